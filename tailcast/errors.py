@@ -1,0 +1,33 @@
+"""What the library raises."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+from api_schemas.faults import MAX_FAULTS, Fault
+
+
+class TailcastError(Exception):
+    """The base of every error that Tailcast raises on purpose."""
+
+
+class InvalidRequest(TailcastError, ValueError):
+    """The request cannot be answered as it stands; each fault says where, and how to put it right."""
+
+    def __init__(self, faults: Iterable[Fault]) -> None:
+        self.faults = list(islice(faults, MAX_FAULTS))
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.faults))
+
+
+class LimitExceeded(InvalidRequest):
+    """The request is larger than a configured limit allows."""
+
+
+class InvalidSetting(TailcastError, ValueError):
+    """A `TAILCAST_*` variable, or the argument that overrides it, has a value that makes no sense."""
+
+
+class BackendUnavailable(TailcastError, RuntimeError):
+    """The backend that was demanded cannot run on this machine."""
