@@ -89,9 +89,11 @@ def schedule(book: Book) -> Schedule:
 
 
 def byte_grid(quantiles: Floats) -> ByteGrid:
-    # Each multiple of 1/256 starts a segment of the table, so the quantile there is a constant coefficient.
-    segments = ((np.arange(1, 129) / 256).view(np.int64) >> SEGMENT_SHIFT) - FIRST_QUANTILE_SEGMENT
-    edges = np.concatenate([quantiles[0, segments, 0], quantiles[1, segments[-2::-1], 0]])
+    # The quantiles at the multiples of 1/256, where the leading byte changes.
+    segments, rest = np.divmod((np.arange(1, 129) / 256).view(np.int64), 1 << SEGMENT_SHIFT)
+    powers = (rest / (1 << SEGMENT_SHIFT))[:, None] ** np.arange(4)
+    below, above = (quantiles[:, segments - FIRST_QUANTILE_SEGMENT] * powers).sum(axis=2)
+    edges = np.concatenate([below, above[-2::-1]])
     step = float(edges[-1] - edges[0]) / (_GRID_CELLS - 4)
     origin = float(edges[0]) - 2 * step
     cell_edges = origin + step * np.arange(_GRID_CELLS + 1)
@@ -163,7 +165,7 @@ def _traits(loadings: SparseRows, owner: Ints, floors: Floats, ceilings: Floats)
         loadings.values[is_main],
     )
 
-    # Sets of factors that many variables share get pools of their own. Two sets with one sum only share pools.
+    # Sets of factors that many variables share get pools of their own. Sets with one sum merely mix.
     pattern = np.bincount(owner, np.sqrt(loadings.columns + np.pi), count)
     _, pattern_of, members = np.unique(pattern, return_inverse=True, return_counts=True)
     pattern = np.where(members[pattern_of] >= _POPULAR_PATTERN, pattern, 0)

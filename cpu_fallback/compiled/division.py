@@ -1,0 +1,72 @@
+"""Cuts a request into blocks of scenarios and slices of variables, by a rough count of processor cycles."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_fallback.compiled.layout import Plan, round_up
+from cpu_fallback.compiled.simd.memory import BYTE_LANES
+from tailcast.arrays import Floats
+from tailcast.simulation.book import ABSENT
+from tailcast.simulation.sampler import Sampler
+
+_STEP_CYCLES = 3e7  # about 10 ms: how long a thread may be deaf to other requests and to cancellation
+_SMALLEST_SHARED_CYCLES = 1e6  # less is not worth waking a second thread
+_TASKS_PER_THREAD = 8  # so that threads finish nearly together
+_DRAW_BYTES = 2**24  # for each thread's drivers and factors
+_SCREENED_CELL_CYCLES, _DENSE_CELL_CYCLES, _CURVE_CYCLES, _DRIVER_CYCLES = 0.5, 4.0, 4.0, 6.0
+
+
+class Task(NamedTuple):
+    """A thread draws the block, and then sweeps the slices, one in each step."""
+
+    block: range
+    slices: list[range]
+    share: float  # of the request, for each slice
+
+
+def _variable_cycles(plan: Plan) -> Floats:
+    """For each scenario."""
+    is_dense = np.repeat(plan.pools.is_dense, np.diff(plan.pools.starts))
+    term_cycles = np.where(plan.terms.curve == ABSENT, 0.3, _CURVE_CYCLES)
+    cycles = np.bincount(plan.terms.variable, term_cycles, len(is_dense))
+    return np.where(is_dense, _DENSE_CELL_CYCLES + cycles, _SCREENED_CELL_CYCLES + cycles / 4)
+
+
+def _draw_cycles(sampler: Sampler) -> float:
+    """For each scenario."""
+    products = sampler.root.values.size + sampler.mixture.shifts.size
+    return _DRIVER_CYCLES * max(sampler.driver_count, sampler.factor_count, 1) + products / 4
+
+
+def blocks_of(sampler: Sampler, count: int, largest: int, multiple: int = 1) -> list[range]:
+    """Blocks of nearly one size, as many as some multiple of `multiple` if there are enough scenarios."""
+    rows = sampler.driver_count + sampler.factor_count + 1
+    largest = min(largest, _DRAW_BYTES // (8 * rows), int(4 * _STEP_CYCLES / _draw_cycles(sampler)))
+    largest = max(largest // BYTE_LANES, 1) * BYTE_LANES
+    block_count = round_up(-(-count // largest), multiple)
+    size = min(round_up(-(-count // block_count), 256), largest) if count else 1
+    return [range(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+def divide(
+    sampler: Sampler, plan: Plan, count: int, largest_block: int, threads: int
+) -> tuple[list[Task], int]:
+    """The tasks for `count` scenarios, and how many threads should share them."""
+    cycles = np.cumsum(_variable_cycles(plan))
+    sweep, draw = float(cycles[-1]) if cycles.size else 0.0, _draw_cycles(sampler)
+    threads = max(1, min(threads, int(count * (sweep + draw) / _SMALLEST_SHARED_CYCLES)))
+    # Threads that share a block each draw it, so they do so only where the draw is a small part of the work.
+    most_parts = max(1, int(sweep / (20 * draw)))
+    blocks = blocks_of(sampler, count, largest_block, threads if most_parts < threads else 1)
+    if not blocks:
+        return [], 0
+    parts = min(most_parts, -(-_TASKS_PER_THREAD * threads // len(blocks))) if threads > 1 else 1
+    steps = 1 + int(sweep * len(blocks[0]) / parts / _STEP_CYCLES)
+
+    edges = np.searchsorted(cycles, np.arange(parts * steps) * (sweep / (parts * steps)), side="right")
+    slices = [range(first, stop) for first, stop in pairwise([*edges.tolist(), len(cycles)])]
+    by_part = [slices[first : first + steps] for first in range(0, len(slices), steps)]
+    tasks = [Task(block, part, len(block) / count / len(slices)) for block in blocks for part in by_part]
+    return tasks, min(threads, len(tasks))

@@ -1,0 +1,209 @@
+"""Evaluates what `tailcast.simulation.book` describes, for a slice of variables in one block."""
+
+from typing import NamedTuple
+
+from cpu_fallback.compiled.jit import inlined, routine
+from cpu_fallback.compiled.kernels.factors import draw_leading_bytes
+from cpu_fallback.compiled.kernels.functions import apply_score, quantiles, read_curve
+from cpu_fallback.compiled.kernels.ledger import add_at, add_one_amount_at, add_weighted
+from cpu_fallback.compiled.kernels.random import following_words, leading_bytes, whole_calls
+from cpu_fallback.compiled.kernels.screen import bound_pool, list_certain_cells, list_open_cells
+from cpu_fallback.compiled.layout import RUN, Block, Ledger, Plan, Scratch, Screen
+from cpu_fallback.compiled.simd.memory import (
+    Pointer,
+    append_lanes,
+    as_bytes,
+    as_pointers,
+    gather,
+    load,
+    offset,
+    store,
+)
+from cpu_fallback.compiled.simd.vectors import LANES, Vector, full, truncate, where
+from tailcast.simulation.book import ABSENT, Terms, Variables
+from tailcast.simulation.streams import RECOVERY_STREAM, RESIDUAL_STREAM
+
+
+class Run(NamedTuple):
+    """Cells of one variable that are evaluated together, and their data in the order of `cells`."""
+
+    size: int
+    is_listed: bool  # or else the cells are consecutive
+    cells: Pointer
+    scenarios: Pointer
+    leading: Pointer
+    scales: Pointer
+
+
+@inlined
+def _consecutive_run(block: Block, screen: Screen, first: int, size: int) -> Run:
+    cells, leading = offset(screen.every_cell, first), offset(as_bytes(block.leading), first)
+    return Run(size, False, cells, offset(block.scenarios, first), leading, offset(block.scales, first))
+
+
+@inlined
+def _listed_run(block: Block, screen: Screen, scratch: Scratch, first: int, size: int) -> Run:
+    cells, leading = offset(screen.cells, first), as_bytes(block.leading)
+    for index in range(size):
+        cell = cells[index]
+        scratch.scenarios[index], scratch.leading[index] = block.scenarios[cell], leading[cell]
+    if block.has_scale:
+        for index in range(size):
+            scratch.scales[index] = block.scales[cells[index]]
+    return Run(size, True, cells, scratch.scenarios, scratch.leading, scratch.scales)
+
+
+@routine
+def _add_factors(
+    variables: Variables, variable: int, factors: Pointer, stride: int, run: Run, values: Pointer
+) -> None:
+    """Turns the variable's own draws into its values."""
+    loadings, residual = variables.loadings, variables.residuals[variable]
+    first, stop = loadings.starts[variable], loadings.starts[variable + 1]
+    for at in range(0, run.size, LANES):
+        total = full(0.0)
+        for entry in range(first, stop):
+            row = offset(factors, loadings.columns[entry] * stride)
+            factor = gather(row, load(run.cells, at)) if run.is_listed else load(row, run.cells[at])
+            total += loadings.values[entry] * factor
+        store(values, at, total + residual * load(values, at) if residual else total)
+
+
+@inlined
+def _draw_values(plan: Plan, variable: int, block: Block, run: Run, scratch: Scratch) -> None:
+    if plan.variables.residuals[variable]:
+        key, stream = plan.variables.keys[variable], RESIDUAL_STREAM
+        if block.is_grouped and not run.is_listed:
+            counters = offset(block.word_counters, run.cells[0] // 4)
+            whole_calls(counters, run.size // 4, stream + 1, key, block.seed, scratch.following)
+        else:
+            following_words(run.scenarios, run.size, stream, key, block.seed, scratch.following)
+        quantiles(plan.residual_quantiles, run.leading, scratch.following, run.size, scratch.values)
+    _add_factors(plan.variables, variable, block.factors, block.stride, run, scratch.values)
+
+
+@inlined
+def _read_term_curve(plan: Plan, term: int, block: Block, run: Run, scratch: Scratch) -> None:
+    """Into `scratch.losses`."""
+    recovery, scores = plan.terms.recovery[term], scratch.scores
+    if recovery != ABSENT:
+        key, stream = plan.variables.keys[recovery], RECOVERY_STREAM
+        leading_bytes(run.scenarios, run.size, stream, key, block.seed, scratch.leading)
+        following_words(run.scenarios, run.size, stream, key, block.seed, scratch.following)
+        quantiles(plan.normal_quantiles, scratch.leading, scratch.following, run.size, scores)
+        _add_factors(plan.variables, recovery, block.factors, block.stride, run, scores)
+    elif block.has_scale or plan.score_segments:
+        for at in range(0, run.size, LANES):
+            store(scores, at, load(scratch.values, at) / load(run.scales, at))
+        if plan.score_segments:
+            apply_score(plan.scores, plan.score_segments, run.size, scores)
+    else:
+        scores = scratch.values
+    read_curve(plan.curves, plan.terms.curve[term], scores, run.size, scratch.losses)
+
+
+@inlined
+def _is_inside(lower: float, upper: float, value: Vector, scale: Vector) -> Vector:
+    return (value >= lower * scale) & (value < upper * scale)
+
+
+@routine
+def _total_steps(terms: Terms, first: int, stop: int, run: Run, values: Pointer, totals: Pointer) -> None:
+    for at in range(0, run.size, LANES):
+        value, scale, total = load(values, at), load(run.scales, at), load(totals, at)
+        for term in range(first, stop):
+            if terms.curve[term] == ABSENT:
+                is_inside = _is_inside(terms.lower[term], terms.upper[term], value, scale)
+                total = where(is_inside, total + int(terms.amount[term]), total)
+        store(totals, at, total)
+
+
+@routine
+def _total_curve(terms: Terms, term: int, run: Run, values: Pointer, curve: Pointer, totals: Pointer) -> None:
+    lower, upper, amount = terms.lower[term], terms.upper[term], terms.amount[term]
+    for at in range(0, run.size, LANES):
+        is_inside = _is_inside(lower, upper, load(values, at), load(run.scales, at))
+        store(totals, at, load(totals, at) + truncate(where(is_inside, amount * load(curve, at), 0.0)))
+
+
+@routine
+def _weigh_term(terms: Terms, term: int, run: Run, scratch: Scratch, ledger: Ledger) -> None:
+    lower, upper, amount = terms.lower[term], terms.upper[term], terms.amount[term]
+    count = 0
+    for at in range(0, run.size, LANES):
+        is_inside = _is_inside(lower, upper, load(scratch.values, at), load(run.scales, at))
+        count = append_lanes(scratch.hits, count, at, is_inside)
+    while count and scratch.hits[count - 1] >= run.size:  # lanes beyond the run's end
+        count -= 1
+    has_curve = terms.curve[term] != ABSENT
+    for index in range(count):
+        hit = scratch.hits[index]
+        scratch.hit_cells[index] = run.cells[hit]
+        scratch.hit_losses[index] = amount * scratch.losses[hit] if has_curve else amount
+    add_weighted(ledger, terms.position[term], scratch.hit_cells, scratch.hit_losses, 1, count)
+
+
+@inlined
+def _evaluate(plan: Plan, variable: int, block: Block, run: Run, scratch: Scratch, ledger: Ledger) -> None:
+    terms, first, stop = plan.terms, plan.term_starts[variable], plan.term_starts[variable + 1]
+    _draw_values(plan, variable, block, run, scratch)
+
+    totals = scratch.totals if run.is_listed else offset(ledger.sums, run.cells[0])
+    steps = 0
+    for term in range(first, stop):
+        has_curve = terms.curve[term] != ABSENT
+        if has_curve:
+            _read_term_curve(plan, term, block, run, scratch)
+        if ledger.is_weighted:
+            _weigh_term(terms, term, run, scratch, ledger)
+        elif has_curve:
+            _total_curve(terms, term, run, scratch.values, scratch.losses, totals)
+        else:
+            steps += 1
+    if steps:
+        _total_steps(terms, first, stop, run, scratch.values, totals)
+    if run.is_listed and not ledger.is_weighted:
+        add_at(ledger.sums, run.cells, totals, run.size)
+        for at in range(0, run.size, LANES):
+            store(totals, at, full(0))
+
+
+@inlined
+def _add_certain_losses(plan: Plan, variable: int, cells: Pointer, count: int, ledger: Ledger) -> None:
+    terms, total = plan.terms, 0
+    for term in range(plan.term_starts[variable], plan.term_starts[variable + 1]):
+        total += int(terms.amount[term])
+        if ledger.is_weighted:
+            add_weighted(ledger, terms.position[term], cells, offset(terms.amount, term), 0, count)
+    if not ledger.is_weighted:
+        add_one_amount_at(ledger.sums, cells, total, count)
+
+
+def sweep(
+    plan: Plan, first: int, stop: int, block: Block, screen: Screen, scratch: Scratch, ledger: Ledger
+) -> None:
+    """Adds the losses of the variables from `first` up to `stop` to the ledger."""
+    plan, block, ledger = as_pointers(plan), as_pointers(block), as_pointers(ledger)
+    screen, scratch = as_pointers(screen), as_pointers(scratch)
+    leading = as_bytes(block.leading)
+    for pool in range(plan.pool_count):
+        members = range(max(first, plan.pools.starts[pool]), min(stop, plan.pools.starts[pool + 1]))
+        is_screened = has_certain = False
+        if len(members) and not plan.pools.is_dense[pool]:
+            is_screened, has_certain = bound_pool(plan, pool, block, screen)
+
+        for variable in members:
+            if plan.variables.residuals[variable]:
+                draw_leading_bytes(block, RESIDUAL_STREAM, plan.variables.keys[variable])
+            if has_certain:
+                count = list_certain_cells(leading, block.size, screen.certain_count, screen.cells)
+                _add_certain_losses(plan, variable, screen.cells, count, ledger)
+            count = block.size
+            if is_screened:
+                count = list_open_cells(leading, count, screen.quiet_first, screen.quiet_count, screen.cells)
+            for at in range(0, count, RUN):
+                if is_screened:
+                    run = _listed_run(block, screen, scratch, at, min(RUN, count - at))
+                else:
+                    run = _consecutive_run(block, screen, at, min(RUN, count - at))
+                _evaluate(plan, variable, block, run, scratch, ledger)

@@ -1,0 +1,54 @@
+"""One pool of threads, shared fairly among the requests that are running."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from time import monotonic
+
+from tailcast.simulation.backend import Progress
+
+_TURN_SECONDS = 0.005
+_REPORT_SECONDS = 0.1
+
+# One thread's part of a request. After each short step it yields the fraction of the request just done.
+Strand = Iterator[float]
+
+
+class Workers:
+    """A strand rejoins the queue after each turn, so a small request never waits out a large one."""
+
+    def __init__(self, threads: int) -> None:
+        self._pool = ThreadPoolExecutor(threads, "tailcast-cpu")
+
+    def run(self, strands: Sequence[Strand], progress: Progress) -> None:
+        """Returns, or raises, only once no strand is running."""
+        done = [0.0] * len(strands)
+        ends: list[Future[None]] = [Future() for _ in strands]
+        stopped = threading.Event()
+
+        def take_turn(index: int) -> None:
+            try:
+                deadline = monotonic() + _TURN_SECONDS
+                while not stopped.is_set() and (fraction := next(strands[index], None)) is not None:
+                    done[index] += fraction
+                    if monotonic() > deadline:
+                        self._pool.submit(take_turn, index)
+                        return
+                ends[index].set_result(None)
+            except BaseException as error:
+                stopped.set()
+                ends[index].set_exception(error)
+
+        started = 0
+        try:
+            for index in range(len(strands)):
+                self._pool.submit(take_turn, index)
+                started += 1
+            while wait(ends, _REPORT_SECONDS).not_done:
+                progress(min(sum(done), 1.0))
+        finally:
+            stopped.set()
+            wait(ends[:started])
+        for end in ends:
+            end.result()
+        progress(1.0)
