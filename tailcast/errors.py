@@ -17,6 +17,12 @@ class InvalidRequest(TailcastError, ValueError):
         self.faults = list(islice(faults, MAX_FAULTS))
         super().__init__(self.faults)
 
+    @classmethod
+    def raise_if_any(cls, faults: Iterable[Fault]) -> None:
+        error = cls(faults)
+        if error.faults:
+            raise error
+
     def __str__(self) -> str:
         return "\n".join(map(str, self.faults))
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from tailcast.arrays import Floats, Ints, Words
+from tailcast.arrays import Array, Floats, Ints, Words
 from tailcast.simulation import streams
 
 LOW_HALF = 0xFFFFFFFF
 
 
-def philox(counter: tuple[Words, Words, Words, Words], seed: int) -> Words:
+def philox(counter: tuple[Array, Array, Array, Array], seed: int) -> Words:
     """Four 32-bit words for each counter, along a new last axis."""
     a, b, c, d = counter
     low_key, high_key = seed & LOW_HALF, seed >> 32

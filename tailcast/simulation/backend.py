@@ -65,5 +65,5 @@ class Backend(Protocol):
     ) -> Ints:
         """Positions by columns, on the host: the sum of `trunc(term's loss * position's gain * weight)`.
 
-        Scenarios are drawn again, so nothing is ever stored per position and scenario. Constants are left out.
+        Scenarios are drawn again, so nothing is stored per position and scenario. Constants are left out.
         """

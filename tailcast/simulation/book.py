@@ -75,7 +75,8 @@ class Book:
     @cached_property
     def position_gains(self) -> Floats:
         """Powers of two that lift each position's losses close to 2^61, so that small weights keep digits."""
-        return np.ldexp(1.0, 61 - np.frexp(self.position_bounds)[1])
+        gains: Floats = np.ldexp(1.0, np.minimum(61 - np.frexp(self.position_bounds)[1], 1000))
+        return gains
 
     def select(self, positions: Ints) -> "Book":
         """These positions alone, in this order, with the same random numbers and units."""

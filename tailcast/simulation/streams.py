@@ -24,6 +24,7 @@ GROUP = 16  # scenarios whose leading bytes come from one call
 UNIFORM_BITS = 40
 SMALLEST_UNIFORM = 2.0 ** -(UNIFORM_BITS + 1)
 MAX_SCENARIOS = 2**34  # `scenario // 4` fills one word of the counter
+PILOT_START = MAX_SCENARIOS // 2  # trial runs draw from here on, and so share nothing with the run they plan
 
 RESIDUAL_STREAM = 0
 RECOVERY_STREAM = 2
@@ -48,7 +49,7 @@ def variable_keys(names: Sequence[str]) -> Words:
     shared = ordered[1:][ordered[1:] == ordered[:-1]]
     if shared.size:
         taken = set(keys.tolist())
-        for index in sorted(np.flatnonzero(np.isin(keys, shared)), key=names.__getitem__):
+        for index in sorted(np.flatnonzero(np.isin(keys, shared)).tolist(), key=names.__getitem__):
             attempt = 1
             while (key := int.from_bytes(hash_name(names[index], attempt), "little")) in taken:
                 attempt += 1

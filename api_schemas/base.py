@@ -1,0 +1,72 @@
+"""The building blocks of every request."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, get_args
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+)
+from pydantic_core import CoreSchema, core_schema
+
+LARGEST_AMOUNT = 1e30  # far above any book in any currency, and far below overflow
+_CHUNK = 1000
+
+
+class Schema(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+# Strict, so that `true` or "5%" is never taken for a number.
+Number = Annotated[float, Field(strict=True)]
+Numbers = Annotated[list[Number], Field(fail_fast=True)]
+Amount = Annotated[float, Field(strict=True, ge=-LARGEST_AMOUNT, le=LARGEST_AMOUNT)]
+Fraction = Annotated[float, Field(strict=True, ge=0, le=1)]
+Flag = Annotated[bool, Field(strict=True)]
+Name = Annotated[str, Field(min_length=1, max_length=1000, coerce_numbers_to_str=True)]
+Text = Annotated[str, Field(max_length=1000, coerce_numbers_to_str=True)]
+WHOLE = BeforeValidator(_whole)  # lets 1e6 stand for 1000000
+
+
+def kinds_of(union: Any) -> dict[str, type[BaseModel]]:
+    return {member.model_fields["kind"].default: member for member in get_args(union) or (union,)}
+
+
+@dataclass(frozen=True)
+class ByKind:
+    """Marks a union whose members are told apart by `kind`, which may have a default."""
+
+    default: str | None = None
+
+    def __get_pydantic_core_schema__(self, union: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        default = self.default
+
+        def kind(value: Any) -> Any:
+            found = value.get("kind", default) if isinstance(value, dict) else getattr(value, "kind", default)
+            return found if isinstance(found, str) else None
+
+        choices = {name: handler.generate_schema(member) for name, member in kinds_of(union).items()}
+        return core_schema.tagged_union_schema(choices, kind)
+
+
+def in_chunks(items: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """Validates a long list so that other threads get their turn, and a million faults are not collected."""
+    if not isinstance(items, list) or len(items) <= _CHUNK:
+        return validate(items)
+    done: list[Any] = []
+    for start in range(0, len(items), _CHUNK):
+        chunk = items[start : start + _CHUNK]
+        try:
+            done += validate(chunk)
+        except ValidationError:
+            return validate(done + chunk)  # fails again, now with each fault at its own index
+    return done

@@ -1,0 +1,1 @@
+"""Risk measures of weighted scenarios, with their errors. The array work runs where the losses are."""

@@ -1,0 +1,40 @@
+"""What every estimator returns."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from tailcast.arrays import Floats
+from tailcast.measures.sample import Span
+
+
+class Probe(NamedTuple):
+    weights: Span
+    deviations: Floats  # by replicate
+
+
+class Weighting(NamedTuple):
+    """How to read a contribution, and its error, off a position's own losses `X` (Overbeck, equation 12).
+
+    The contribution `C` is the sum of `weights * X`. The weights themselves are estimated, so to first order
+    replicate `b` has this part in its error, where `P` is the sum of a probe's `weights * X`:
+
+        sum over b's scenarios of weights * X  -  C * normaliser[b]  -  sum over probes of P * deviations[b]
+    """
+
+    weights: Span
+    normaliser: Floats
+    probes: Sequence[Probe] = ()
+    total: float = 1.0  # of the weights: the contribution of a certain loss of 1
+    bandwidth: float | None = None
+
+
+class Estimate(NamedTuple):
+    value: float
+    std_error: float
+    interval: tuple[float, float]
+    tail_scenarios: float
+    weighting: Callable[[], Weighting]  # built only if the measure is allocated
+
+
+def around(value: float, std_error: float, critical_value: float) -> tuple[float, float]:
+    return value - critical_value * std_error, value + critical_value * std_error

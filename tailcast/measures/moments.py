@@ -1,0 +1,30 @@
+"""The standard deviation and Gaussian VaR, allocated by covariance (Martin, chapter 9)."""
+
+import math
+
+from tailcast.measures.estimate import Estimate, Probe, Weighting, around
+from tailcast.measures.sample import Sample, Span, standard_error
+
+
+def mean_and_std(sample: Sample, of_mean: float, of_std: float) -> Estimate:
+    """`of_mean * mean + of_std * std`."""
+    excess = sample.losses - sample.losses[-1]
+    mean_excess = float((sample.masses * excess).sum())
+    centred = excess - mean_excess
+    std = math.sqrt(float((sample.masses * centred**2).sum()))
+    scores = centred / (std or 1.0)
+    value = of_mean * (float(sample.losses[-1]) + mean_excess) + of_std * std
+
+    squares = sample.per_probability(0, scores**2)
+    drift, spread = sample.by_replicate(sample.per_probability(0, scores)), sample.deviations(squares) / 2
+    error = std * float(standard_error(of_mean * drift + of_std * spread))
+
+    def weighting() -> Weighting:
+        shares = sample.replicate_probabilities
+        mean = Probe(Span(0, sample.probabilities), of_std * drift - of_mean * spread)
+        return Weighting(
+            sample.per_probability(0, of_mean + of_std * scores), shares + spread, [mean], of_mean
+        )
+
+    tail_scenarios = 1 / float(((squares.values if std else sample.probabilities) ** 2).sum())
+    return Estimate(value, error, around(value, error, sample.critical_value), tail_scenarios, weighting)

@@ -1,0 +1,176 @@
+"""VaR, and the tail conditional expectation that starts at it."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tailcast.arrays import Array, Floats
+from tailcast.measures.estimate import Estimate, Probe, Weighting
+from tailcast.measures.sample import Sample, Span, standard_error
+
+_FAR = 4.0  # standard errors
+
+
+class Threshold:
+    """Where a tail probability falls among the atoms, and how far off that may be.
+
+    The error of a quantile is read from that of the probability (Woodruff, 1952). This needs no density, and
+    holds on discrete laws too.
+    """
+
+    def __init__(self, sample: Sample, tail: float) -> None:
+        self.sample, self.tail, self.atom = sample, tail, sample.atom_at(tail)
+        self.loss = float(sample.losses[self.atom])
+        self.deviations = self._probability_deviations()
+        self.error = float(standard_error(self.deviations))
+
+    def _probability_deviations(self) -> Floats:
+        sample, tail = self.sample, self.tail
+        edges = [edge for edge in (self.atom, self.atom + 1) if 0 < edge < sample.atom_count]
+        variances = {edge: (s := float(sample.exceedance[edge])) * (1 - s) for edge in edges}
+        edges = [edge for edge in edges if variances[edge] > 0]
+        if not edges:
+            return np.zeros(sample.replicate_count)
+        # Only an atom's edges can be observed. The nearer one's error is carried over as a binomial's would
+        # be.
+        edge = min(edges, key=lambda edge: abs(math.log(float(sample.exceedance[edge]) / tail)))
+        beyond = Span(0, sample.probabilities[: int(sample.starts[edge])])
+        return sample.deviations(beyond) * math.sqrt(tail * (1 - tail) / variances[edge])
+
+    def atoms_within(self, errors: float) -> tuple[int, int]:
+        """The worst and the mildest atom that the threshold reaches within so many standard errors."""
+        reach = errors * self.error
+        return self.sample.atom_at(self.tail - reach), self.sample.atom_at(self.tail + reach)
+
+    def error_of(self, value_at: Callable[[int], float]) -> float:
+        """The standard error of a function of the atom. A jump that is only a few errors away counts."""
+        value = value_at(self.atom)
+        return max(
+            abs(value_at(atom) - value) / errors
+            for errors in (self.sample.critical_value, _FAR)
+            for atom in self.atoms_within(errors)
+        )
+
+    def moves(self, error: float) -> Floats:
+        """By replicate, the deviations of what rises with the threshold and has this standard error."""
+        return self.deviations * (error / self.error if self.error else 0.0)
+
+
+def effective_scenarios(sample: Sample, weights: Array, reach: float) -> float:
+    """Kish's effective count for these weights of the worst atoms.
+
+    An atom that straddles the reach counts only in part: ties do not make a thin tail better known.
+    """
+    last = len(weights) - 1
+    squares = sample.share_out(0, weights).values ** 2
+    cut, mass = int(sample.starts[last]), float(sample.masses[last])
+    inside = min(reach - float(sample.exceedance[last]), mass)
+    return 1 / (
+        float(squares[:cut].sum()) + float(squares[cut:].sum()) * (mass / inside if inside > 0 else 1)
+    )
+
+
+def _tail_scenarios(threshold: Threshold) -> float:
+    sample, tail = threshold.sample, threshold.tail
+    weights = sample.xp.diff(sample.xp.minimum(sample.exceedance[: threshold.atom + 2] / tail, 1.0))
+    return effective_scenarios(sample, weights, tail)
+
+
+class Kernel(NamedTuple):
+    first_atom: int
+    weights: Array  # of atoms; they add up to 1
+    bandwidth: float
+
+
+def kernel_at(threshold: Threshold, tail_scenarios: float) -> Kernel:
+    """Weights for a mean given that the loss is VaR (Martin, chapter 13).
+
+    Epanechnikov's kernel is laid over the ranks, so that it always finds neighbours. Its heavier side is then
+    scaled down until the mean loss is VaR, so that contributions add up with no weight below zero.
+    """
+    sample, xp, tail = threshold.sample, threshold.sample.xp, threshold.tail
+    width = min(tail, 1 - tail) * min(1.0, 2 * tail_scenarios**-0.2)
+    first, last = sample.atom_at(tail - width), sample.atom_at(tail + width)
+    if first < threshold.atom < last:
+        u = xp.clip((sample.exceedance[first : last + 2] - tail) / width, -1.0, 1.0)
+        weights = xp.maximum(xp.diff(u * (3 - u * u)) / 4, 0.0)
+        centre = threshold.atom - first
+        moments = weights * (sample.losses[first : last + 1] - threshold.loss)
+        above, below = float(moments[:centre].sum()), -float(moments[centre + 1 :].sum())
+        if float(weights[centre]) < 0.5 and min(above, below) > 0:
+            weights[:centre] *= min(1.0, below / above)
+            weights[centre + 1 :] *= min(1.0, above / below)
+            bandwidth = float(sample.losses[first] - sample.losses[last]) / 2
+            return Kernel(first, weights / float(weights.sum()), bandwidth)
+    return Kernel(threshold.atom, xp.ones(1), 0.0)  # the atom has scenarios enough of its own
+
+
+def kernel_weights(threshold: Threshold) -> Span:
+    kernel = kernel_at(threshold, _tail_scenarios(threshold))
+    return threshold.sample.share_out(kernel.first_atom, kernel.weights)
+
+
+def value_at_risk(sample: Sample, tail: float) -> Estimate:
+    threshold = Threshold(sample, tail)
+    worst, mildest = threshold.atoms_within(sample.critical_value)
+    error = threshold.error_of(lambda atom: float(sample.losses[atom]))
+    tail_scenarios = _tail_scenarios(threshold)
+
+    def weighting() -> Weighting:
+        kernel = kernel_at(threshold, tail_scenarios)
+        weights = sample.share_out(kernel.first_atom, kernel.weights)
+        excess = sample.losses[sample.atom_of[weights.ranks]] - threshold.loss
+        # A contribution moves with the loss, by its slope, as far as the kernel's mean loss misses true VaR.
+        misses = sample.by_replicate(Span(weights.first, weights.values * excess)) - threshold.moves(error)
+        first, last = threshold.atoms_within(_FAR)
+        first, last = min(first, kernel.first_atom), max(last, kernel.first_atom + len(kernel.weights) - 1)
+        probes = [Probe(_slope_weights(sample, first, last), misses)] if first < last else []
+        return Weighting(weights, sample.by_replicate(weights), probes, bandwidth=kernel.bandwidth)
+
+    interval = float(sample.losses[mildest]), float(sample.losses[worst])
+    return Estimate(threshold.loss, error, interval, tail_scenarios, weighting)
+
+
+def _slope_weights(sample: Sample, first: int, last: int) -> Span:
+    """Weights that regress a position's loss on the portfolio's, over these atoms."""
+    masses, losses = sample.masses[first : last + 1], sample.losses[first : last + 1] - sample.losses[last]
+    centred = losses - float((masses * losses).sum() / masses.sum())
+    return sample.per_probability(first, centred / (float((masses * centred**2).sum()) or 1.0))
+
+
+def tail_conditional_expectation(sample: Sample, tail: float) -> Estimate:
+    threshold = Threshold(sample, tail)
+
+    def mean_from(atom: int) -> float:
+        excess = sample.losses[: atom + 1] - sample.losses[atom]
+        return float(
+            sample.losses[atom] + (sample.masses[: atom + 1] * excess).sum() / sample.exceedance[atom + 1]
+        )
+
+    value, atoms = mean_from(threshold.atom), threshold.atom + 1
+    mass = float(sample.exceedance[atoms])
+    within = sample.by_replicate(sample.per_probability(0, (sample.losses[:atoms] - value) / mass))
+    threshold_error = threshold.error_of(mean_from)
+    error = math.hypot(float(standard_error(within)), threshold_error)
+    half = sample.critical_value * float(standard_error(within))
+    worst, mildest = threshold.atoms_within(sample.critical_value)
+    interval = (
+        value - math.hypot(half, value - mean_from(mildest)),
+        value + math.hypot(half, mean_from(worst) - value),
+    )
+
+    def weighting() -> Weighting:
+        weights = Span(0, sample.probabilities[: int(sample.starts[atoms])] / mass)
+        # Moving the threshold trades a contribution's mean at the edge for its mean over the tail.
+        first, last = threshold.atoms_within(_FAR)
+        gap = max(value - threshold.loss, float(sample.losses[first] - sample.losses[last]))
+        moves = threshold.moves(threshold_error / gap if gap > 0 else 0.0)
+        edge = kernel_weights(threshold)
+        if first < last and edge.first == int(sample.starts[threshold.atom]):
+            masses = sample.masses[first : last + 1]
+            edge = sample.share_out(first, masses / float(masses.sum()))
+        return Weighting(weights, sample.by_replicate(weights) - moves, [Probe(edge, moves)])
+
+    return Estimate(value, error, interval, _tail_scenarios(threshold), weighting)

@@ -1,0 +1,132 @@
+"""Scenarios, sorted into the law of the loss."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from tailcast.arrays import Array, ArrayLibrary, Floats
+from tailcast.simulation.streams import REPLICATES
+
+# A cumulative probability this close to a level is on it: 95 weights of 0.01 do reach 95%.
+RANK_TOLERANCE = 1e-12
+
+
+class Span(NamedTuple):
+    """A number for each scenario from rank `first` on, as far as the values go, and 0 for the others."""
+
+    first: int
+    values: Array
+
+    @property
+    def ranks(self) -> slice:
+        return slice(self.first, self.first + len(self.values))
+
+
+class Sample:
+    """Scenarios are ranked worst first, and those with equal losses form an atom.
+
+    Atom `k` has the loss `losses[k]`, the probability `masses[k]` and the ranks from `starts[k]` to
+    `starts[k + 1]`. `exceedance[k]` is the probability of a greater loss, and ends with an extra 1.
+    """
+
+    def __init__(
+        self,
+        arrays: ArrayLibrary,
+        losses: Array,
+        weights: Array | None = None,
+        *,
+        tie_tolerance: float = 0,
+        to_currency: Callable[[Array], Array] = lambda units: units * 1.0,
+    ) -> None:
+        self.arrays, self.xp = arrays, arrays.xp
+        xp = self.xp
+        self.scenario_count = len(losses)
+        self.order = xp.argsort(-losses)
+        if weights is not None and not bool((weights > 0).all()):
+            self.order = self.order[weights[self.order] > 0]
+        ranked, count = losses[self.order], len(self.order)
+
+        is_start = xp.ones(count + 1, dtype=bool)
+        is_start[1:-1] = ranked[:-1] - ranked[1:] > tie_tolerance
+        self.starts = xp.flatnonzero(is_start)
+        self.atom_of = xp.cumsum(is_start[:-1].astype(np.int64)) - 1
+        self.losses = to_currency(ranked[self.starts[:-1]])
+        if weights is None:
+            self.probabilities = xp.full(count, 1 / count)
+            self.exceedance, self.masses = self.starts / count, xp.diff(self.starts) / count
+        else:
+            self._weigh(weights[self.order])
+
+        self.replicate_count = min(REPLICATES, self.scenario_count)
+        self.replicates = self.order & (REPLICATES - 1)
+
+    def _weigh(self, weights: Array) -> None:
+        # Sums of two integer limbs are exact, so neither the order of ties nor a device's scan can matter.
+        xp, count = self.xp, len(weights)
+        limb = 2.0 ** min(62 - count.bit_length(), 52)
+        scaled = weights / float(weights.max()) * limb
+        high = xp.floor(scaled)
+        low = xp.maximum(xp.floor((scaled - high) * limb), 1.0)
+
+        def sums_before_atoms(values: Array) -> Array:
+            sums = xp.zeros(count + 1, dtype=np.int64)
+            sums[1:] = xp.cumsum(values.astype(np.int64))
+            return sums[self.starts]
+
+        highs, lows = sums_before_atoms(high), sums_before_atoms(low)
+        cumulative = highs + lows / limb
+        total = float(cumulative[-1])
+        self.probabilities = (high + low / limb) / total
+        self.exceedance = cumulative / total
+        self.masses = (xp.diff(highs) + xp.diff(lows) / limb) / total
+
+    @property
+    def atom_count(self) -> int:
+        return len(self.losses)
+
+    def atom_at(self, tail: float) -> int:
+        """The atom of the lower quantile: the least loss that is exceeded with probability `tail` or less."""
+        bound = self.xp.asarray(np.array([tail * (1 + RANK_TOLERANCE)]))
+        found = int(self.xp.searchsorted(self.exceedance, bound, side="right")[0]) - 1
+        return min(max(found, 0), self.atom_count - 1)
+
+    def per_probability(self, first_atom: int, densities: Array) -> Span:
+        """Each scenario's probability times its atom's density, for the atoms from `first_atom` on."""
+        first, stop = int(self.starts[first_atom]), int(self.starts[first_atom + len(densities)])
+        return Span(first, self.probabilities[first:stop] * densities[self.atom_of[first:stop] - first_atom])
+
+    def share_out(self, first_atom: int, weights: Array) -> Span:
+        """Shares each atom's weight among its scenarios, by their probability."""
+        return self.per_probability(first_atom, weights / self.masses[first_atom : first_atom + len(weights)])
+
+    def by_replicate(self, span: Span) -> Floats:
+        sums = self.xp.bincount(
+            self.replicates[span.ranks], weights=span.values, minlength=self.replicate_count
+        )
+        return self.arrays.to_host(sums)
+
+    @cached_property
+    def replicate_probabilities(self) -> Floats:
+        return self.by_replicate(Span(0, self.probabilities))
+
+    def deviations(self, span: Span) -> Floats:
+        """Each replicate's part in the error of the span's sum, given that probabilities are normalised."""
+        sums = self.by_replicate(span)
+        deviations: Floats = sums - sums.sum() * self.replicate_probabilities
+        return deviations
+
+    @property
+    def critical_value(self) -> float:
+        """Standard errors to either side of a 95% interval."""
+        return float(special.stdtrit(self.replicate_count - 1, 0.975))
+
+
+def standard_error(deviations: Floats) -> Floats:
+    """From the independent replicates' parts in an error, along the last axis."""
+    count = deviations.shape[-1]
+    centred = deviations - deviations.mean(axis=-1, keepdims=True)
+    errors: Floats = np.sqrt(np.einsum("...b,...b->...", centred, centred) * (count / (count - 1)))
+    return errors

@@ -1,0 +1,88 @@
+"""Coherent measures: an atom `x` weighs `g(P[L >= x]) - g(P[L > x])` (Overbeck, equations 3 and 7).
+
+Errors come from the influence function of such an L-statistic, the integral of `g'(P[L > x])` up to a
+scenario's loss (Serfling, Approximation Theorems of Mathematical Statistics, chapter 8).
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from tailcast.arrays import Array
+from tailcast.measures.distortions import Distortion
+from tailcast.measures.estimate import Estimate, Probe, Weighting, around
+from tailcast.measures.quantile import Threshold, effective_scenarios, kernel_weights
+from tailcast.measures.sample import RANK_TOLERANCE, Sample, standard_error
+
+_SMOOTHED_KINKS = 4
+_BANDS = 16
+
+
+def spectral_measure(sample: Sample, distortion: Distortion) -> Estimate:
+    xp, atoms = sample.xp, sample.atom_at(distortion.reach) + 1
+    tails, losses = sample.exceedance[: atoms + 1], sample.losses[:atoms]
+    cumulative = distortion.value(tails, sample.arrays)
+    cumulative[-1] = 1.0
+    weights = xp.maximum(xp.diff(cumulative), 0.0)
+    value = float(losses[-1] + (weights * (losses - losses[-1])).sum())
+
+    # `slopes[k]` holds just below atom `k`. A tail probability on a kink counts as inside it, as for VaR.
+    slopes = distortion.slope(tails[1:] * (1 - RANK_TOLERANCE), sample.arrays)
+    rises = xp.zeros(atoms)
+    rises[:-1] = slopes[:-1] * (losses[:-1] - losses[1:])
+    rises[-1] = _rise_in_doubt(sample, distortion, atoms)
+    influence = xp.cumsum(rises[::-1])[::-1]
+    error = float(standard_error(sample.deviations(sample.per_probability(0, influence))))
+
+    def weighting() -> Weighting:
+        probes = list(_probes(sample, distortion, cumulative, weights, slopes))
+        return Weighting(sample.share_out(0, weights), sample.replicate_probabilities, probes)
+
+    tail_scenarios = effective_scenarios(sample, weights, distortion.reach)
+    return Estimate(value, error, around(value, error, sample.critical_value), tail_scenarios, weighting)
+
+
+def _rise_in_doubt(sample: Sample, distortion: Distortion, atoms: int) -> float:
+    """The influence of the drop below a large last atom, if that atom may in truth end short of the reach."""
+    if atoms == sample.atom_count or int(sample.starts[atoms] - sample.starts[atoms - 1]) == 1:
+        return 0.0
+    doubt = sample.critical_value * Threshold(sample, distortion.reach).error
+    if not float(sample.exceedance[atoms]) - distortion.reach < doubt < float(sample.masses[atoms - 1]):
+        return 0.0
+    slope = distortion.slope(sample.xp.full(1, distortion.reach * (1 - RANK_TOLERANCE)), sample.arrays)
+    return float(slope[0] * (sample.losses[atoms - 1] - sample.losses[atoms]))
+
+
+def _probes(
+    sample: Sample, distortion: Distortion, cumulative: Array, weights: Array, slopes: Array
+) -> Iterator[Probe]:
+    """A scenario pushes the milder ones down the ranks, and so changes their weights.
+
+    What that does to a contribution depends on the position's mean loss wherever the slope falls. One probe
+    measures that mean at each sharp kink, and one in each band of atoms between them.
+    """
+    xp, atoms = sample.xp, len(weights)
+    densities = weights / sample.masses[:atoms]
+    above = xp.concatenate([densities[:1], slopes[:-1]])
+    falls = xp.maximum(above - slopes, 0.0)
+
+    kinks = distortion.kinks
+    kink_in = {sample.atom_at(kink): kink for kink in reversed(kinks[:_SMOOTHED_KINKS])}
+    cuts = {0, atoms, *kink_in, *(atom + 1 for atom in kink_in)}
+    if distortion.is_curved or len(kinks) > _SMOOTHED_KINKS:
+        marks = xp.searchsorted(cumulative, xp.asarray(np.arange(1, _BANDS) / _BANDS), side="right")
+        holders = (sample.arrays.to_host(marks) - 1).tolist()
+        cuts.update(holders, (atom + 1 for atom, following in pairwise(holders) if atom == following))
+
+    worse = np.zeros(sample.replicate_count)  # the probability of the bands before this one
+    for first, stop in pairwise(sorted(cuts)):
+        high, low, fall = float(above[first]), float(slopes[stop - 1]), float(falls[first:stop].sum())
+        if high - low > 1e-9 * high:
+            inside = sample.per_probability(first, xp.clip(densities[first:stop], low, high) - low)
+            if first in kink_in:
+                probe = kernel_weights(Threshold(sample, kink_in[first]))
+            else:
+                probe = sample.share_out(first, falls[first:stop] / fall)
+            yield Probe(probe, sample.deviations(inside) + (high - low) * worse)
+        worse = worse + sample.deviations(sample.per_probability(first, xp.ones(stop - first)))

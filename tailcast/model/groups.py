@@ -1,0 +1,90 @@
+"""The ways to split a portfolio for allocation."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from api_schemas.explain import suggestion
+from api_schemas.faults import Fault
+from api_schemas.positions import BasePosition
+from api_schemas.risk import RiskRequest
+from tailcast.arrays import Floats, Ints, starts_of
+from tailcast.errors import InvalidRequest
+
+_RESERVED = ("position", "obligor")
+
+
+@dataclass(frozen=True)
+class Grouping:
+    keys: list[str | None]  # in order of first appearance
+    of_position: Ints
+
+    @classmethod
+    def of(cls, labels: Sequence[str | None]) -> "Grouping":
+        keys = list(dict.fromkeys(labels))
+        if len(keys) == len(labels):
+            return cls(keys, np.arange(len(keys)))
+        place = dict(zip(keys, range(len(keys)), strict=True))
+        return cls(keys, np.fromiter(map(place.__getitem__, labels), np.int64, len(labels)))
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.bincount(self.of_position)
+
+    def total(self, values: Floats) -> Floats:
+        return np.bincount(self.of_position, values).astype(np.float64)
+
+    def members(self) -> list[Ints]:
+        return np.split(np.argsort(self.of_position, kind="stable"), starts_of(self.sizes)[1:-1])
+
+
+def groupings_of(request: RiskRequest) -> dict[str, Grouping]:
+    """Also checks the ids and the tags' names."""
+    positions = request.positions
+    ids = [position.id for position in positions]
+    if len(set(ids)) < len(ids):
+        raise InvalidRequest(_repeated_ids(ids))
+    tags = dict.fromkeys(chain.from_iterable(position.tags or () for position in positions))
+    if any(name in tags for name in _RESERVED):
+        raise InvalidRequest(_reserved_tags(positions))
+    InvalidRequest.raise_if_any(
+        Fault.at(
+            field, index, detail=f"no position has the tag {name!r}; {suggestion(name, [*_RESERVED, *tags])}"
+        )
+        for field, names in (("allocate_by", request.allocate_by), ("standalone_by", request.standalone_by))
+        for index, name in enumerate(names)
+        if name not in tags and name not in _RESERVED
+    )
+
+    def labels(name: str) -> Sequence[str | None]:
+        if name == "position":
+            return ids
+        if name == "obligor":
+            return [position.obligor or position.id for position in positions]
+        return [position.tags.get(name) if position.tags else None for position in positions]
+
+    return {
+        name: Grouping.of(labels(name)) for name in dict.fromkeys(request.allocate_by + request.standalone_by)
+    }
+
+
+def _repeated_ids(ids: list[str]) -> Iterator[Fault]:
+    first: dict[str, int] = {}
+    for index, name in enumerate(ids):
+        if first.setdefault(name, index) != index:
+            detail = (
+                f"duplicate id: position {first[name]} has it too; give each position its own id, and the "
+                "same obligor if they are on one name"
+            )
+            yield Fault.at("positions", index, "id", detail=detail, position_id=name)
+
+
+def _reserved_tags(positions: Sequence[BasePosition]) -> Iterator[Fault]:
+    for index, position in enumerate(positions):
+        for name in _RESERVED:
+            if name in (position.tags or ()):
+                detail = f"{name!r} is reserved for allocate_by; give the tag another name"
+                yield Fault.at("positions", index, "tags", name, detail=detail, position_id=position.id)

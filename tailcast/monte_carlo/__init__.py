@@ -1,0 +1,1 @@
+"""Plans a simulation, runs it, and allocates its measures."""

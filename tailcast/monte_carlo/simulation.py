@@ -1,0 +1,93 @@
+"""Draws scenarios until there are as many as were asked for, or the measures are as precise."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from api_schemas.measures import Measure
+from api_schemas.risk import MonteCarlo
+from tailcast.measures.catalogue import estimate
+from tailcast.measures.estimate import Estimate
+from tailcast.measures.sample import Sample
+from tailcast.model.portfolio import Portfolio
+from tailcast.monte_carlo.cautions import FEW_TAIL_SCENARIOS, missed_target, unsampled_effect
+from tailcast.monte_carlo.importance import plan_mixture
+from tailcast.simulation.backend import Backend, Progress, Scenarios, part_of
+from tailcast.simulation.sampler import Sampler
+from tailcast.simulation.streams import REPLICATES
+
+_FIRST_ROUND = 2**15
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 16.0
+_MARGIN = 1.15  # errors are estimates too; aiming a little high usually saves a round
+
+
+@dataclass(frozen=True)
+class Simulation:
+    portfolio: Portfolio
+    backend: Backend
+    sampler: Sampler
+    sample: Sample
+    estimates: list[Estimate]
+
+
+def sample_of(scenarios: Scenarios, portfolio: Portfolio, backend: Backend) -> Sample:
+    money = portfolio.money
+    return Sample(
+        backend.arrays, *scenarios, tie_tolerance=money.tie_tolerance, to_currency=money.to_currency
+    )
+
+
+def simulate(
+    portfolio: Portfolio,
+    measures: Sequence[Measure],
+    method: MonteCarlo,
+    most: int,
+    backend: Backend,
+    progress: Progress,
+) -> Simulation:
+    count = most if method.target_error is None else min(most, _FIRST_ROUND)
+    sampler = portfolio.sampler
+    if method.sampling == "auto":
+        sampler = sampler._replace(
+            mixture=plan_mixture(portfolio, measures, count, backend, part_of(progress, 0, 0))
+        )
+
+    # Under a target the end is unknown, so each round fills only part of what is left of the bar.
+    reached = 1.0 if count == most else 0.05
+    scenarios = backend.simulate(sampler, portfolio.book, 0, count, part_of(progress, 0, reached))
+    while True:
+        sample = sample_of(scenarios, portfolio, backend)
+        estimates = [estimate(measure, sample, portfolio.expected_loss) for measure in measures]
+        if count == most or method.target_error is None:
+            break
+        growth = max(
+            _growth_needed(portfolio, sample, measure, each, method.target_error)
+            for measure, each in zip(measures, estimates, strict=True)
+        )
+        if growth <= 1:
+            break
+        wanted = count * min(max(growth * _MARGIN, _LEAST_GROWTH), _MOST_GROWTH)
+        drawn, count = count, min(most, REPLICATES * math.ceil(wanted / REPLICATES))
+        began, reached = (
+            reached,
+            reached + (1 - reached) * 0.9 * count / max(count, min(most, drawn * growth)),
+        )
+        del sample, estimates  # or two sorted copies would be held at once
+        more = backend.simulate(sampler, portfolio.book, drawn, count, part_of(progress, began, reached))
+        join = backend.arrays.xp.concatenate
+        weights = None if more.weights is None else join([scenarios.weights, more.weights])
+        scenarios = Scenarios(join([scenarios.losses, more.losses]), weights)
+    return Simulation(portfolio, backend, sampler, sample, estimates)
+
+
+def _growth_needed(
+    portfolio: Portfolio, sample: Sample, measure: Measure, found: Estimate, target: float
+) -> float:
+    """How many times more scenarios it takes. An error read off too few of them is not believed."""
+    growth = FEW_TAIL_SCENARIOS / found.tail_scenarios
+    allowed = target * abs(found.value)
+    if missed_target(found, target):
+        growth = max(growth, (found.std_error / allowed) ** 2 if allowed else math.inf)
+    if unsampled_effect(portfolio, sample, measure, found) > allowed:
+        growth = max(growth, _MOST_GROWTH)
+    return growth

@@ -1,0 +1,29 @@
+"""Each group's measures on its own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from api_schemas.measures import Measure
+from tailcast.measures.catalogue import estimate
+from tailcast.model.groups import Grouping
+from tailcast.monte_carlo.allocation import Shares
+from tailcast.monte_carlo.simulation import Simulation, sample_of
+from tailcast.simulation.backend import Progress, part_of
+
+
+def standalone(
+    simulation: Simulation, grouping: Grouping, measures: Sequence[Measure], progress: Progress
+) -> list[Shares]:
+    """On the portfolio's own scenarios, so that a coherent measure's contribution never exceeds it."""
+    portfolio, backend, count = simulation.portfolio, simulation.backend, len(grouping.keys)
+    found = [Shares(*np.zeros((2, count))) for _ in measures]
+    expected_losses = grouping.total(portfolio.expected_losses).tolist()
+    for group, members in enumerate(grouping.members()):
+        book, watch = portfolio.book.select(members), part_of(progress, group / count, (group + 1) / count)
+        scenarios = backend.simulate(simulation.sampler, book, 0, simulation.sample.scenario_count, watch)
+        sample = sample_of(scenarios, portfolio, backend)
+        for measure, shares in zip(measures, found, strict=True):
+            alone = estimate(measure, sample, expected_losses[group])
+            shares.values[group], shares.std_errors[group] = alone.value, alone.std_error
+    return found
