@@ -1,0 +1,54 @@
+"""A book on the device, divided between the screened kernels and the dense ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu.device import Device
+from gpu.signatures import Packed
+from tailcast.arrays import Ints, take_runs
+from tailcast.simulation.book import Book
+from tailcast.simulation.screening import Pools, schedule
+
+# Long enough to repay loading the pool's bounds, short enough to spread one pool over the device.
+_RUN_LENGTH = 64
+_DENSE_COST = 32  # roughly how many screened cells take as long as one term evaluated exactly
+
+
+class Runs(NamedTuple):
+    pools: Ints
+    starts: Ints
+    stops: Ints
+
+
+def cut_into_runs(pools: Pools) -> Runs:
+    counts = np.where(pools.is_dense, 0, -(-np.diff(pools.starts) // _RUN_LENGTH))
+    pool = np.repeat(np.arange(len(counts)), counts)
+    place = np.arange(len(pool)) - (np.cumsum(counts) - counts)[pool]
+    starts = pools.starts[pool] + place * _RUN_LENGTH
+    return Runs(pool, starts, np.minimum(starts + _RUN_LENGTH, pools.starts[pool + 1]))
+
+
+class LoadedBook:
+    def __init__(self, device: Device, book: Book, normal_quantiles: Packed) -> None:
+        plan = schedule(book)
+        runs = cut_into_runs(plan.pools)
+        _, dense = take_runs(plan.pools.starts, np.flatnonzero(plan.pools.is_dense))
+        self.book = device.pack(
+            "Book",
+            {
+                "variables": plan.variables,
+                "terms": plan.terms,
+                "term_starts": plan.term_starts,
+                "curves": book.curves,
+                "residual_quantiles": book.residual_quantiles,
+                "normal_quantiles": normal_quantiles,
+                "scores": book.scores,
+            },
+        )
+        self.pools, self.pool_count = device.pack("Pools", plan.pools), len(plan.pools.is_dense)
+        self.grid = device.pack("ByteGrid", plan.grid)
+        self.runs, self.run_count = device.pack("Runs", runs), len(runs.pools)
+        self.dense, self.dense_count = device.pack("In<i64>", dense), len(dense)
+        dense_terms = int(np.diff(plan.term_starts)[dense].sum())
+        self.cost_per_scenario = len(plan.terms.amount) + _DENSE_COST * dense_terms

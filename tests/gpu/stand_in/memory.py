@@ -1,0 +1,65 @@
+"""The state of one emulated device: its memory, and which threads have entered it."""
+
+import threading
+import weakref
+
+import numpy as np
+
+from tests.gpu.stand_in.rules import require
+from tests.gpu.toolchain import real_cupy
+
+
+class Memory:
+    """Serves as `cupy.cuda.Device` and as its memory pool.
+
+    The device reports `size` bytes, of which others have taken `taken` unannounced.
+    """
+
+    def __init__(self, size, taken=0):
+        self.size, self.taken = size, taken
+        self.limit = self.peak = self.refusals = 0
+        self._owners = {}
+        self._used = 0
+        self._thread = threading.local()
+
+    def __enter__(self):
+        self._thread.depth = getattr(self._thread, "depth", 0) + 1
+        return self
+
+    def __exit__(self, *error):
+        self._thread.depth -= 1
+
+    def require_session(self):
+        require(getattr(self._thread, "depth", 0), "the device is in use outside `with backend.session()`")
+
+    def synchronize(self):
+        self.require_session()
+
+    @property
+    def mem_info(self):
+        return self.size - self._used, self.size
+
+    def used_bytes(self):
+        return self._used
+
+    def free_bytes(self):
+        return 0
+
+    def get_limit(self):
+        return self.limit
+
+    def claim(self, array):
+        while isinstance(array.base, np.ndarray):
+            array = array.base
+        if id(array) in self._owners:
+            return
+        if self._used + array.nbytes > (self.limit or self.size - self.taken):
+            self.refusals += 1
+            raise real_cupy().cuda.memory.OutOfMemoryError(array.nbytes, self._used, self.limit)
+        self._used += array.nbytes
+        self.peak = max(self.peak, self._used)
+        self._owners[id(array)] = weakref.finalize(array, self._release, id(array), array.nbytes)
+
+    def _release(self, owner, size):
+        del self._owners[owner]
+        self._used -= size

@@ -1,0 +1,106 @@
+"""Where CuPy differs from NumPy, from its source at v14.2.0. What is undefined or may vary is refused.
+
+Each rule sees a call's arguments by CuPy's names for them, as host arrays.
+"""
+
+import numpy as np
+
+
+class CupyRuleBroken(TypeError):
+    """CuPy would raise here, or would not answer as NumPy does."""
+
+
+def require(condition, message):
+    if not condition:
+        raise CupyRuleBroken(message)
+
+
+# Functions whose first argument is not an array.
+CREATORS = {"arange", "empty", "eye", "full", "identity", "linspace", "logspace", "ones", "tri", "zeros"}
+# Functions that copy from the host.
+UPLOADERS = {"array", "asanyarray", "asarray"}
+# Parameters that CuPy reads on the host, and those that may be a list of numbers.
+SIZES = {"axes", "axis", "kth", "minlength", "n", "newshape", "num", "pad_width", "reps", "shape", "shift"}
+HOST_VALUES = SIZES | {"start", "step", "stop"}
+# Parameters whose attributes CuPy reads, so that a scalar will not do.
+ARRAYS = {"interp": ("xp", "fp"), "isin": ("test_elements",), "digitize": ("bins",), "dot": ("b",)}
+
+UFUNC_OPTIONS = {"out", "dtype", "casting"}  # _core/_kernel.pyx: there is no `where`
+_WIDE = {np.dtype(code) for code in "iIlLqQfd"}
+_WIDE_INTEGERS = {dtype for dtype in _WIDE if dtype.kind != "f"}
+# _core/_routines_indexing.pyx
+SCATTER_DTYPES = {
+    "add": _WIDE_INTEGERS,  # floats exist, but their atomics add in any order
+    "subtract": {np.dtype(np.int32), np.dtype(np.uint32)},
+    "maximum": _WIDE,
+    "minimum": _WIDE,
+    "bitwise_and": _WIDE_INTEGERS,
+    "bitwise_or": _WIDE_INTEGERS,
+    "bitwise_xor": _WIDE_INTEGERS,
+}
+
+
+def check_cast(values, dtype):
+    values, dtype = np.asarray(values), np.dtype(dtype)
+    if values.dtype.kind == "f" and dtype.kind in "iu":
+        limits, whole = np.iinfo(dtype), np.trunc(values)
+        inside = (whole >= limits.min) & (whole < float(limits.max + 1))
+        require(inside.all(), f"a device casts floats beyond {dtype} differently (user_guide/difference.rst)")
+
+
+def check_index(index):
+    parts = index if isinstance(index, tuple) else (index,)
+    masks = sum(isinstance(part, np.ndarray) and part.dtype == bool for part in parts)
+    require(masks <= 1, "CuPy takes at most one boolean array in an index")
+
+
+def check_assignment(array, index, value):
+    check_cast(value, array.dtype)
+    parts = index if isinstance(index, tuple) else (index,)
+    if np.ndim(value) and any(np.ndim(part) and np.asarray(part).dtype != bool for part in parts):
+        targets = np.arange(array.size).reshape(array.shape)[index]
+        require(np.unique(targets).size == targets.size, "which duplicate index wins is undefined in CuPy")
+
+
+def _astype(a, dtype, casting=None, subok=None, **_):
+    require(casting is None and subok is None, "CuPy's astype takes neither casting nor subok")
+    check_cast(a, dtype)
+
+
+def _sort(kind=None, **_):
+    require(kind in (None, "stable"), "CuPy sorts only with kind=None or 'stable' (_sorting/sort.py)")
+
+
+def _searchsorted(a, v, **_):
+    require(isinstance(v, np.ndarray | int | float), "CuPy searches for device arrays or Python numbers only")
+
+
+def _cumsum(a, dtype=None, **_):
+    require(
+        np.dtype(dtype or a.dtype).kind != "f",
+        "a device's float cumsum varies between runs; add integers, or finish on the host",
+    )
+
+
+def _bincount(weights=None, **_):
+    require(weights is None, "CuPy's weighted bincount adds floats in any order; use add.at on integers")
+
+
+def _interp(x, **_):
+    require(x.flags.c_contiguous, "CuPy's interp needs a contiguous x (_math/misc.py)")
+
+
+def _lexsort(keys):
+    require(isinstance(keys, np.ndarray), "CuPy's lexsort takes one stacked array (_sorting/sort.py)")
+
+
+VALUE_RULES = {
+    "argsort": _sort,
+    "astype": _astype,
+    "bincount": _bincount,
+    "cumsum": _cumsum,
+    "interp": _interp,
+    "lexsort": _lexsort,
+    "searchsorted": _searchsorted,
+    "sort": _sort,
+}

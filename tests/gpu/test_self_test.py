@@ -1,0 +1,56 @@
+"""The start-up self-test holds the NumPy backend's answers, and turns away a device that gives others."""
+
+import pytest
+
+import gpu
+from cpu_fallback.reference import NumpyBackend, factors, losses
+from gpu.known_answers import KNOWN_DIGESTS, digests, rough_quantiles
+from gpu.signatures import Signatures
+from gpu.source import cuda_source
+from tailcast.errors import BackendUnavailable
+from tests.gpu import emulator
+from tests.gpu.planted import plant_all, switch_on
+from tests.gpu.stand_in import StandIn
+from tests.gpu.toolchain import has_device
+
+
+def test_known_answers_are_those_of_the_numpy_backend(monkeypatch):
+    for module in (factors, losses):
+        monkeypatch.setattr(module, "normal_quantile_table", rough_quantiles)
+    found = digests(NumpyBackend())
+    assert found == KNOWN_DIGESTS, f"if the definition has changed on purpose, store {found}"
+
+
+def start_with(bug, monkeypatch):
+    cupy = StandIn(edit=plant_all).install(monkeypatch)
+    switch_on(emulator.load(plant_all(cuda_source())), bug)
+    gpu.start(1)
+    return cupy
+
+
+def test_a_sound_device_passes_after_running_every_kernel(monkeypatch):
+    launched = {name for name, _ in start_with(None, monkeypatch).launches}
+    assert launched == Signatures(cuda_source(), xp=None).kernels.keys()
+
+
+def test_the_real_device_passes():
+    if not has_device():
+        pytest.skip("this machine has no GPU")
+    assert gpu.start(1).name == "gpu"
+
+
+@pytest.mark.parametrize(
+    ("bug", "symptom"),
+    [
+        ("fused cubic", "wrong drawn factors"),
+        ("fused curve", "wrong losses"),
+        ("rounded money", "wrong losses"),
+        ("narrow scenario", "wrong drawn factors"),
+        ("lost candidates", "wrong losses, weighted sums"),
+        ("lost dense sums", "wrong weighted sums"),
+        ("divergent meeting", "screened_losses"),
+    ],
+)
+def test_a_device_that_computes_wrongly_is_turned_away(bug, symptom, monkeypatch):
+    with pytest.raises(BackendUnavailable, match=rf"the self-test failed on Emulator.*\({symptom}"):
+        start_with(bug, monkeypatch)
