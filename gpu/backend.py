@@ -67,7 +67,7 @@ class GpuBackend:
             def run(batch: slice) -> None:
                 drawn = self._draw(sampler, packed, self._numbers(groups[batch]))
                 for whole, part in zip(draws, drawn, strict=True):
-                    whole[..., _slots(batch)] = self.arrays.to_host(part)
+                    whole[..., _slots(batch)] = self._xp.asnumpy(part)
 
             self._in_batches(run, len(groups), self._batch_size(sampler, None), ignore_progress)
         return Draws._make(np.ascontiguousarray(whole[..., asked]) for whole in draws)
@@ -140,7 +140,8 @@ class GpuBackend:
             )
 
         self._in_batches(run, len(weights.groups), self._batch_size(sampler, loaded), progress)
-        return self.arrays.to_host(sums)
+        on_host: Ints = xp.asnumpy(sums)
+        return on_host
 
     def _numbers(self, groups: range) -> Array:
         return self._xp.arange(groups.start, groups.stop, dtype=np.int64)

@@ -1,10 +1,33 @@
-"""What a device must get right before it serves."""
+"""What a device must get right before it serves: our kernels, and the CuPy calls behind the measures."""
 
+import math
 from typing import Any
 
 from gpu.backend import GpuBackend
 from gpu.device import Device
 from gpu.known_answers import KNOWN_DIGESTS, digests, rough_quantiles
+from tailcast import Limits, RiskResult, run
+from tailcast.arrays import HOST
+from tailcast.simulation.backend import Progress, Scenarios
+from tailcast.simulation.book import Book
+from tailcast.simulation.sampler import Sampler
+
+# A device adds floats in another order, and its `exp` and `ndtr` differ in the last bits.
+_TOLERANCE = 1e-8
+
+# Levels are odd, so that no such difference can tip a tie.
+_EVERY_MEASURE = [
+    {"kind": "mean"},
+    {"kind": "std"},
+    *({"kind": kind, "level": 0.937} for kind in ("var", "es", "tce", "gaussian_var")),
+    {"kind": "power", "level": 0.913, "degree": 4.3},
+    {"kind": "step", "levels": [0.713, 0.937], "weights": [1, 2.3]},
+    {"kind": "exponential", "kappa": 7.1, "start": 0.613},
+    {"kind": "aimin", "t": 1.3},
+    {"kind": "aimax", "t": 0.7},
+    {"kind": "wang", "shift": 1.1},
+    {"kind": "distortion", "points": [[0.113, 0.53]]},
+]
 
 
 class WrongAnswer(Exception):
@@ -15,3 +38,53 @@ def check_kernels(device: Device, special: Any) -> None:
     found = digests(GpuBackend(device, special, normal_quantiles=rough_quantiles()))
     if wrong := [name for name, digest in KNOWN_DIGESTS.items() if found[name] != digest]:
         raise WrongAnswer(f"wrong {', '.join(wrong)}")
+
+
+class _MeasuringOnHost(GpuBackend):
+    """The same kernels, with NumPy for all that follows them."""
+
+    def __init__(self, device: Device, special: Any) -> None:
+        super().__init__(device, special)
+        self.arrays = HOST
+
+    def simulate(self, sampler: Sampler, book: Book, start: int, stop: int, progress: Progress) -> Scenarios:
+        losses, weights = super().simulate(sampler, book, start, stop, progress)
+        return Scenarios(losses.get(), None if weights is None else weights.get())
+
+
+def small_request(sampling: str) -> dict[str, Any]:
+    positions = [
+        {"id": f"L{n}", "exposure": math.sqrt(n), "pd": 0.3 / n**0.3, "lgd": 0.6, "loadings": {"market": 0.5}}
+        for n in range(1, 17)
+    ]
+    return {
+        "positions": positions,
+        "measures": _EVERY_MEASURE,
+        "allocate_by": ["position"],
+        "method": {"scenarios": 1531, "sampling": sampling},
+    }
+
+
+def check_measures(device: Device, special: Any) -> None:
+    """Also has CuPy compile its own kernels, so that the first request does not wait for them."""
+    backends = GpuBackend(device, special), _MeasuringOnHost(device, special)
+    for sampling in ("plain", "auto"):
+        check_alike(*(run(small_request(sampling), backend, limits=Limits()) for backend in backends))
+
+
+def check_alike(found: RiskResult, expected: RiskResult) -> None:
+    _compare(found.model_dump(exclude={"run"}), expected.model_dump(exclude={"run"}), "")
+
+
+def _compare(found: Any, expected: Any, path: str) -> None:
+    if isinstance(expected, dict) and found.keys() == expected.keys():
+        for name, value in expected.items():
+            _compare(found[name], value, f"{path}/{name}")
+    elif isinstance(expected, list | tuple) and len(found) == len(expected):
+        for index, value in enumerate(expected):
+            _compare(found[index], value, f"{path}/{index}")
+    elif isinstance(expected, float) and isinstance(found, float):
+        if not math.isclose(found, expected, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE):
+            raise WrongAnswer(f"wrong {path}: {found} for {expected}")
+    elif found != expected:
+        raise WrongAnswer(f"wrong {path}")

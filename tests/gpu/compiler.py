@@ -10,7 +10,7 @@ from typing import NamedTuple
 from gpu.source import BLOCK, OPTIONS, cuda_source
 from tests.gpu.toolchain import nvdisasm, nvrtc
 
-# The threads that a multiprocessor holds, by compute capability (CUDA C++ Programming Guide).
+# The threads that a multiprocessor holds, by compute capability (libcu++, arch_traits.h).
 RESIDENT_THREADS = {75: 1024, 80: 2048, 86: 1536, 89: 1536, 90: 2048, 100: 2048, 120: 1536}
 TARGETS = tuple(RESIDENT_THREADS)
 _REGISTER_FILE, _REGISTER_STEP = 65536, 8
@@ -121,3 +121,7 @@ class MachineCode:
     def queueing_loop(self):
         """A round in which each thread that has a candidate puts one in shared memory."""
         return min(self._loops_through(r"\bSTS\b"), key=len)
+
+    def evaluating_loop(self):
+        """A round in which each thread evaluates a candidate, less the loops over loadings and terms."""
+        return min(self._loops_through(r"\b(RED|ATOM)G?\b"), key=len)

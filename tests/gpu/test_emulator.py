@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.gpu import emulator
+from tests.gpu.toolchain import gxx
 
 SOURCE = """
 #define KERNEL extern "C" __global__ void
@@ -52,3 +53,11 @@ def test_launches_beyond_cuda_limits_are_refused(options):
 def test_an_argument_of_the_wrong_size_is_refused():
     with pytest.raises(TypeError, match=r"\[8, 8\] bytes"):
         run("vote", -1, dtype=np.int32)
+
+
+@pytest.mark.parametrize(("ci", "outcome"), [("", pytest.skip.Exception), ("true", pytest.fail.Exception)])
+def test_a_missing_compiler_skips_except_in_ci(ci, outcome, monkeypatch):
+    monkeypatch.setenv("CI", ci)
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(outcome, match=r"g\+\+ is missing"):
+        gxx()

@@ -1,6 +1,7 @@
 """The shipped kernels under ASan, UBSan and TSan, each beside planted bugs that only it can see."""
 
 import os
+import shutil
 import subprocess
 import sys
 from functools import cache
@@ -27,6 +28,13 @@ def runtime(name):
     return path if os.path.isabs(path) else missing(name)
 
 
+def without_random_addresses():
+    """Older sanitizers cannot start under the wide address randomisation of newer kernels."""
+    prefix = ["setarch", "--addr-no-randomize"]
+    works = shutil.which("setarch") and subprocess.run([*prefix, "true"], capture_output=True).returncode == 0
+    return prefix if works else []
+
+
 @cache
 def reports(sanitizer):
     real_cupy()
@@ -41,7 +49,7 @@ def reports(sanitizer):
         "OPENBLAS_NUM_THREADS": "1",
     }
     bugs = [bug for catcher, bug, _ in CAUGHT if catcher == sanitizer]
-    command = [sys.executable, "-m", "tests.gpu.sanitized", sanitizer, *bugs]
+    command = [*without_random_addresses(), sys.executable, "-m", "tests.gpu.sanitized", sanitizer, *bugs]
     result = subprocess.run(
         command, cwd=Path(__file__).parents[2], env=environment, capture_output=True, text=True, timeout=600
     )

@@ -22,13 +22,14 @@ def test_known_answers_are_those_of_the_numpy_backend(monkeypatch):
 
 
 def start_with(bug, monkeypatch):
-    cupy = StandIn(edit=plant_all).install(monkeypatch)
+    cupy = StandIn(edit=plant_all, inexact=True).install(monkeypatch)
     switch_on(emulator.load(plant_all(cuda_source())), bug)
     gpu.start(1)
     return cupy
 
 
 def test_a_sound_device_passes_after_running_every_kernel(monkeypatch):
+    monkeypatch.setenv("TAILCAST_MAX_SCENARIOS", "10")  # limits bind requests, not the self-test
     launched = {name for name, _ in start_with(None, monkeypatch).launches}
     assert launched == Signatures(cuda_source(), xp=None).kernels.keys()
 
@@ -54,3 +55,18 @@ def test_the_real_device_passes():
 def test_a_device_that_computes_wrongly_is_turned_away(bug, symptom, monkeypatch):
     with pytest.raises(BackendUnavailable, match=rf"the self-test failed on Emulator.*\({symptom}"):
         start_with(bug, monkeypatch)
+
+
+@pytest.mark.parametrize(
+    ("name", "fault"),
+    [
+        ("argsort", lambda argsort: lambda values: argsort(values)[::-1]),
+        ("expm1", lambda expm1: lambda x: expm1(x.astype("float32")).astype("float64")),
+        ("bincount", lambda bincount: lambda *args, **kwargs: bincount(*args, **kwargs) * 1.001),
+    ],
+)
+def test_a_faulty_cupy_function_is_noticed(name, fault, monkeypatch):
+    cupy = StandIn().install(monkeypatch)
+    setattr(cupy, name, fault(getattr(cupy, name)))
+    with pytest.raises(BackendUnavailable, match="the self-test failed"):
+        gpu.start(1)

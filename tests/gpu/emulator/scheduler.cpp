@@ -17,6 +17,7 @@
 #endif
 
 dim3 threadIdx, blockIdx, gridDim;
+unsigned long long meetings_by_kind[2];  // threads' ballots and barriers so far, for the report
 
 // Linked last, so that it marks the end of the kernels' shared memory.
 static char shared_end __attribute__((section("shared_memory"), aligned(PAGE), used));
@@ -91,7 +92,8 @@ bool run_warp(unsigned warp, bool reverse) {
 
 }  // namespace
 
-unsigned meet_warp(unsigned mask, bool vote, [[maybe_unused]] bool orders_memory, int line) {
+unsigned meet_warp(unsigned mask, bool vote, bool orders_memory, int line) {
+    ++meetings_by_kind[orders_memory];
     has_partial_mask |= mask != 0xFFFFFFFF;
     votes |= unsigned(vote) << threadIdx.x % WARP;
     // Points alternate, so that a thread which has run on to the next meeting tells the others nothing early.

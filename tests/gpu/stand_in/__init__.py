@@ -51,15 +51,20 @@ class Namespace:
 
 
 class StandIn(Namespace):
-    """`reverse` runs threads last to first. `edit` changes the CUDA source, to plant a bug."""
+    """`reverse` runs threads last to first, and `edit` changes the CUDA source, to plant a bug.
+
+    `inexact` changes the last bits of float sums and special functions, as a device would.
+    """
 
     ndarray = DeviceArray
 
-    def __init__(self, memory_bytes=2**32, taken_bytes=0, reverse=False, sanitizer=None, edit=None):
+    def __init__(
+        self, memory_bytes=2**32, taken_bytes=0, reverse=False, inexact=False, sanitizer=None, edit=None
+    ):
         real = real_cupy()
         import cupyx.scipy.special
 
-        super().__init__(real, np, Memory(memory_bytes, taken_bytes))
+        super().__init__(real, np, Memory(memory_bytes, taken_bytes, inexact))
         self._reverse, self._sanitizer, self._edit = reverse, sanitizer, edit
         self.__version__ = real.__version__
         self.special = Namespace(cupyx.scipy.special, special, self.memory)

@@ -44,9 +44,10 @@ def wrap(value, memory):
 def compute(memory, function, *args, **kwargs):
     memory.require_session()
     with np.errstate(all="ignore"):  # a device raises no floating-point warnings
-        return wrap(
-            function(*unwrap(args), **{name: unwrap(value) for name, value in kwargs.items()}), memory
-        )
+        result = function(*unwrap(args), **{name: unwrap(value) for name, value in kwargs.items()})
+        if memory.inexact and function.__name__ in rules.INEXACT and "out" not in kwargs:
+            result = rules.last_bits_changed(np.asarray(result))
+    return wrap(result, memory)
 
 
 def require_operand(value, where):

@@ -15,8 +15,8 @@ class Memory:
     The device reports `size` bytes, of which others have taken `taken` unannounced.
     """
 
-    def __init__(self, size, taken=0):
-        self.size, self.taken = size, taken
+    def __init__(self, size, taken=0, inexact=False):
+        self.size, self.taken, self.inexact = size, taken, inexact
         self.limit = self.peak = self.refusals = 0
         self._owners = {}
         self._used = 0

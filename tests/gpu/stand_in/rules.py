@@ -3,6 +3,8 @@
 Each rule sees a call's arguments by CuPy's names for them, as host arrays.
 """
 
+import traceback
+
 import numpy as np
 
 
@@ -38,6 +40,28 @@ SCATTER_DTYPES = {
     "bitwise_or": _WIDE_INTEGERS,
     "bitwise_xor": _WIDE_INTEGERS,
 }
+# Functions whose float results may differ from NumPy's in the last bits.
+INEXACT = {"__pow__", "bincount", "cumsum", "dot", "interp", "mean", "ndtr", "ndtri", "power", "sum"}
+INEXACT |= {"exp", "expm1", "log", "log1p"}
+# Callers that may add floats in an order that varies between runs, because only standard errors follow.
+MAY_VARY = {"by_replicate", "spectral_measure"}
+
+
+def last_bits_changed(values):
+    """By up to two units, as a function of the value. Whole numbers, which any library gets right, stay."""
+    if values.dtype != np.float64:
+        return values
+    bits = values.view(np.int64)
+    return np.where(np.isnan(values) | (values == np.floor(values)), bits, bits + bits % 5 - 2).view(
+        np.float64
+    )
+
+
+def _require_repeatable(is_repeatable, message):
+    if not is_repeatable:
+        frames = (frame for frame, _ in traceback.walk_stack(None))
+        caller = next(frame for frame in frames if frame.f_globals.get("__package__") != __package__)
+        require(caller.f_code.co_name in MAY_VARY, message)
 
 
 def check_cast(values, dtype):
@@ -76,14 +100,16 @@ def _searchsorted(a, v, **_):
 
 
 def _cumsum(a, dtype=None, **_):
-    require(
+    _require_repeatable(
         np.dtype(dtype or a.dtype).kind != "f",
         "a device's float cumsum varies between runs; add integers, or finish on the host",
     )
 
 
 def _bincount(weights=None, **_):
-    require(weights is None, "CuPy's weighted bincount adds floats in any order; use add.at on integers")
+    _require_repeatable(
+        weights is None, "CuPy's weighted bincount adds floats in any order; use add.at on integers"
+    )
 
 
 def _interp(x, **_):
