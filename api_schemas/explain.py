@@ -25,7 +25,14 @@ _EXPECTED = {
     "string_type": "text",
     "tuple_type": "a list",
 }
-_SYNONYMS = {"alpha": "level", "confidence": "level", "df": "dof", "ead": "exposure", "type": "kind"}
+_SYNONYMS = {
+    "alpha": "level",
+    "confidence": "level",
+    "cvar": "es",
+    "df": "dof",
+    "ead": "exposure",
+    "type": "kind",
+}
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -12,6 +12,7 @@ Level = Annotated[float, Field(strict=True, gt=0, lt=1, description="A confidenc
 LevelFromZero = Annotated[float, Field(strict=True, ge=0, lt=1)]
 Stress = Annotated[float, Field(strict=True, ge=0, le=30)]
 _MAX_PIECES = 1000
+_SMALLEST_TAIL = 1e-100  # keeps slopes, and their squares, finite
 
 
 def _percent(level: float) -> str:
@@ -188,7 +189,9 @@ class CustomDistortion(Schema):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        previous = 1e100
+        if any(0 < s < _SMALLEST_TAIL for s, _ in self.points):
+            raise ValueError(f"a point's tail probability must be 0 or at least {_SMALLEST_TAIL:g}")
+        previous = float("inf")
         for (left, low), (right, high) in pairwise(self.corners):
             if right <= left or high < low:
                 raise ValueError(

@@ -19,8 +19,8 @@ class Contributions(Result):
     values: list[float]
     std_errors: list[float] | None
     capitals: list[float] | None = Field(description="Each value less the group's expected loss.")
-    standalone_values: list[float | None] | None = Field(description="The measure of each group alone.")
-    standalone_std_errors: list[float | None] | None
+    standalone_values: list[float] | None = Field(description="The measure of each group alone.")
+    standalone_std_errors: list[float] | None
 
 
 class MeasureResult(Result):

@@ -9,6 +9,8 @@ from api_schemas.explain import explain
 from api_schemas.risk import DEFAULT_SCENARIO_CAP, DEFAULT_SCENARIOS, RiskRequest
 from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
+from tailcast.model.portfolio import Portfolio
+from tailcast.simulation.book import ABSENT, Book
 
 
 def parse_risk_request(document: object, limits: Limits) -> RiskRequest:
@@ -29,21 +31,27 @@ def parse_risk_request(document: object, limits: Limits) -> RiskRequest:
         raise InvalidRequest(explain(error, RiskRequest, document)) from None
 
 
-def most_scenarios(request: RiskRequest, factor_count: int, groups_alone: int, limits: Limits) -> int:
+def most_scenarios(request: RiskRequest, portfolio: Portfolio, limits: Limits) -> int:
     """The number of scenarios to draw or, under a target error, the cap on it."""
-    method, width = request.method, len(request.positions) + factor_count
-    count = method.scenarios
-    if count is None:
-        usual = DEFAULT_SCENARIOS if method.target_error is None else DEFAULT_SCENARIO_CAP
-        room = [
-            limits.max_scenarios,
-            limits.max_cells // width,
-            limits.max_standalone_cells // max(groups_alone, 1),
-        ]
-        count = max(min(usual, *room), min(DEFAULT_SCENARIOS, limits.max_scenarios), 2)
+    method, rows = request.method, portfolio.sampler.supplied.weights.size
+    width = len(request.positions) + portfolio.sampler.factor_count
+    groups_alone = sum(len(portfolio.groupings[name].keys) for name in set(request.standalone_by))
+    count = method.scenarios or min(DEFAULT_SCENARIOS, limits.max_scenarios)
+    if method.scenarios is None and method.target_error is not None and not rows:
+        room = min(limits.max_cells // width, limits.max_standalone_cells // max(groups_alone, 1))
+        count = max(count, min(DEFAULT_SCENARIO_CAP, limits.max_scenarios, room))
+    if rows:
+        # Every supplied scenario counts alike, so they are taken in whole passes.
+        count = rows * (max(count // rows, 1) if _has_residuals(portfolio.book) else 1)
+    count = max(count, 2)
     _check_scenarios(count, width, limits)
     limits.check("max_standalone_cells", groups_alone * count, "groups times scenarios", "standalone_by")
     return count
+
+
+def _has_residuals(book: Book) -> bool:
+    terms, residuals = book.terms, book.variables.residuals
+    return bool(residuals[terms.variable].any() or residuals[terms.recovery[terms.recovery != ABSENT]].any())
 
 
 def _check_scenarios(count: int, width: int, limits: Limits) -> None:

@@ -141,4 +141,5 @@ def distortion_of(measure: measures.Measure) -> Distortion:
 def _steps(measure: measures.Step) -> PiecewiseLinear:
     tails = np.array([0.0, *map(tail_of, reversed(measure.levels))])
     areas = np.cumsum(np.diff(tails) * (np.array(measure.weights[::-1]) / measure.weights[-1]))
-    return PiecewiseLinear(tails, np.append(0.0, areas / areas[-1]))
+    distinct = np.unique(tails, return_index=True)[1]  # levels very near 0 all have a tail of 1
+    return PiecewiseLinear(tails[distinct], np.append(0.0, areas / areas[-1])[distinct])

@@ -1,6 +1,7 @@
 """VaR, and the tail conditional expectation that starts at it."""
 
 import math
+import operator
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -152,13 +153,15 @@ def tail_conditional_expectation(sample: Sample, tail: float) -> Estimate:
     value, atoms = mean_from(threshold.atom), threshold.atom + 1
     mass = float(sample.exceedance[atoms])
     within = sample.by_replicate(sample.per_probability(0, (sample.losses[:atoms] - value) / mass))
-    threshold_error = threshold.error_of(mean_from)
-    error = math.hypot(float(standard_error(within)), threshold_error)
-    half = sample.critical_value * float(standard_error(within))
+    own_error, threshold_error = float(standard_error(within)), threshold.error_of(mean_from)
     worst, mildest = threshold.atoms_within(sample.critical_value)
+    # A threshold that glides adds an independent error. One that jumps carries the whole interval along.
+    jumps = float(sample.masses[worst : mildest + 1].max()) > threshold.error
+    combine = operator.add if jumps else math.hypot
+    error, half = combine(own_error, threshold_error), sample.critical_value * own_error
     interval = (
-        value - math.hypot(half, value - mean_from(mildest)),
-        value + math.hypot(half, mean_from(worst) - value),
+        value - combine(half, value - mean_from(mildest)),
+        value + combine(half, mean_from(worst) - value),
     )
 
     def weighting() -> Weighting:

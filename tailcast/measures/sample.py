@@ -40,7 +40,9 @@ class Sample:
         *,
         tie_tolerance: float = 0,
         to_currency: Callable[[Array], Array] = lambda units: units * 1.0,
+        period: int = 0,
     ) -> None:
+        """Scenarios that lie `period` apart share their factors, and so belong to one replicate."""
         self.arrays, self.xp = arrays, arrays.xp
         xp = self.xp
         self.scenario_count = len(losses)
@@ -60,8 +62,8 @@ class Sample:
         else:
             self._weigh(weights[self.order])
 
-        self.replicate_count = min(REPLICATES, self.scenario_count)
-        self.replicates = self.order & (REPLICATES - 1)
+        self.replicate_count = min(REPLICATES, period if period > 1 else self.scenario_count)
+        self.replicates = (self.order % period if period > 1 else self.order) & (REPLICATES - 1)
 
     def _weigh(self, weights: Array) -> None:
         # Sums of two integer limbs are exact, so neither the order of ties nor a device's scan can matter.

@@ -10,12 +10,17 @@ from api_schemas.results import ResultWarning
 from tailcast.arrays import HOST
 from tailcast.measures.distortions import distortion_of
 from tailcast.measures.estimate import Estimate
+from tailcast.measures.heavy_tails import has_infinite_variance
 from tailcast.measures.sample import Sample
 from tailcast.model.portfolio import Portfolio
 from tailcast.simulation.book import ABSENT
 
 FEW_TAIL_SCENARIOS = 100
 _SURELY_DRAWN = 15  # expected times; such an event that left no trace was hedged, not missed
+
+
+def tail_index(portfolio: Portfolio) -> float:
+    return math.inf if portfolio.tail_indices is None else float(portfolio.tail_indices.min())
 
 
 def missed_target(found: Estimate, target: float) -> bool:
@@ -43,23 +48,31 @@ def unsampled_effect(
 def cautions(
     portfolio: Portfolio, sample: Sample, measure: measures.Measure, found: Estimate, target: float | None
 ) -> Iterator[ResultWarning]:
+    is_supplied = portfolio.sampler.supplied.weights.size > 0
+    remedy = "Supply more factor scenarios." if is_supplied else "Raise method.scenarios."
+    if has_infinite_variance(measure, tail_index(portfolio)):
+        yield ResultWarning(
+            code="heavy_tail",
+            message=f"The loss has so heavy a tail that the standard error of {measure.name} is only a "
+            "guide.",
+        )
     if round(found.tail_scenarios) < FEW_TAIL_SCENARIOS:
         yield ResultWarning(
             code="few_tail_scenarios",
             message=f"{measure.name} rests on only about {found.tail_scenarios:.2g} scenarios, so it and its "
-            "standard error may both be too low. Draw more scenarios, with sampling set to auto.",
+            f"standard error may both be too low. {remedy}",
         )
     effect = unsampled_effect(portfolio, sample, measure, found)
     if effect > max(2 * found.std_error, 1e-3 * abs(found.value)):
         yield ResultWarning(
             code="unsampled_loss",
             message=f"{measure.name} may be too low by about {effect:,.3g}: a rare loss, larger than any "
-            "that was drawn, never came up. Draw more scenarios.",
+            "that was drawn, never came up. Raise method.scenarios.",
         )
     if target is not None and missed_target(found, target):
         yield ResultWarning(
             code="target_error_missed",
             message=f"{measure.name} has a standard error of {found.std_error:,.3g} after the cap of "
             f"{sample.scenario_count:,} scenarios, where the target is {target * abs(found.value):,.3g}. "
-            "Raise method.scenarios.",
+            f"{remedy}",
         )

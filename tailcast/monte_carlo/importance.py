@@ -20,6 +20,7 @@ from tailcast.arrays import HOST, Floats
 from tailcast.measures.distortions import distortion_of
 from tailcast.measures.sample import Sample
 from tailcast.model.portfolio import Portfolio
+from tailcast.monte_carlo.cautions import tail_index
 from tailcast.monte_carlo.clusters import Cluster, find_clusters, without_noise
 from tailcast.simulation.backend import Backend, Progress
 from tailcast.simulation.sampler import PLAIN, Mixture
@@ -30,7 +31,8 @@ _PILOT_UNSHIFTED_SHARE = 0.3
 _ROUNDS = 2
 _WORST_SHARE = 0.08  # of a trial run's scenarios, to fit to
 _FEWEST_TO_FIT = 8
-_RUNGS = np.arange(1.5, 7.6, 0.75)  # depths in the tail, in standard deviations; each serves its neighbours
+_SPACING = 0.75
+_RUNGS = np.arange(1.5, 7.6, _SPACING)  # depths in the tail, in standard deviations
 _NEGLIGIBLE_WEIGHT = 0.003
 _USEFUL_SHIFT = 0.2
 # Enough digits to lose no gain, and few enough that rounding on another machine gives the same plan.
@@ -50,7 +52,7 @@ def plan_mixture(
         return PLAIN
     size = max(scenarios // 64, min(48 * sampler.driver_count, scenarios // 8))
     size = 512 * max(4, min(size, 2**15, 2**23 // sampler.driver_count) // 512)
-    rungs, guess = _rungs_for(measures), _guess_direction(portfolio)
+    rungs, guess = _rungs_for(measures, tail_index(portfolio)), _guess_direction(portfolio)
     axes = [guess, np.eye(1, sampler.driver_count, sampler.driver_count - 1)[0]][: 1 + sampler.has_scale]
     shifts = [Shift(1.0, length * axis) for axis in axes for length in (-2.0, 2.0)]
 
@@ -63,19 +65,21 @@ def plan_mixture(
     return _mixture(shifts, UNSHIFTED_SHARE)
 
 
-def _rungs_for(measures: Sequence[Measure]) -> dict[float, float]:
+def _rungs_for(measures: Sequence[Measure], index: float) -> dict[float, float]:
     """The share of the shifted scenarios for each tail probability, by where the measures weigh most."""
     rungs: dict[float, float] = defaultdict(float)
+    tails = special.ndtr(-_RUNGS)
     for distortion in map(distortion_of, measures):
-        beyond = distortion.value(special.ndtr(-_RUNGS), HOST)
-        # A rung serves the weight from its own depth to that of the next but one.
-        first = max(int(np.sum(beyond > 0.9)) - 1, 0)
-        first += first + 1 < len(_RUNGS) and beyond[first] >= 1 and beyond[first + 1] > 0.4
-        weights = -np.diff([1.0, *beyond[first + 2 :: 2], 0.0])
+        # Start at the rung nearest to where the weight does. Each serves the weight up to the next but one.
+        beyond = distortion.value(tails, HOST)
+        first = max(int(np.sum(distortion.value(special.ndtr(_SPACING / 2 - _RUNGS), HOST) > 0.9)) - 1, 0)
+        # In a power-law tail, the growing losses make up for some of the falling weight.
+        beyond = np.minimum(beyond * np.minimum(tails / distortion.reach, 1) ** (-1 / index), 1)
+        weights = -np.diff([1.0, *np.minimum.accumulate(beyond[first + 2 :: 2]), 0.0])
         shares = np.sqrt(weights * (weights > _NEGLIGIBLE_WEIGHT))
-        for depth, share in zip(_RUNGS[first::2], shares / shares.sum(), strict=True):
+        for tail, share in zip(tails[first::2].tolist(), shares / shares.sum(), strict=True):
             if share:
-                rungs[float(special.ndtr(-depth))] += share
+                rungs[tail] += share
     return dict(sorted(rungs.items(), reverse=True))
 
 

@@ -33,7 +33,11 @@ class Simulation:
 def sample_of(scenarios: Scenarios, portfolio: Portfolio, backend: Backend) -> Sample:
     money = portfolio.money
     return Sample(
-        backend.arrays, *scenarios, tie_tolerance=money.tie_tolerance, to_currency=money.to_currency
+        backend.arrays,
+        *scenarios,
+        tie_tolerance=money.tie_tolerance,
+        to_currency=money.to_currency,
+        period=portfolio.sampler.supplied.weights.size,
     )
 
 
@@ -45,9 +49,10 @@ def simulate(
     backend: Backend,
     progress: Progress,
 ) -> Simulation:
-    count = most if method.target_error is None else min(most, _FIRST_ROUND)
     sampler = portfolio.sampler
-    if method.sampling == "auto":
+    can_grow = method.target_error is not None and measures and not sampler.supplied.weights.size
+    count = min(most, _FIRST_ROUND) if can_grow else most
+    if method.sampling == "auto" and measures:
         sampler = sampler._replace(
             mixture=plan_mixture(portfolio, measures, count, backend, part_of(progress, 0, 0))
         )
