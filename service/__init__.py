@@ -1,0 +1,1 @@
+"""The service: the command line, HTTP, and durable jobs."""

@@ -1,0 +1,89 @@
+"""A risk result as tables for a terminal."""
+
+import heapq
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from rich import box
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from api_schemas.results import Groups, MeasureResult, RiskResult, Run
+from service.text import amount_format, printable
+
+_KEY_WIDTH = 40
+_TEXT_WIDTH = 100
+
+
+def report(result: RiskResult, top: int) -> Iterator[RenderableType]:
+    expected = amount_format([result.expected_loss])(result.expected_loss)
+    yield Text.assemble(("Expected loss", "bold"), f"  {expected}\n")
+    yield _measures(result.measures)
+    for by, groups in result.groups.items():
+        for measure in result.measures:
+            if by in measure.contributions:
+                yield from _contributors(measure, by, groups, top)
+    for warning in result.warnings:
+        text = textwrap.fill(printable(f"Warning ({warning.code}): {warning.message}"), _TEXT_WIDTH)
+        yield Text(f"\n{text}", style="yellow")
+    yield Text(f"\n{_describe(result.run)}", style="dim")
+
+
+def _table(columns: dict[str, Sequence[str]], first: str, names: Sequence[str]) -> Table:
+    """Without the columns that have nothing to show."""
+    shown = {title: cells for title, cells in columns.items() if any(cell != "-" for cell in cells)}
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table.add_column(Text(_label(first)))
+    for title in shown:
+        table.add_column(Text(title), justify="right")
+    for row in zip(map(_label, names), *shown.values(), strict=True):
+        table.add_row(*map(Text, row))
+    return table
+
+
+def _label(text: str) -> str:
+    shown = printable(text)
+    half = _KEY_WIDTH // 2 - 1
+    return shown if len(shown) <= _KEY_WIDTH else f"{shown[:half]}..{shown[-half:]}"
+
+
+def _measures(measures: list[MeasureResult]) -> Table:
+    show = amount_format(measure.value for measure in measures)
+    columns: dict[str, Sequence[str]] = {
+        "Value": ["infinite" if each.value is None else show(each.value) for each in measures],
+        "Std error": [show(each.std_error) for each in measures],
+        "95% interval": [" to ".join(map(show, each.interval or [None])) for each in measures],
+        "Capital": [show(each.capital) for each in measures],
+    }
+    return _table(columns, "Measure", [measure.name for measure in measures])
+
+
+def _contributors(measure: MeasureResult, by: str, groups: Groups, top: int) -> Iterator[RenderableType]:
+    found = measure.contributions[by]
+    values, count = found.values, len(found.keys)
+    rows = heapq.nlargest(top, range(count), key=lambda row: abs(values[row]))
+    show = amount_format(values[row] for row in rows)
+    show_exposure = amount_format(groups.exposures[row] for row in rows)
+
+    def cells(column: Sequence[float | None] | None) -> list[str]:
+        return [show(None if column is None else column[row]) for row in rows]
+
+    columns: dict[str, Sequence[str]] = {
+        "Exposure": [show_exposure(groups.exposures[row]) for row in rows],
+        "Contribution": cells(values),
+        "Std error": cells(found.std_errors),
+        "Share": [f"{values[row] / measure.value:.1%}" if measure.value else "-" for row in rows],
+        "Stand-alone": cells(found.standalone_values),
+        "Its error": cells(found.standalone_std_errors),
+    }
+    notes = [f"largest {len(rows)} of {count:,}"] * (len(rows) < count)
+    if measure.bandwidth is not None:
+        notes.append(f"bandwidth {amount_format([measure.value])(measure.bandwidth)}")
+    yield Text.assemble((f"\n{measure.name} by {_label(by)}", "bold"), f" ({', '.join(notes)})" * bool(notes))
+    yield _table(columns, by, ["(untagged)" if (key := found.keys[row]) is None else key for row in rows])
+
+
+def _describe(run: Run) -> str:
+    drawn = "" if run.scenarios is None else f", {run.scenarios:,} scenarios, seed {run.seed}"
+    return f"Backend {run.backend}, {run.method}{drawn}, {run.seconds:.2f} s"

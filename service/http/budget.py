@@ -1,0 +1,54 @@
+"""Keeps a synchronous run short, and stops it when its caller has gone."""
+
+import threading
+from time import monotonic
+
+from service.backends import BackendProxy, WarmBackend
+from service.errors import ClientGone, TooCostly
+from service.settings import Settings
+from tailcast.simulation.backend import Backend, Progress, Scenarios
+from tailcast.simulation.book import Book
+from tailcast.simulation.sampler import Sampler
+
+_CELLS_PER_SCENARIO = 1000  # drawing, sorting and weighing one costs about as much as this many loans
+_USE_A_JOB = 'send it to POST /v1/jobs as {"analysis": ..., "request": ...}'
+
+
+class Budget:
+    def __init__(self, settings: Settings, abandoned: threading.Event) -> None:
+        self._settings, self._abandoned = settings, abandoned
+        self._cells, self._deadline = 0, monotonic() + settings.max_sync_seconds
+
+    def backend(self, warm: WarmBackend) -> Backend:
+        """A call that comes during warm-up waits for it, off the clock."""
+        while not warm.wait(0.1) and not self._abandoned.is_set() and monotonic() < self._deadline:
+            pass
+        self._deadline = monotonic() + self._settings.max_sync_seconds
+        return _Metered(warm.get().backend, self)
+
+    def progress(self, fraction: float) -> None:
+        if self._abandoned.is_set():
+            raise ClientGone("the client disconnected")
+        if monotonic() > self._deadline:
+            seconds = self._settings.max_sync_seconds
+            raise TooCostly(f"no answer within {seconds} s (TAILCAST_MAX_SYNC_SECONDS); {_USE_A_JOB}")
+
+    def spend(self, cells: int) -> None:
+        self._cells += cells
+        if self._cells > self._settings.max_sync_cells:
+            raise TooCostly(
+                f"this takes at least {self._cells:,} cells of work, and a synchronous call may take "
+                f"{self._settings.max_sync_cells:,} (TAILCAST_MAX_SYNC_CELLS); {_USE_A_JOB}"
+            )
+
+
+class _Metered(BackendProxy):
+    """Pays for each simulation before it starts, so that no analysis needs a cost model of its own."""
+
+    def __init__(self, backend: Backend, budget: Budget) -> None:
+        super().__init__(backend)
+        self._budget = budget
+
+    def simulate(self, sampler: Sampler, book: Book, start: int, stop: int, progress: Progress) -> Scenarios:
+        self._budget.spend((len(book.terms.amount) + _CELLS_PER_SCENARIO) * (stop - start))
+        return self._backend.simulate(sampler, book, start, stop, progress)

@@ -1,0 +1,66 @@
+"""Responses, and their entries in the OpenAPI document."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from starlette.responses import Response
+
+from api_schemas.problems import Problem
+from service import errors
+from service.problems import PROBLEM_TYPES
+from service.wire import json_bytes
+from tailcast.errors import InvalidRequest, LimitExceeded
+
+_PROBLEM = "application/problem+json"
+RETRY_AFTER = {"Retry-After": "1"}
+_HEADERS_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: RETRY_AFTER}
+
+UPLOAD_ERRORS = (
+    errors.MalformedDocument,
+    errors.UploadStalled,
+    errors.DocumentTooLarge,
+    errors.UnsupportedMediaType,
+    InvalidRequest,
+    LimitExceeded,
+    errors.Overloaded,
+)
+
+
+def json_response(value: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+    return Response(json_bytes(value), status, headers, "application/json")
+
+
+def problem_response(problem: Problem, headers: Mapping[str, str] | None = None) -> Response:
+    return Response(
+        json_bytes(problem), problem.status, headers or _HEADERS_BY_STATUS.get(problem.status), _PROBLEM
+    )
+
+
+def problems(*raised: type[Exception]) -> dict[int | str, dict[str, Any]]:
+    """The documented responses of a route that raises these."""
+    names = defaultdict(list)
+    for error in raised:
+        names[PROBLEM_TYPES[error].status].append(f"`/problems/{PROBLEM_TYPES[error].name}`")
+    return {
+        status: {
+            "description": " or ".join(listed),
+            "content": {_PROBLEM: {"schema": reference("Problem")}},
+            "headers": documented_headers(*_HEADERS_BY_STATUS.get(status, ())),
+        }
+        for status, listed in names.items()
+    }
+
+
+def documented_headers(*names: str) -> dict[str, Any]:
+    return {name: {"schema": {"type": "string"}} for name in names}
+
+
+def reference(name: str) -> dict[str, str]:
+    return {"$ref": f"#/components/schemas/{name}"}
+
+
+def json_body(schema: dict[str, Any], example: object) -> dict[str, Any]:
+    """For a route that reads its own body, which FastAPI therefore cannot describe."""
+    content = {"application/json": {"schema": schema, "example": example}}
+    return {"requestBody": {"required": True, "content": content}}

@@ -1,0 +1,34 @@
+"""Writes JSON in pieces, so that other threads get their turn while a large document is written."""
+
+from collections.abc import Iterator
+
+from pydantic import BaseModel
+from pydantic_core import to_json
+
+_PIECE = 2000  # items of a list
+
+
+def json_bytes(value: object) -> bytes:
+    return b"".join(_pieces(value))
+
+
+def _pieces(value: object) -> Iterator[bytes]:
+    if isinstance(value, BaseModel):
+        value = vars(value)
+    if isinstance(value, dict) and value:
+        for index, (name, member) in enumerate(value.items()):
+            yield b"%s%s:" % (b"," if index else b"{", to_json(name))
+            yield from _pieces(member)
+        yield b"}"
+    elif isinstance(value, list) and len(value) > _PIECE:
+        for start in range(0, len(value), _PIECE):
+            yield b"," if start else b"["
+            yield to_json(value[start : start + _PIECE], inf_nan_mode="null")[1:-1]
+        yield b"]"
+    elif isinstance(value, list) and value and isinstance(value[0], BaseModel | list):
+        for index, item in enumerate(value):
+            yield b"," if index else b"["
+            yield from _pieces(item)
+        yield b"]"
+    else:
+        yield to_json(value, inf_nan_mode="null")

@@ -1,0 +1,49 @@
+import json
+import signal
+import socket
+
+import tailcast
+from tests.service.processes import Process, client_of, wait_for
+from tests.service.servers import VARIED, numbers
+
+KEY = "a-key-that-no-log-may-show"
+
+
+def test_a_server_logs_each_request_without_its_key_and_drains_on_sigterm(backend):
+    with Process("serve", "--port", "0", api_keys=KEY, log_level="debug") as server:
+        client = client_of(server.ready().url, headers={"authorization": f"Bearer {KEY}"})
+        assert client.get("/readyz").json()["reason"] == "cpu was asked for"
+        assert server.logged("Backend cpu")
+
+        def body_with_a_signal_halfway():
+            text = json.dumps(VARIED).encode()
+            yield text[:100]
+            wait_for(lambda: "tailcast_requests_admitted 1" in client_of(server.url).get("/metrics").text)
+            server.popen.send_signal(signal.SIGTERM)
+            server.wait_for_log("Draining")
+            yield text[100:]
+
+        response = client.post(
+            "/v1/risk", content=body_with_a_signal_halfway(), headers={"x-request-id": "r1"}
+        )
+        assert numbers(response.json()) == numbers(tailcast.run(VARIED, backend))
+        assert server.popen.wait(30) == 0
+        (line,) = [line for line in server.logged("Request") if line["request_id"] == "r1"]
+        assert (line["path"], line["status"]) == ("/v1/risk", 200)
+        assert KEY not in server.output
+
+
+def test_a_gpu_demanded_and_absent_is_a_start_up_error(monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    with Process("serve", "--port", "0", backend="gpu") as server:
+        assert server.popen.wait(120) == 1
+        assert "the gpu backend cannot run" in server.output
+        assert "Traceback" not in server.output
+
+
+def test_a_port_in_use_is_named():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        with Process("serve", "--port", str(port)) as server:
+            assert server.popen.wait(60) == 1
+            assert f"port {port}: Address already in use" in server.output
