@@ -18,15 +18,17 @@ class Money:
     tie_tolerance: int  # losses that differ by no more units differ only by rounding
 
     @classmethod
-    def for_sizes(cls, sizes: Floats) -> "Money":
-        """The finest unit in which amounts of these sizes cannot overflow, all together."""
+    def for_sizes(cls, sizes: Floats, largest_step: float | None = None) -> "Money":
+        """The finest unit in which amounts of these sizes cannot overflow, all together.
+
+        `largest_step` leaves out the bounds of curves, which need no exact decimals.
+        """
         sizes = np.sort(sizes[sizes > 0])  # so that the order of the rows cannot change the sum
         if not sizes.size:
             return cls(0, 0)
-        room = min(
-            math.log10(_LARGEST_STEP) - math.log10(sizes[-1]),
-            math.log10(_LARGEST_TOTAL) - math.log10(sizes.sum()),
-        )
+        room = math.log10(_LARGEST_TOTAL) - math.log10(sizes.sum())
+        if step := sizes[-1] if largest_step is None else largest_step:
+            room = min(room, math.log10(_LARGEST_STEP) - math.log10(step))
         decimals = min(math.floor(room), _MOST_DECIMALS)
         # Each amount is off by less than a unit. Beside a giant, that bound could swallow ordinary amounts.
         return cls(decimals, int(min(len(sizes), 1e-6 * sizes[len(sizes) // 2] * 10.0**decimals)))

@@ -1,54 +1,41 @@
 """Who the positions are on, and how each obligor loads on the factors."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain
+from operator import attrgetter
 
 import numpy as np
 
-from api_schemas.explain import suggestion
-from api_schemas.faults import Fault
+from api_schemas.faults import MAX_FAULTS, Fault
 from api_schemas.positions import BasePosition
-from tailcast.arrays import Ints, SparseRows, starts_of
+from tailcast.arrays import Array, Ints, SparseRows, starts_of
 from tailcast.errors import InvalidRequest
+from tailcast.model.batches import Batch
 from tailcast.model.groups import Grouping
 
 
 @dataclass(frozen=True)
 class Obligors:
+    batch: Batch[BasePosition]
+    field: str  # that holds the loadings: of the obligors' own variables, or of their recoveries
     names: list[str]
-    of_position: Ints
+    of_position: Ints  # by row of the batch
     stated_loadings: list[dict[str, float]]
-    source: Ints  # the position that states each obligor's loadings, or else its first
-    positions: Sequence[BasePosition]
+    source: Ints  # the row that states each obligor's loadings, or else its first
 
     def fault(self, obligor: int, *path: str, detail: str) -> Fault:
-        index = int(self.source[obligor])
-        return Fault.at("positions", index, *path, detail=detail, position_id=self.positions[index].id)
+        return self.batch.fault(int(self.source[obligor]), self.field, *path, detail=detail)
 
-    def factor_names(self, declared: list[str] | None) -> list[str]:
-        named = set(chain.from_iterable(self.stated_loadings))
-        if declared is None:
-            return sorted(named)
-        for name, count in Counter(declared).most_common(1):
-            if count > 1:
-                detail = f"factor {name!r} is listed {count} times; list each once"
-                raise InvalidRequest([Fault.at("model", "factors", detail=detail)])
-        if unknown := named.difference(declared):
-            raise InvalidRequest(
-                self.fault(
-                    obligor,
-                    "loadings",
-                    name,
-                    detail=f"unknown factor {name!r}; add it to model.factors, or "
-                    f"{suggestion(name, declared)}",
-                )
-                for obligor, loadings in enumerate(self.stated_loadings)
-                for name in loadings
-                if name in unknown
-            )
-        return declared
+    def refuse(self, is_wrong: Array, detail: Callable[[int], str]) -> None:
+        wrong = np.flatnonzero(is_wrong)[:MAX_FAULTS].tolist()
+        InvalidRequest.raise_if_any(self.fault(obligor, detail=detail(obligor)) for obligor in wrong)
+
+    def refuse_loadings(self, detail: str) -> None:
+        self.refuse([any(stated.values()) for stated in self.stated_loadings], lambda _: detail)
+
+    def factor_names(self) -> set[str]:
+        return set(chain.from_iterable(self.stated_loadings))
 
     def loadings(self, factors: list[str]) -> SparseRows:
         """Without zeros and in the factors' order, so that the order of a request's keys changes no bit."""
@@ -64,32 +51,31 @@ class Obligors:
         )
 
 
-def gather_obligors(positions: Sequence[BasePosition]) -> Obligors:
-    names = [position.obligor or position.id for position in positions]
+def gather_obligors(batch: Batch[BasePosition], field: str = "loadings") -> Obligors:
+    names = [position.obligor or position.id for position in batch.positions]
     grouping = Grouping.of(names)
-    loadings = [position.loadings or {} for position in positions]
-    source = np.arange(len(positions))
-    if len(grouping.keys) < len(positions):
+    loadings = [stated or {} for stated in map(attrgetter(field), batch.positions)]
+    source = np.arange(len(batch))
+    if len(grouping.keys) < len(batch):
         has_none = np.fromiter((not stated for stated in loadings), bool, len(loadings))
         order = np.lexsort((has_none, grouping.of_position))
         source = order[starts_of(grouping.sizes)[:-1]]
-        faults = _conflicts(positions, loadings, source[grouping.of_position].tolist())
-        InvalidRequest.raise_if_any(faults)
-        names, loadings = [names[index] for index in source], [loadings[index] for index in source]
-    return Obligors(names, grouping.of_position, loadings, source, positions)
+        InvalidRequest.raise_if_any(_conflicts(batch, field, loadings, source[grouping.of_position].tolist()))
+        names, loadings = [names[row] for row in source], [loadings[row] for row in source]
+    return Obligors(batch, field, names, grouping.of_position, loadings, source)
 
 
 def _conflicts(
-    positions: Sequence[BasePosition], loadings: list[dict[str, float]], sources: list[int]
+    batch: Batch[BasePosition], field: str, loadings: list[dict[str, float]], sources: list[int]
 ) -> Iterator[Fault]:
     def nonzero(stated: dict[str, float]) -> dict[str, float]:
         return {name: value for name, value in stated.items() if value}
 
-    for index, (stated, source) in enumerate(zip(loadings, sources, strict=True)):
+    for row, (stated, source) in enumerate(zip(loadings, sources, strict=True)):
         if stated and stated != loadings[source] and nonzero(stated) != nonzero(loadings[source]):
-            position = positions[index]
+            position = batch.positions[row]
             detail = (
-                f"obligor {position.obligor or position.id!r} has other loadings in position "
-                f"{positions[source].id!r}; give it one set, or name another obligor"
+                f"obligor {position.obligor or position.id!r} has other {field} in position "
+                f"{batch.positions[source].id!r}; give it one set, or name another obligor"
             )
-            yield Fault.at("positions", index, "loadings", detail=detail, position_id=position.id)
+            yield batch.fault(row, field, detail=detail)

@@ -6,18 +6,30 @@ from functools import cached_property
 
 import numpy as np
 
+from api_schemas.positions import BasePosition
+from api_schemas.positions.market import Quadratic
 from api_schemas.results import ResultWarning
 from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats
 from tailcast.limits import Limits
-from tailcast.model.dependence import compile_dependence
+from tailcast.model.batches import Batch, batches_by_kind
+from tailcast.model.dependence import compile_dependence, refuse_idle_fields
+from tailcast.model.dependence.base import joined
+from tailcast.model.dependence.elliptical import Elliptical
+from tailcast.model.dependence.supplied import Supplied
+from tailcast.model.factors import factor_names
 from tailcast.model.groups import Grouping, groupings_of
-from tailcast.model.instruments.loans import compile_loans
+from tailcast.model.instruments.catalogue import compile_instruments
+from tailcast.model.instruments.recovery import Recoveries, recovery_obligors
 from tailcast.model.money import Money
 from tailcast.model.obligors import gather_obligors
-from tailcast.simulation.book import ABSENT, Book
+from tailcast.model.transfer.expectations import under_supplied_scenarios, with_tied_recoveries
+from tailcast.model.transfer.transfers import Transfers
+from tailcast.simulation.book import ABSENT, Book, Terms, Variables
 from tailcast.simulation.sampler import Sampler
-from tailcast.simulation.tables import Curves
+from tailcast.simulation.tables import NO_SCORE_TABLE, Curves
+
+_LARGEST_LOSS = 1e70  # its fourth power, which a standard error needs, is still finite
 
 
 @dataclass(frozen=True)
@@ -30,6 +42,7 @@ class Portfolio:
     exposures: Floats
     groupings: dict[str, Grouping]
     warnings: list[ResultWarning]
+    tail_indices: Floats | None = None  # each position's loss exceeds x with probability about x^-index
 
     @cached_property
     def expected_loss(self) -> float:
@@ -37,32 +50,80 @@ class Portfolio:
 
 
 def compile_portfolio(request: RiskRequest, limits: Limits) -> Portfolio:
-    warnings: list[ResultWarning] = []
+    model, warnings = request.model, list[ResultWarning]()
     groupings = groupings_of(request)
-    obligors = gather_obligors(request.positions)
-    factors = obligors.factor_names(request.model.factors)
+    positions = Batch[BasePosition](np.arange(len(request.positions)), request.positions)
+    batches = batches_by_kind(positions)
+    obligors = gather_obligors(positions)
+    holders = recovery_obligors(obligors, batches.values())
+    refuse_idle_fields(model)
+    quadratics = batches.get(Quadratic) or Batch(positions.indices[:0], [])
+    factors = factor_names(model, [obligors, holders] if holders else [obligors], quadratics)
     limits.check("max_factors", len(factors), "factors", "model", "factors")
-    dependence = compile_dependence(request.model, factors, obligors, request.method.seed, warnings)
-    transfers = compile_loans(request.positions, obligors, dependence, warnings)
 
-    terms, curves = transfers.terms, Curves.none()
-    money = Money.for_sizes(np.concatenate([terms.bounds(curves), np.abs(transfers.constants)]))
+    dependence = compile_dependence(model, factors, obligors, request.method.seed, warnings)
+    recoveries = Recoveries(holders, obligors, dependence)
+    transfers = Transfers(model, obligors, dependence, warnings)
+    # Formulas pass through infinities on purpose. Whatever is not finite in the end is refused.
+    with np.errstate(all="ignore"):
+        compile_instruments(batches, transfers, recoveries)
+        return _assemble(transfers, recoveries, groupings)
+
+
+def _assemble(transfers: Transfers, recoveries: Recoveries, groupings: dict[str, Grouping]) -> Portfolio:
+    dependence, constants = transfers.dependence, transfers.constants
+    terms, means, curves = transfers.collect()
+    probabilities = terms.upper - terms.lower
+    variables, terms = dependence.place(transfers.variables, terms)
+    if recoveries.variables is not None:
+        seconds = len(variables.keys) + recoveries.of_obligor[terms.recovery]
+        terms = terms._replace(recovery=np.where(terms.recovery == ABSENT, ABSENT, seconds))
+        variables = joined([variables, recoveries.variables])
+    if isinstance(dependence, Supplied):
+        probabilities, means = under_supplied_scenarios(dependence, variables, terms, curves)
+        _check_supplied_units(dependence, variables, terms, transfers)
+    elif isinstance(dependence, Elliptical) and recoveries.variables is not None:
+        means = with_tied_recoveries(dependence, variables, terms, curves, probabilities, means)
+    expected_losses = constants + np.bincount(terms.position, terms.amount * means, len(constants))
+
+    money = _money(transfers, terms, curves, expected_losses)
     amounts = money.to_units(terms.amount)
+    has_scores = ((terms.curve != ABSENT) & (terms.recovery == ABSENT)).any()
     book = Book(
-        dependence.variables,
+        variables,
         terms._replace(amount=np.where(terms.curve == ABSENT, np.rint(amounts), amounts)),
-        np.rint(money.to_units(transfers.constants)).astype(np.int64),
+        np.rint(money.to_units(constants)).astype(np.int64),
         curves,
         dependence.residual_quantiles,
-        dependence.scores,
+        dependence.scores() if has_scores else NO_SCORE_TABLE,
     )
     return Portfolio(
         book,
         dependence.sampler,
         money,
-        transfers.term_probabilities,
-        transfers.expected_losses,
+        probabilities,
+        expected_losses,
         transfers.exposures,
         groupings,
-        warnings,
+        transfers.warnings,
+        transfers.tail_indices if np.isfinite(transfers.tail_indices).any() else None,
     )
+
+
+def _money(transfers: Transfers, terms: Terms, curves: Curves, expected_losses: Floats) -> Money:
+    bounds, constants = terms.bounds(curves), np.abs(transfers.constants)
+    sizes = np.bincount(terms.position, bounds + np.abs(terms.amount), len(constants)) + constants
+    transfers.obligors.batch.refuse(
+        ~(sizes + np.abs(expected_losses) + np.abs(transfers.exposures) < _LARGEST_LOSS),
+        detail=f"the position's value can pass {_LARGEST_LOSS:g}, too much to compute; check its units",
+    )
+    largest_step = max(bounds[terms.curve == ABSENT].max(initial=0), constants.max())
+    return Money.for_sizes(np.concatenate([bounds, constants]), largest_step)
+
+
+def _check_supplied_units(
+    supplied: Supplied, variables: Variables, terms: Terms, transfers: Transfers
+) -> None:
+    is_score = ~transfers.reads_raw_move[terms.position] | (variables.residuals[terms.variable] > 0)
+    used = np.union1d(terms.variable[is_score], terms.recovery[terms.recovery != ABSENT])
+    supplied.warn_unless_standard(variables.loadings.take(used), transfers.warnings)

@@ -4,22 +4,28 @@ from typing import NoReturn
 
 import numpy as np
 
-from api_schemas.faults import Fault
 from api_schemas.model import Model
 from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
-from tailcast.errors import InvalidRequest
+from tailcast.model.checks import refuse_model
 
 _ROUNDING = 1e-8
 
 
 def _refuse(detail: str, *path: int) -> NoReturn:
-    raise InvalidRequest([Fault.at("model", "correlation", *path, detail=detail)])
+    refuse_model("correlation", *path, detail=detail)
 
 
 def correlation_matrix(model: Model, factors: list[str], warnings: list[ResultWarning]) -> Floats:
     """Symmetric and positive semi-definite, with ones on the diagonal."""
     count = len(factors)
+    if model.market_loadings is not None:
+        if model.correlation is not None:
+            _refuse("market_loadings sets the correlation already; give one or the other")
+        market = np.array([model.market_loadings[name] for name in factors])
+        matrix = np.outer(market, market)
+        np.fill_diagonal(matrix, 1.0)
+        return matrix
     if isinstance(model.correlation, list):
         matrix = _stated_matrix(model.correlation, model.factors)
     elif model.correlation is None and count > 1:
@@ -103,9 +109,13 @@ def _common_correlation(matrix: Floats) -> float | None:
     return float(pairs[0]) if pairs[0] >= 0 and (pairs == pairs[0]).all() else None
 
 
-def correlation_root(matrix: Floats) -> Floats:
+def correlation_root(model: Model, factors: list[str], matrix: Floats) -> Floats:
     """Factors by drivers, with `root @ root.T == matrix`, and as sparse as is easy to find."""
     count = len(matrix)
+    if model.market_loadings is not None:  # market, sector and issuer (Martin, chapter 11)
+        market = np.array([model.market_loadings[name] for name in factors])
+        root = np.hstack([market[:, None], np.diag(np.sqrt(1 - market**2))])
+        return root[:, root.any(axis=0)]
     common = _common_correlation(matrix)
     if common is not None:
         root = np.hstack([np.full((count, 1), np.sqrt(common)), np.sqrt(1 - common) * np.eye(count)])

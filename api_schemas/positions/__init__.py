@@ -1,0 +1,30 @@
+"""What a portfolio holds."""
+
+from typing import Annotated
+
+from api_schemas.base import ByKind
+from api_schemas.positions.base import BasePosition
+from api_schemas.positions.credit import CreditDefaultSwap, Loan, Migration, RatedBond, ReducedFormBond
+from api_schemas.positions.market import DeltaGamma, EuropeanOption, Linear, Polynomial, Quadratic, Table
+from api_schemas.positions.structural import BarrierDebt, BarrierEquity, MertonDebt, MertonEquity
+
+Position = Annotated[
+    Loan
+    | Migration
+    | RatedBond
+    | ReducedFormBond
+    | CreditDefaultSwap
+    | MertonDebt
+    | MertonEquity
+    | BarrierDebt
+    | BarrierEquity
+    | Linear
+    | DeltaGamma
+    | Polynomial
+    | Table
+    | EuropeanOption
+    | Quadratic,
+    ByKind(default="loan"),
+]
+
+__all__ = ["BasePosition", "Loan", "Position"]

@@ -1,0 +1,69 @@
+"""Dependence models, each as a law of the factors and a law of the obligors' variables (Martin, 2 and 4)."""
+
+from api_schemas.model import Model
+from api_schemas.model.copulas import (
+    ClaytonCopula,
+    CreditRiskPlus,
+    DiscreteStates,
+    FrankCopula,
+    GaussianCopula,
+    GumbelCopula,
+)
+from api_schemas.positions.market import Quadratic
+from api_schemas.results import ResultWarning
+from tailcast.model.checks import refuse_model
+from tailcast.model.dependence.archimedean import Archimedean
+from tailcast.model.dependence.base import Dependence
+from tailcast.model.dependence.default_rates import GammaSectors, States
+from tailcast.model.dependence.elliptical import Elliptical
+from tailcast.model.dependence.supplied import Supplied
+from tailcast.model.obligors import Obligors
+
+
+def compile_dependence(
+    model: Model, factors: list[str], obligors: Obligors, seed: int, warnings: list[ResultWarning]
+) -> Dependence:
+    copula = model.copula
+    if isinstance(copula, ClaytonCopula | GumbelCopula | FrankCopula):
+        return Archimedean(copula, obligors, seed)
+    dependence: Dependence
+    if isinstance(copula, CreditRiskPlus):
+        dependence = GammaSectors(copula, factors, obligors, seed)
+    elif isinstance(copula, DiscreteStates):
+        dependence = States(copula, factors, obligors, seed)
+    elif model.factor_scenarios is not None:
+        dependence = Supplied(model, model.factor_scenarios, factors, obligors, seed, warnings)
+    else:
+        dependence = Elliptical(model, factors, obligors, seed, warnings)
+    _warn_of_missing_loadings(obligors, warnings)
+    return dependence
+
+
+def refuse_idle_fields(model: Model) -> None:
+    """A field that the copula would ignore is a misunderstanding."""
+    idle = [] if isinstance(model.copula, GaussianCopula) else ["factor_scenarios"]
+    if isinstance(model.copula, CreditRiskPlus | DiscreteStates):
+        idle += ["correlation", "market_loadings"]
+    if isinstance(model.copula, ClaytonCopula | GumbelCopula | FrankCopula):
+        idle += ["correlation", "market_loadings", "factors"]
+    for field in idle:
+        if getattr(model, field) not in (None, [], {}):
+            detail = f"the {model.copula.kind} copula takes no {field}; remove it, or use the gaussian copula"
+            refuse_model(field, detail=detail)
+
+
+def _warn_of_missing_loadings(obligors: Obligors, warnings: list[ResultWarning]) -> None:
+    if all(obligors.stated_loadings):
+        return
+    names = dict.fromkeys(
+        obligors.names[obligor]
+        for obligor, position in zip(obligors.of_position.tolist(), obligors.batch.positions, strict=True)
+        if not obligors.stated_loadings[obligor] and type(position) is not Quadratic
+    )
+    if names:
+        message = (
+            f"Obligors without loadings depend on no factor, which understates the tail if they should: "
+            f"{len(names):,} of {len(obligors.names):,}, first {next(iter(names))!r}. State a loading of 0 "
+            "if it is meant."
+        )
+        warnings.append(ResultWarning(code="no_loadings", message=message))

@@ -1,0 +1,100 @@
+"""The user's own factor scenarios. Only the obligors' residuals are drawn, and they are normal."""
+
+import numpy as np
+from scipy import sparse
+
+from api_schemas.model import FactorScenarios, Model
+from api_schemas.results import ResultWarning
+from tailcast.arrays import Floats, SparseRows, Words
+from tailcast.model.checks import refuse_model
+from tailcast.model.dependence.base import sampler_of
+from tailcast.model.dependence.elliptical import Elliptical
+from tailcast.model.obligors import Obligors
+from tailcast.simulation.book import Variables
+from tailcast.simulation.sampler import SuppliedScenarios
+
+_CHUNK_CELLS = 2**22
+_STANDARD_SIZES = (0.25, 5.0)  # the root mean squares that pass for a standardised factor's
+
+
+class Supplied(Elliptical):
+    def __init__(
+        self,
+        model: Model,
+        stated: FactorScenarios,
+        factors: list[str],
+        obligors: Obligors,
+        seed: int,
+        warnings: list[ResultWarning],
+    ) -> None:
+        self.scenarios = _scenarios(stated, factors)
+        self.probabilities = self.scenarios.weights / self.scenarios.weights.sum()
+        # The correlation serves only to size residuals, for which one loading is enough.
+        self._lacks_correlation = model.correlation is None and model.market_loadings is None
+        if self._lacks_correlation:
+            model = model.model_copy(update={"correlation": 0.0})
+        super().__init__(model, factors, obligors, seed, warnings)
+        plain = sampler_of(seed, len(factors), np.zeros((len(factors), 0)), [None] * len(factors))
+        self.sampler = plain._replace(supplied=self.scenarios)
+
+    def normal_variables(self, obligors: Obligors, keys: Words) -> Variables:
+        if self._lacks_correlation:
+            obligors.refuse(
+                np.diff(obligors.loadings(self.factors).starts) > 1,
+                lambda _: (
+                    "with loadings on several factors, the obligor's own share of variance depends on their "
+                    "correlation; state model.correlation"
+                ),
+            )
+        return super().normal_variables(obligors, keys)
+
+    def systematic(self, variables: Variables, variable: int) -> Floats:
+        """What the factors add to the variable in each scenario, summed in the kernels' order."""
+        starts, columns, values = variables.loadings
+        total = np.zeros(len(self.probabilities))
+        for entry in range(starts[variable], starts[variable + 1]):
+            total += values[entry] * self.scenarios.factors[columns[entry]]
+        return total
+
+    def spans(self, variables: Variables, reach: Floats) -> tuple[Floats, Floats]:
+        """Each variable's least and greatest value, when its residual is within `reach`."""
+        count, step = len(variables.keys), max(_CHUNK_CELLS // len(self.probabilities), 1)
+        low, high = -reach * variables.residuals, reach * variables.residuals
+        for start in range(0, count, step):
+            rows = np.arange(start, min(start + step, count))
+            starts, columns, loadings = variables.loadings.take(rows)
+            matrix = sparse.csr_array((loadings, columns, starts), (len(rows), len(self.factors)))
+            values = np.asarray(matrix @ self.scenarios.factors)
+            low[rows] += values.min(axis=1)
+            high[rows] += values.max(axis=1)
+        return low, np.maximum(high, low + np.maximum(1e-9 * np.abs(low), 1e-100))
+
+    def warn_unless_standard(self, read_as_scores: SparseRows, warnings: list[ResultWarning]) -> None:
+        used = np.unique(read_as_scores.columns)
+        sizes = np.sqrt((self.scenarios.factors[used] ** 2 * self.probabilities).sum(axis=1))
+        odd = np.flatnonzero((sizes < _STANDARD_SIZES[0]) | (sizes > _STANDARD_SIZES[1]))
+        if odd.size:
+            message = (
+                f"Factor {self.factors[used[odd[0]]]!r} has a root mean square of {sizes[odd[0]]:.3g} in the "
+                "supplied scenarios, but positions read it as a standard normal variable: those on credit, "
+                "those with a residual, and those whose marginal is not normal. Standardise its scenarios."
+            )
+            warnings.append(ResultWarning(code="factor_not_standard", message=message))
+
+
+def _scenarios(stated: FactorScenarios, factors: list[str]) -> SuppliedScenarios:
+    first, count = next((name, len(values)) for name, values in stated.values.items())
+    for name, values in stated.values.items():
+        if len(values) != count:
+            detail = f"{name!r} has {len(values):,} scenarios and {first!r} has {count:,}; give each as many"
+            refuse_model("factor_scenarios", "values", name, detail=detail)
+    weights = np.ones(count) if stated.weights is None else np.array(stated.weights)
+    if len(weights) != count:
+        detail = f"there are {len(weights):,} weights; give one for each of {count:,} scenarios"
+        refuse_model("factor_scenarios", "weights", detail=detail)
+    if not weights.any():
+        refuse_model("factor_scenarios", "weights", detail="all weights are 0; give at least one above 0")
+    weights = weights / weights.max()
+    kept = np.flatnonzero(weights)
+    table = np.array([stated.values[name] for name in factors]).reshape(len(factors), count)
+    return SuppliedScenarios(np.ascontiguousarray(table[:, kept]), weights[kept] / weights[kept].mean())

@@ -1,0 +1,74 @@
+"""European options, valued again at the horizon by Black-Scholes with the same implied volatility."""
+
+import numpy as np
+
+from api_schemas.positions.market import EuropeanOption
+from tailcast.arrays import Floats
+from tailcast.model.batches import Batch
+from tailcast.model.instruments.marginals import Moves, add_empirical, admit_tails, continuous_moves
+from tailcast.model.instruments.pricing import SMALL_PRICE_CHANGE, black, years_left
+from tailcast.model.transfer.tabulation import Shapes
+from tailcast.model.transfer.transfers import Transfers
+
+
+def compile_options(batch: Batch[EuropeanOption], transfers: Transfers) -> None:
+    horizon, rate = transfers.model.horizon_years, transfers.model.annual_interest_rate
+    stated = [option.marginal for option in batch.positions]
+    if transfers.model.factor_scenarios is not None:
+        batch.refuse(
+            [marginal is None for marginal in stated],
+            "marginal",
+            detail='under supplied scenarios an option needs its marginal: {"kind": "normal"} if the factor '
+            "holds the underlying's returns, or a lognormal one if the factor is standardised",
+        )
+    left, spots, volatility = (
+        years_left(batch, horizon),
+        batch.column("spot"),
+        batch.column("annual_volatility"),
+    )
+    strikes, carry = batch.column("strike") / spots, rate - batch.column("annual_dividend_yield")
+    signs = np.array([1.0 if option.option_type == "call" else -1.0 for option in batch.positions])
+
+    def contract(years: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """As `_value` takes it, per unit of today's spot."""
+        return (
+            strikes * np.exp(-rate * years),
+            carry * years - np.log(strikes),
+            volatility * np.sqrt(years),
+            signs,
+        )
+
+    today, then = _value(np.zeros(len(batch)), *contract(left + horizon)), contract(left)
+    sizes = batch.column("quantity") * spots
+    transfers.exposures[batch.indices] = sizes * today
+    add_empirical(
+        batch.indices,
+        stated,
+        transfers,
+        lambda row, moves: sizes[row] * (today[row] - _value(moves, *(column[row] for column in then))),
+    )
+    for rows, found in continuous_moves(stated, transfers):
+        moves, positions = (
+            found or Moves.lognormal(volatility[rows], carry[rows], horizon),
+            batch.indices[rows],
+        )
+        powers = (0.0, -np.sign(sizes[rows]) * (signs[rows] > 0))
+        reach = admit_tails(positions, transfers.obligors.of_position[positions], moves, powers, transfers)
+        at_strike = np.where(left[rows] == 0, moves.score_of(strikes[rows] - 1), np.inf)
+        shapes = _shapes(moves, [column[rows] for column in (today, *then)], at_strike)
+        transfers.add_curves(positions, sizes[rows], shapes, reach=reach)
+
+
+def _value(move: Floats, strike: Floats, moneyness: Floats, deviation: Floats, sign: Floats) -> Floats:
+    """The underlying cannot fall below nothing."""
+    return strike * black(moneyness + np.log1p(np.maximum(move, -1)), deviation, sign)
+
+
+def _shapes(moves: Moves, terms: list[Floats], kink: Floats) -> Shapes:
+    def loss(
+        z: Floats, location: Floats, scale: Floats, shape: Floats, today: Floats, *then: Floats
+    ) -> Floats:
+        return today - _value(location + scale * moves.law.standard(z, shape), *then)
+
+    parameters = (moves.location, moves.scale, moves.shape, *terms)
+    return Shapes(loss, parameters, [kink, moves.score_of(-1.0)], small=SMALL_PRICE_CHANGE)

@@ -1,0 +1,77 @@
+"""Numerical tools that instruments and copulas share. No row's result depends on the rows beside it."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from tailcast.arrays import Array, Floats, Ints
+
+_LEGENDRE_NODES, _LEGENDRE_WEIGHTS = special.roots_legendre(8)
+
+
+def distinct_rows(*columns: Array) -> tuple[Ints, Ints]:
+    """One row of each set of equal rows, and each row's place among those."""
+    order = np.lexsort(columns)
+    is_first = np.arange(len(order)) == 0
+    for column in columns:
+        ordered = column[order]
+        is_first[1:] |= ordered[1:] != ordered[:-1]
+    place = np.empty_like(order)
+    place[order] = np.cumsum(is_first) - 1
+    return order[is_first], place
+
+
+def root_of(rising: Callable[[Floats], Floats], low: Floats, high: Floats, halvings: int) -> Floats:
+    """Where a rising function is zero, by bisection and then one secant."""
+    width = high - low
+    for _ in range(halvings):
+        width = width / 2
+        low = low + width * (rising(low + width) < 0)
+    below, above = rising(low), rising(low + width)
+    share = np.divide(below, below - above, out=np.full_like(below, 0.5), where=above > below)
+    root: Floats = low + width * np.clip(share, 0, 1)
+    return root
+
+
+@lru_cache(maxsize=256)
+def gauss_panels(count: int) -> tuple[Floats, Floats]:
+    """Nodes and weights on the unit interval, for eight-point Gauss-Legendre rules on equal panels."""
+    nodes = (np.arange(count)[:, None] + (1 + _LEGENDRE_NODES) / 2) / count
+    return nodes.ravel(), np.tile(_LEGENDRE_WEIGHTS / (2 * count), count)
+
+
+def normal_density(z: Floats) -> Floats:
+    return np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+
+
+def student_quantile(dof: Array, probability: Floats) -> Floats:
+    tail = np.minimum(probability, 1 - probability)
+    # Far out, SciPy's inverse gives up, and the tail is a pure power to the last digit.
+    with np.errstate(over="ignore", divide="ignore"):
+        power = np.sqrt(dof) * np.exp(-(np.log(tail * dof) + special.betaln(dof / 2, 0.5)) / dof)
+    size = np.where(power > 1e9 * np.sqrt(dof), power, np.abs(special.stdtrit(dof, tail)))
+    return np.where(probability < 0.5, -size, size)
+
+
+def student_of_score(dof: Array, z: Floats) -> Floats:
+    return np.copysign(student_quantile(dof, special.ndtr(-np.abs(z))), z)
+
+
+def score_of_student(dof: Array, x: Floats) -> Floats:
+    return np.copysign(special.ndtri(special.stdtr(dof, -np.abs(x))), x)
+
+
+def gamma_of_score(shape: Array, z: Floats) -> Floats:
+    shape, tail, is_low = np.broadcast_to(shape, z.shape), special.ndtr(-np.abs(z)), z < 0
+    gamma = np.empty_like(z)
+    gamma[is_low] = special.gammaincinv(shape[is_low], tail[is_low])
+    gamma[~is_low] = special.gammainccinv(shape[~is_low], tail[~is_low])
+    return gamma
+
+
+def score_of_gamma(shape: Array, x: Floats) -> Floats:
+    below, above = special.gammainc(shape, x), special.gammaincc(shape, x)
+    return np.where(below < above, special.ndtri(below), -special.ndtri(above))

@@ -1,0 +1,1 @@
+"""What instruments compile to: steps and tabulated curves, with their expected losses."""

@@ -1,0 +1,131 @@
+"""Expected losses where they depend on the dependence model: under tied recoveries and supplied scenarios."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from tailcast.arrays import Floats, Ints, starts_of
+from tailcast.model.dependence.elliptical import Elliptical
+from tailcast.model.dependence.supplied import Supplied
+from tailcast.model.numerics import distinct_rows, gauss_panels, normal_density
+from tailcast.simulation.book import ABSENT, Terms, Variables
+from tailcast.simulation.tables import Curves
+
+_REACH = 7.5  # of a residual draw
+_CHUNK_CELLS = 2**18
+
+
+class _Curve(NamedTuple):
+    origin: float
+    density: float
+    nodes: Floats
+
+    @classmethod
+    def of(cls, curves: Curves, index: int) -> "_Curve":
+        nodes = curves.values[curves.starts[index] : curves.starts[index + 1]]
+        return cls(curves.origins[index], curves.densities[index], nodes)
+
+    def __call__(self, z: Floats) -> Floats:
+        intervals = len(self.nodes) - 3
+        place = np.clip((z - self.origin) * self.density, 0, intervals)
+        interval = np.minimum(place.astype(np.int64), intervals - 1)
+        x = place - interval
+        chords = np.diff(self.nodes)
+        bends = np.diff(chords) / 6
+        bend = (1 - x) * ((2 - x) * bends[interval] + (1 + x) * bends[1:][interval])
+        return self.nodes[1:][interval] + x * (chords[1:][interval] - bend)
+
+    def smoothed(self, centres: Floats, spread: float, gate: float = -np.inf) -> Floats:
+        """For normal scores with each centre: the mean of the curve, taken as 0 below the gate."""
+        if not spread:
+            return self(centres) * (centres >= gate)
+        # The answer is smooth on the scale of the spread, so many centres can share a grid.
+        first, density = float(centres.min()), 16 / spread
+        count = math.ceil(min((centres.max() - first) * density, len(centres))) + 4
+        if count < len(centres):
+            grid = first + np.arange(-1, count - 1) / density
+            return _Curve(first, density, self.smoothed(grid, spread, gate))(centres)
+
+        intervals = len(self.nodes) - 3
+        ends = np.maximum([self.origin, self.origin + intervals / self.density], gate)
+        at_start, at_stop = self(ends)
+        start, stop = (ends[:, None] - centres) / spread
+        means: Floats = at_start * (special.ndtr(start) - special.ndtr((gate - centres) / spread))
+        means += at_stop * special.ndtr(-stop)
+        start, stop = np.clip([start, stop], -_REACH, _REACH)
+        nodes, weights = gauss_panels(max(int(min(intervals, 2 * _REACH * spread * self.density)) // 24, 5))
+        step = _CHUNK_CELLS // len(nodes)
+        for rows in (slice(first, first + step) for first in range(0, len(centres), step)):
+            width = stop[rows] - start[rows]
+            draws = start[rows, None] + width[:, None] * nodes
+            values = self(centres[rows, None] + spread * draws)
+            means[rows] += width * (values * normal_density(draws) * weights).sum(axis=1)
+        return means
+
+
+def with_tied_recoveries(
+    dependence: Elliptical, variables: Variables, terms: Terms, curves: Curves, pds: Floats, means: Floats
+) -> Floats:
+    """Given the obligor's variable `y`, its recovery variable is normal around `correlation * y`."""
+    tied = np.flatnonzero((terms.recovery != ABSENT) & (pds < 1))
+    correlations = dependence.covariances(
+        variables.loadings.take(terms.recovery[tied]), variables.loadings.take(terms.variable[tied])
+    )
+    tied, correlations = tied[correlations != 0], np.clip(correlations[correlations != 0], -1, 1)
+    first, place = distinct_rows(correlations, pds[tied], terms.curve[tied])
+    found = np.zeros(len(first))
+    for index, (term, correlation) in enumerate(zip(tied[first], correlations[first], strict=True)):
+        curve, spread = _Curve.of(curves, terms.curve[term]), math.sqrt(1 - correlation**2)
+        step = min(max(spread / 2, 2 / curve.density, 1 / 256), 0.4)
+        values, weights = dependence.given_default(pds[term], step)
+        found[index] = pds[term] * (curve.smoothed(correlation * values, spread) * weights).sum()
+    means = means.copy()
+    means[tied] = found[place]
+    return means
+
+
+def under_supplied_scenarios(
+    supplied: Supplied, variables: Variables, terms: Terms, curves: Curves
+) -> tuple[Floats, Floats]:
+    """Each term's probability, and its mean per unit. Within a scenario all variables are independent."""
+    laws, weights = _laws(variables), supplied.probabilities
+    second_laws = np.where(terms.recovery == ABSENT, ABSENT, laws[terms.recovery])
+    first, place = distinct_rows(terms.lower, terms.upper, terms.curve, second_laws, laws[terms.variable])
+    distinct = terms.take(first)  # in order of law
+    probabilities, means = np.zeros(len(first)), np.zeros(len(first))
+
+    def law_of(variable: int) -> tuple[Floats, float]:
+        return supplied.systematic(variables, variable), float(variables.residuals[variable])
+
+    starts = starts_of(np.unique(laws[distinct.variable], return_counts=True)[1]).tolist()
+    for alike in map(range, starts[:-1], starts[1:]):
+        centres, spread = law_of(distinct.variable[alike[0]])
+        for term in alike:
+            lower, upper = distinct.lower[term], distinct.upper[term]
+            losses = inside = _below(upper, centres, spread) - _below(lower, centres, spread)
+            if distinct.curve[term] != ABSENT:
+                curve = _Curve.of(curves, distinct.curve[term])
+                if distinct.recovery[term] == ABSENT:
+                    losses = curve.smoothed(centres, spread, lower)
+                else:
+                    losses = inside * curve.smoothed(*law_of(distinct.recovery[term]))
+            probabilities[term], means[term] = (inside * weights).sum(), (losses * weights).sum()
+    return np.minimum(probabilities, 1)[place], means[place]
+
+
+def _below(threshold: float, centres: Floats, spread: float) -> Floats:
+    if spread and math.isfinite(threshold):
+        return special.ndtr((threshold - centres) / spread)
+    return (centres < threshold).astype(np.float64)
+
+
+def _laws(variables: Variables) -> Ints:
+    """A number that is equal for variables with equal loadings and residuals."""
+    starts, columns, values = (array.tolist() for array in variables.loadings)
+    seen: dict[tuple[float, ...], int] = {}
+    rows = zip(starts[:-1], starts[1:], variables.residuals.tolist(), strict=True)
+    return np.array(
+        [seen.setdefault((residual, *columns[a:b], *values[a:b]), len(seen)) for a, b, residual in rows]
+    )
