@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -23,6 +23,18 @@ class Span(NamedTuple):
     @property
     def ranks(self) -> slice:
         return slice(self.first, self.first + len(self.values))
+
+
+def worst_first(losses: Array, xp: Any) -> Array:
+    """The scenarios' order by falling loss. Ties keep their own order, so it is the same on every backend."""
+    if xp is not np:
+        return xp.argsort(-losses, kind="stable")
+    # NumPy sorts 16-bit keys by radix, several times faster than wide ones. Two such passes over a rounded
+    # key leave so little out of place that the exact sort takes linear time.
+    rounded = (losses.max() - losses).astype(np.float32).view(np.uint32)
+    order = np.argsort(rounded.astype(np.uint16), kind="stable")
+    order = order[np.argsort((rounded >> 16).astype(np.uint16)[order], kind="stable")]
+    return order[np.argsort(-losses[order], kind="stable")]
 
 
 class Sample:
@@ -46,7 +58,7 @@ class Sample:
         self.arrays, self.xp = arrays, arrays.xp
         xp = self.xp
         self.scenario_count = len(losses)
-        self.order = xp.argsort(-losses)
+        self.order = worst_first(losses, xp)
         if weights is not None and not bool((weights > 0).all()):
             self.order = self.order[weights[self.order] > 0]
         ranked, count = losses[self.order], len(self.order)
@@ -66,7 +78,7 @@ class Sample:
         self.replicates = (self.order % period if period > 1 else self.order) & (REPLICATES - 1)
 
     def _weigh(self, weights: Array) -> None:
-        # Sums of two integer limbs are exact, so neither the order of ties nor a device's scan can matter.
+        # Sums of two integer limbs are exact, so the order of a device's scan cannot matter.
         xp, count = self.xp, len(weights)
         limb = 2.0 ** min(62 - count.bit_length(), 52)
         scaled = weights / float(weights.max()) * limb

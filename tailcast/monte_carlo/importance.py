@@ -109,11 +109,9 @@ def _fit(sample: Sample, drivers: Floats, rungs: dict[float, float], guess: Floa
         if count < _FEWEST_TO_FIT:
             continue
         if count not in fitted:
-            # Row order changes no loss, but the sort may order ties as it likes.
-            ranks = np.argsort(sample.order[:count])
-            weights = sample.probabilities[ranks]
+            weights = sample.probabilities[:count]
             weights = np.minimum(weights, np.sort(weights)[int(0.9 * count)])  # or one scenario could decide
-            fitted[count] = find_clusters(drivers[:, sample.order[ranks]], weights / weights.sum())
+            fitted[count] = find_clusters(drivers[:, sample.order[:count]], weights / weights.sum())
 
         stretch = max(1.0, _depth(tail) / _depth(min(probability, 0.5)))
         total = sum(math.sqrt(cluster.share) for cluster in fitted[count])

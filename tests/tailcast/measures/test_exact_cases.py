@@ -14,7 +14,7 @@ from tailcast.arrays import HOST
 from tailcast.measures.catalogue import estimate, normalising_ratio
 from tailcast.measures.distribution import distribution_of
 from tailcast.measures.heavy_tails import has_infinite_variance, is_infinite
-from tailcast.measures.sample import Sample
+from tailcast.measures.sample import Sample, worst_first
 from tests.support.books import ALL_MEASURES, COHERENT_MEASURES
 from tests.support.exact import atom_weights
 
@@ -56,6 +56,12 @@ def test_five_states_with_a_jump_exactly_at_the_level():
 
 def test_scenarios_without_weight_count_for_nothing():
     assert value([10**9, 2, 1], [0, 1, 1], kind="aimax", t=20) == pytest.approx(2)
+
+
+def test_the_sort_is_exact_and_stable_for_losses_that_differ_in_their_last_bit():
+    rng = np.random.default_rng(0)
+    losses = rng.choice([-(2**61), -1, 2**40, 2**61], 5000) + rng.integers(5, size=5000)
+    assert worst_first(losses, np).tolist() == sorted(range(5000), key=lambda scenario: -losses[scenario])
 
 
 def test_tiny_weights_keep_their_digits():
