@@ -8,6 +8,8 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from tailcast.errors import BackendUnavailable, InvalidSetting
 from tailcast.settings import count_setting, text_setting
 from tailcast.simulation.backend import Backend
@@ -36,6 +38,7 @@ def select_backend(name: str | None = None, threads: int | None = None) -> Backe
         choice = BackendChoice(_start(name, threads), f"{name} was asked for")
     else:
         choice = _first_that_starts(threads)
+    _keep_freed_memory()
     _log.info("Backend %s (%s): %s", choice.backend.name, choice.backend.description, choice.reason)
     return choice
 
@@ -72,6 +75,14 @@ def _usable_cores() -> int:
     except (OSError, ValueError):
         return min(cores, _MAX_THREADS)
     return min(cores, math.ceil(quota / period), _MAX_THREADS)
+
+
+def _keep_freed_memory() -> None:
+    """Spares a small request the page faults that are otherwise a third of its time.
+
+    glibc keeps up to twice the largest block freed so far, for blocks of up to 32 MiB (mallopt(3)).
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def _first_that_starts(threads: int) -> BackendChoice:
