@@ -10,9 +10,19 @@ import numpy as np
 
 from cpu_fallback.compiled.division import Task, blocks_of, divide
 from cpu_fallback.compiled.jit import compile_kernel
-from cpu_fallback.compiled.kernels import factors, losses
-from cpu_fallback.compiled.layout import LARGEST_BLOCK, Block, Law, Ledger, Plan, Scratch, Screen, round_up
-from cpu_fallback.compiled.simd.memory import BYTE_LANES
+from cpu_fallback.compiled.kernels import factors, ledger, losses
+from cpu_fallback.compiled.layout import (
+    LARGEST_BLOCK,
+    Block,
+    Entries,
+    Law,
+    Ledger,
+    Plan,
+    Scratch,
+    Screen,
+    round_up,
+)
+from cpu_fallback.compiled.simd.vectors import BYTE_LANES
 from cpu_fallback.compiled.workers import Strand, Workers
 from tailcast.arrays import HOST, Ints, SparseRows
 from tailcast.simulation.backend import Progress, Scenarios, ScenarioWeights, ignore_progress
@@ -26,17 +36,19 @@ _FEWEST_GROUPED, _FEWEST_GROUPED_IF_DENSE = 0.15, 0.5
 
 
 @cache
-def _kernels() -> tuple[Callable[[Law, Block], None], Callable[..., None]]:
+def _kernels() -> tuple[Callable[..., None], ...]:
     no_rows, none = SparseRows.from_dense(np.zeros((0, 0))), np.zeros(0, np.int64)
     sampler = Sampler(np.uint64(0), 0, 0, no_rows, Splines.pack([]))
     variables = Variables(none.view(np.uint64), np.zeros(0), no_rows)
     terms = Terms._make([none] * len(Terms._fields))
     book = Book(variables, terms, none, Curves.none(), normal_quantile_table(), NO_SCORE_TABLE)
     block = Block.allocate(sampler, 0, True)
-    buffers = Screen.allocate(0), Scratch.allocate(), Ledger.of_totals()
+    screen, totals = Screen.allocate(Plan.of(book), 0), Ledger.of_totals(0)
+    entries = Entries(none, np.zeros(0, np.int32), np.zeros(0))
     return (
         compile_kernel(factors.draw, Law.of(sampler), block),
-        compile_kernel(losses.sweep, Plan.of(book), 0, 0, block, *buffers),
+        compile_kernel(losses.sweep, Plan.of(book), 0, 0, block, screen, Scratch.allocate(), totals),
+        compile_kernel(ledger.fill_slots, entries, 0, 0, 0, totals, screen.wanted),
     )
 
 
@@ -56,7 +68,7 @@ class CompiledBackend:
         self.description = f"Numba {numba.__version__}, {threads} thread{'s' * (threads > 1)}"
         self._threads, self._block_scenarios = threads, min(block_scenarios, LARGEST_BLOCK)
         self._workers = Workers(threads)
-        self._draw, self._sweep = _kernels()
+        self._draw, self._sweep, self._fill_slots = _kernels()
 
     def session(self) -> AbstractContextManager[object]:
         return nullcontext()
@@ -91,8 +103,8 @@ class CompiledBackend:
 
         def strand() -> Strand:
             buffers = Block.allocate(sampler, len(tasks[0].block), True)
-            screen, scratch = Screen.allocate(buffers.size), Scratch.allocate()
-            ledger = Ledger.of_totals().with_buffers(buffers.size)
+            screen, scratch = Screen.allocate(plan, buffers.size), Scratch.allocate()
+            ledger = Ledger.of_totals(buffers.size)
             for task, block in self._blocks(
                 law, buffers, waiting, lambda a, b: np.arange(first + a, first + b)
             ):
@@ -112,38 +124,47 @@ class CompiledBackend:
     def weighted_sums(
         self, sampler: Sampler, book: Book, weights: ScenarioWeights, progress: Progress
     ) -> Ints:
-        law, plan, shared = Law.of(sampler), Plan.of(book), Ledger.of_weights(book, weights)
+        shape = book.position_count, int(weights.column_count)
         has_entries = weights.starts[1:] > weights.starts[:-1]
+        if not has_entries.any():
+            return np.zeros(shape, np.int64)
+        law, plan = Law.of(sampler), Plan.of(book)
         fewest = _FEWEST_GROUPED_IF_DENSE if plan.pools.is_dense.any() else _FEWEST_GROUPED
         is_grouped = bool(np.count_nonzero(has_entries) >= fewest * len(has_entries))
-        rows = np.arange(len(has_entries)) if is_grouped else np.flatnonzero(has_entries)
-        tasks, threads = divide(sampler, plan, len(rows), self._block_scenarios, self._threads)
-        sums = [
-            np.zeros((book.position_count, weights.column_count), np.int64) for _ in range(max(threads, 1))
-        ]
-        waiting = iter(tasks)
+        rows = slice(None) if is_grouped else np.flatnonzero(has_entries)
+        scenarios = (weights.groups[:, None] * GROUP + np.arange(GROUP)).reshape(-1)[rows]
+        entries = Entries.of(weights, rows)
+        tasks, threads = divide(
+            sampler,
+            plan,
+            len(scenarios),
+            self._block_scenarios,
+            self._threads,
+            len(entries.values) / len(scenarios),
+        )
+        most = max(int(entries.starts[task.block.stop] - entries.starts[task.block.start]) for task in tasks)
+        size, waiting = round_up(len(tasks[0].block), BYTE_LANES), iter(tasks)
+        ledgers = [Ledger.of_weights(book.position_gains, shape[1], size, most) for _ in range(threads)]
 
-        def scenarios(first: int, stop: int) -> Ints:
-            chosen = rows[first:stop]
-            numbers: Ints = weights.groups[chosen >> 4] << 4 | chosen & 15
-            return numbers
-
-        def strand(mine: Ints) -> Strand:
-            buffers = Block.allocate(sampler, len(tasks[0].block), is_grouped)
-            screen, scratch = Screen.allocate(buffers.size), Scratch.allocate()
-            ledger = shared.with_buffers(buffers.size, mine)
-            for task, block in self._blocks(law, buffers, waiting, scenarios):
-                chosen = rows[task.block.start : task.block.stop]
-                ledger.entry_starts[: len(chosen)] = weights.starts[chosen]
-                ledger.entry_starts[len(chosen) :] = weights.starts[chosen[-1] + 1]
+        def strand(ledger: Ledger) -> Strand:
+            buffers, screen, scratch = (
+                Block.allocate(sampler, size, is_grouped),
+                Screen.allocate(plan, size),
+                Scratch.allocate(),
+            )
+            for task, block in self._blocks(law, buffers, waiting, lambda a, b: scenarios[a:b]):
+                self._fill_slots(
+                    entries, task.block.start, len(task.block), block.size, ledger, screen.wanted
+                )
                 for variables in task.slices:
                     self._sweep(plan, variables.start, variables.stop, block, screen, scratch, ledger)
                     yield task.share
 
-        self._workers.run([strand(mine) for mine in sums[:threads]], progress)
-        for other in sums[1:]:
-            sums[0] += other
-        return sums[0]
+        self._workers.run([strand(ledger) for ledger in ledgers], progress)
+        sums = ledgers[0].sums
+        for other in ledgers[1:]:
+            sums += other.sums
+        return sums.reshape(shape)
 
     def _drawn(self, law: Law, buffers: Block, scenarios: Ints) -> Block:
         block = buffers._replace(size=round_up(len(scenarios), BYTE_LANES))

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.compiled.layout import Plan, round_up
-from cpu_fallback.compiled.simd.memory import BYTE_LANES
+from cpu_fallback.compiled.simd.vectors import BYTE_LANES
 from tailcast.arrays import Floats
 from tailcast.simulation.book import ABSENT
 from tailcast.simulation.sampler import Sampler
 
 _STEP_CYCLES = 3e7  # about 10 ms: how long a thread may be deaf to other requests and to cancellation
+_LONGEST_STEP_CYCLES = 4 * _STEP_CYCLES  # for a draw, or one variable, which only a smaller block can shorten
 _SMALLEST_SHARED_CYCLES = 1e6  # less is not worth waking a second thread
 _TASKS_PER_THREAD = 8  # so that threads finish nearly together
 _DRAW_BYTES = 2**24  # for each thread's drivers and factors
@@ -43,7 +44,7 @@ def _draw_cycles(sampler: Sampler) -> float:
 def blocks_of(sampler: Sampler, count: int, largest: int, multiple: int = 1) -> list[range]:
     """Blocks of nearly one size, as many as some multiple of `multiple` if there are enough scenarios."""
     rows = sampler.driver_count + sampler.factor_count + 1
-    largest = min(largest, _DRAW_BYTES // (8 * rows), int(4 * _STEP_CYCLES / _draw_cycles(sampler)))
+    largest = min(largest, _DRAW_BYTES // (8 * rows), int(_LONGEST_STEP_CYCLES / _draw_cycles(sampler)))
     largest = max(largest // BYTE_LANES, 1) * BYTE_LANES
     block_count = round_up(-(-count // largest), multiple)
     size = min(round_up(-(-count // block_count), 256), largest) if count else 1
@@ -51,14 +52,15 @@ def blocks_of(sampler: Sampler, count: int, largest: int, multiple: int = 1) -> 
 
 
 def divide(
-    sampler: Sampler, plan: Plan, count: int, largest_block: int, threads: int
+    sampler: Sampler, plan: Plan, count: int, largest_block: int, threads: int, entries: float = 0
 ) -> tuple[list[Task], int]:
-    """The tasks for `count` scenarios, and how many threads should share them."""
-    cycles = np.cumsum(_variable_cycles(plan))
-    sweep, draw = float(cycles[-1]) if cycles.size else 0.0, _draw_cycles(sampler)
+    """The tasks for `count` scenarios with so many weights each, and how many threads should share them."""
+    each = _variable_cycles(plan) * (1 + entries / 2)
+    cycles, sweep, draw = np.cumsum(each), float(each.sum()), _draw_cycles(sampler)
     threads = max(1, min(threads, int(count * (sweep + draw) / _SMALLEST_SHARED_CYCLES)))
     # Threads that share a block each draw it, so they do so only where the draw is a small part of the work.
-    most_parts = max(1, int(sweep / (20 * draw)))
+    most_parts = max(1, min(int(sweep / (20 * draw)), len(each)))
+    largest_block = min(largest_block, int(_LONGEST_STEP_CYCLES / each.max(initial=1)))
     blocks = blocks_of(sampler, count, largest_block, threads if most_parts < threads else 1)
     if not blocks:
         return [], 0

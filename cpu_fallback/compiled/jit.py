@@ -9,10 +9,11 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
+from cpu_fallback.compiled.simd.processor import TARGET
 from tailcast import arrays, simulation
+from tailcast.errors import BackendUnavailable
 
 _log = logging.getLogger(__name__)
 
@@ -22,7 +23,8 @@ _INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapp
 
 def routine(function: _Function) -> _Function:
     """A loop that only compiled code calls."""
-    return cast(_Function, register_jitable(**_INTERNAL)(function))
+    # Unless told, a function inherits `forceinline` from its first caller.
+    return cast(_Function, register_jitable(forceinline=False, **_INTERNAL)(function))
 
 
 def inlined(function: _Function) -> _Function:
@@ -33,7 +35,7 @@ def inlined(function: _Function) -> _Function:
 @cache
 def fingerprint() -> str:
     """Of all that shapes the machine code: the kernels, the constants and tuples they use, the processor."""
-    digest = blake2b(repr(cpu_target.target_context.codegen().magic_tuple()).encode(), digest_size=8)
+    digest = blake2b(repr(TARGET).encode(), digest_size=8)
     for folder in Path(__file__).parent, Path(simulation.__file__).parent:
         for source in sorted(folder.rglob("*.py")):
             digest.update(source.read_bytes())
@@ -43,6 +45,8 @@ def fingerprint() -> str:
 
 def compile_kernel(function: _Function, *examples: object) -> _Function:
     """Compiles or loads the kernel for arguments of exactly these types. It refuses any others."""
+    if numba.config.DISABLE_JIT:
+        raise BackendUnavailable("NUMBA_DISABLE_JIT is set, and the kernels cannot run uncompiled; unset it")
     signature = tuple(map(numba.typeof, examples))
     # Numba watches only the function's own file, but names the cache's files after the function.
     named = FunctionType(function.__code__, function.__globals__)

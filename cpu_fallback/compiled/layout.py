@@ -1,22 +1,26 @@
 """What the kernels are handed: plain tuples of one fixed type each, and buffers padded to whole vectors."""
 
+import math
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from cpu_fallback.compiled.simd.memory import BYTE_LANES
-from tailcast.arrays import Bytes, Floats, Ints, SparseRows
+from cpu_fallback.compiled.simd.vectors import BYTE_LANES
+from tailcast.arrays import Bytes, Floats, Ints, SparseRows, Words
 from tailcast.simulation.backend import ScenarioWeights
 from tailcast.simulation.book import ABSENT, Book, Terms, Variables
 from tailcast.simulation.sampler import Mixture, Sampler, SuppliedScenarios
-from tailcast.simulation.screening import ByteGrid, Pools, Schedule, schedule
+from tailcast.simulation.screening import ByteGrid, Pools, Schedule, quiet_ranges, schedule
 from tailcast.simulation.tables import Curves, Splines, normal_quantile_table
 
 LARGEST_BLOCK = 2**15  # a cell's place in its block has 16 bits
 RUN = 512  # cells evaluated together, few enough for their buffers to stay in the nearest cache
-QUEUE = 1024  # weighted losses held back before they are added to their columns
-_PADDING = 320  # Philox fills 256 bytes at a time; the rest keeps rows off each other's cache sets
+SCALE_ROW, WORST_ROW, BEST_ROW, EXTRA_ROWS = range(4)  # counted from the end of a block's factors
+SINGLE_LIMIT = 1e30  # sizes that single precision holds with room to spare
+SLOT_ENTRIES = 4
+GRID_MARGIN = 0.25
+_PADDING = 256  # elements by which a loop may overshoot, and at least `REPLICATES`
 
 _Tuple = TypeVar("_Tuple", bound=tuple[Any, ...])
 _WHOLE_NUMBERS = {"starts", "columns", "position", "variable", "curve", "recovery"}
@@ -88,22 +92,25 @@ class Block(NamedTuple):
     factor_count: int
     has_scale: bool
     scenarios: Ints
-    byte_counters: NDArray[np.uint32]  # of a grouped block
-    word_counters: NDArray[np.uint32]
+    byte_counters: Ints  # of a grouped block
+    word_counters: Ints
     leading: NDArray[np.uint32]  # one variable's leading bytes, four to an element
     following: NDArray[np.uint32]
     strata: Ints  # where each replicate's sequence starts
     drivers: Floats
-    factors: Floats
-    scales: Floats
+    factors: Floats  # and then the scale, and `worst` and `best` as in `Pools`
+    singles: NDArray[np.float32]  # the same rows, rounded
+    largest: Floats  # no value in each row is larger in size
+    scales: Floats  # a view of their row
     weights: Floats
-    worst: Floats  # as in `Pools`
-    best: Floats
 
     @classmethod
     def allocate(cls, sampler: Sampler, capacity: int, is_grouped: bool) -> "Block":
         size = round_up(capacity, BYTE_LANES)
-        stride = size + 8
+        stride = size + 48  # keeps the rows off each other's cache sets
+        factors = _buffer((sampler.factor_count + EXTRA_ROWS) * stride)
+        scales = factors[(sampler.factor_count + SCALE_ROW) * stride :]
+        scales[:stride] = 1
         return cls(
             size,
             stride,
@@ -112,21 +119,36 @@ class Block(NamedTuple):
             int(sampler.factor_count),
             bool(sampler.has_scale and not sampler.supplied.weights.size),
             scenarios=_buffer(size, np.int64),
-            byte_counters=_buffer(size // 16, np.uint32),
-            word_counters=_buffer(size // 4, np.uint32),
+            byte_counters=_buffer(size // 16, np.int64),
+            word_counters=_buffer(size // 4, np.int64),
             leading=_buffer(size // 4, np.uint32),
             following=_buffer(size, np.uint32),
             strata=_buffer(0, np.int64),
             drivers=_buffer(sampler.driver_count * stride),
-            factors=_buffer((sampler.factor_count + 1) * stride),
-            scales=_padded(np.ones(size)),
+            factors=factors,
+            singles=_buffer(len(factors), np.float32),
+            largest=_buffer(sampler.factor_count),
+            scales=scales,
             weights=_padded(np.ones(size)),
-            worst=_buffer(size),
-            best=_buffer(size),
         )
 
     def rows(self, buffer: Floats, height: int) -> Floats:
         return buffer[: height * self.stride].reshape(height, self.stride)
+
+
+class Limits(NamedTuple):
+    """Of variables or of pools, in the terms of `tailcast.simulation.screening`.
+
+    With no ceiling, `e < second * w - rise` makes every term lose its amount; `second` may then be -inf.
+    """
+
+    floors: Floats
+    seconds: Floats
+    has_ceiling: Bytes  # and it is `second`
+
+    @classmethod
+    def of(cls, floors: Floats, ceilings: Floats, certain: Floats) -> "Limits":
+        return cls(floors, np.where(ceilings < np.inf, ceilings, certain), (ceilings < np.inf).view(np.uint8))
 
 
 class Plan(NamedTuple):
@@ -137,10 +159,10 @@ class Plan(NamedTuple):
     term_starts: Ints
     pools: Pools
     pool_count: int
-    # Where `e < certain_floor * w - rise`, every term of every member loses its amount. May be -inf.
-    certain_floors: Floats
-    grid: ByteGrid
-    grid_cells: int
+    most_loadings: int
+    variable_limits: Limits
+    pool_limits: Limits
+    grid: ByteGrid  # of 256 cells, each with a margin of `GRID_MARGIN` cells on either side
     curves: Curves
     residual_quantiles: Floats
     normal_quantiles: Floats
@@ -161,9 +183,9 @@ class Plan(NamedTuple):
             scheduled.term_starts,
             scheduled.pools,
             len(scheduled.pools.floors),
-            _certain_floors(scheduled),
-            scheduled.grid,
-            len(scheduled.grid.highest),
+            int(np.diff(loadings.starts).max(initial=0)),
+            *_limits(scheduled),
+            _coarse(scheduled.grid),
             _plain_fields(book.curves),
             _padded(book.residual_quantiles),
             _padded(normal_quantile_table()),
@@ -172,30 +194,54 @@ class Plan(NamedTuple):
         )
 
 
-def _certain_floors(scheduled: Schedule) -> Floats:
-    terms, pools = scheduled.terms, scheduled.pools
-    residuals = scheduled.variables.residuals[terms.variable]
-    is_default = (terms.lower == -np.inf) & (terms.curve == ABSENT) & (residuals > 0)
-    with np.errstate(over="ignore"):  # only in dense pools, which have no use for it
-        floors = np.divide(terms.upper, residuals, out=np.full(len(residuals), -np.inf), where=is_default)
-    return np.minimum.reduceat(floors, scheduled.term_starts[pools.starts[:-1]])
+def _limits(scheduled: Schedule) -> tuple[Limits, Limits]:
+    terms, pools, count = scheduled.terms, scheduled.pools, len(scheduled.term_starts) - 1
+    is_default = (terms.lower == -np.inf) & (terms.curve == ABSENT)
+    certain = np.minimum.reduceat(np.where(is_default, terms.upper, -np.inf), scheduled.term_starts[:-1])
+    units = np.where(
+        np.repeat(pools.is_dense, np.diff(pools.starts)), 1, scheduled.variables.residuals[:count]
+    )
+    floors, ceilings = quiet_ranges(terms, count)
+    certain /= units
+    return (
+        Limits.of(floors / units, ceilings / units, certain),
+        Limits.of(pools.floors, pools.ceilings, np.minimum.reduceat(certain, pools.starts[:-1])),
+    )
+
+
+def _coarse(grid: ByteGrid) -> ByteGrid:
+    """Small enough to sit in registers."""
+    merged = len(grid.highest) // 256
+    firsts, margin = merged * np.arange(256), math.ceil(GRID_MARGIN * merged)
+    highest = grid.highest.take(firsts + (merged - 1 + margin), mode="clip")
+    lowest = grid.lowest.take(firsts - margin, mode="clip")
+    return ByteGrid(grid.origin, grid.density / merged, _padded(highest, np.uint8), _padded(lowest, np.uint8))
 
 
 class Screen(NamedTuple):
-    """One pool's bounds on the leading byte of each cell, and the cells that they single out."""
+    """One pool's bounds on the leading byte of each cell, and the cells that bounds single out."""
 
-    quiet_first: Bytes  # from this byte on, and round past 255 to 0,
-    quiet_count: Bytes  # so many bytes need no evaluation
-    certain_count: Bytes  # every term loses on a byte below this
-    grid_places: NDArray[np.uint16]
-    cells: NDArray[np.uint16]
+    highest: Bytes  # read from the grid for the floor
+    lowest: Bytes  # and for the second limit
+    floor_places: Bytes  # of one variable's bounds on the grid
+    second_places: Bytes
+    slopes: NDArray[np.float32]  # its loadings, in cells of the grid
+    wanted: Words  # a bit for each cell whose loss anybody reads
+    open_cells: NDArray[np.uint16]  # to be evaluated
+    certain_cells: NDArray[np.uint16]  # where every term loses its amount
     every_cell: NDArray[np.uint16]
 
     @classmethod
-    def allocate(cls, size: int) -> "Screen":
-        first, quiet, certain = (_buffer(size, np.uint8) for _ in range(3))
-        places, cells = (_buffer(size, np.uint16) for _ in range(2))
-        return cls(first, quiet, certain, places, cells, _padded(np.arange(size), np.uint16))
+    def allocate(cls, plan: Plan, size: int) -> "Screen":
+        return cls._make(
+            [
+                *(_buffer(size, np.uint8) for _ in range(4)),
+                _buffer(plan.most_loadings, np.float32),
+                ~_buffer(size // 64, np.uint64),
+                *(_buffer(size, np.uint16) for _ in range(2)),
+                _padded(np.arange(size), np.uint16),
+            ]
+        )
 
 
 class Scratch(NamedTuple):
@@ -222,38 +268,44 @@ class Scratch(NamedTuple):
 
 
 class Ledger(NamedTuple):
-    """Where losses go: into a total for each cell or, weighted, into sums by position and column."""
+    """Where losses go: into a total for each cell or, weighted, into sums by position and column.
+
+    A cell's weights lie in slots, of one cache line each: four weights, their four columns, and the number
+    of the cell's next slot or else 0. Its first slot has the cell's own number.
+    """
 
     is_weighted: bool
     sums: Ints
     column_count: int
     gains: Floats
-    entry_starts: Ints  # of each cell of the block
-    columns: NDArray[np.uint32]
-    weights: Floats
-    queued_columns: NDArray[np.uint32]
-    queued_amounts: Ints
+    slot_weights: Floats
+    slot_numbers: NDArray[np.uint32]  # the same memory
+    later_slots: NDArray[np.uint32]
+    later_losses: Floats
 
     @classmethod
-    def of_totals(cls) -> "Ledger":
-        ints, words, floats = np.zeros(0, np.int64), np.zeros(0, np.uint32), np.zeros(0)
-        return cls(False, ints, 0, floats, ints, words, floats, words, ints)
+    def of_totals(cls, size: int) -> "Ledger":
+        words, floats = np.zeros(0, np.uint32), np.zeros(0)
+        return cls(False, _buffer(size, np.int64), 0, floats, floats, words, words, floats)
 
     @classmethod
-    def of_weights(cls, book: Book, weights: ScenarioWeights) -> "Ledger":
-        return cls.of_totals()._replace(
-            is_weighted=True,
-            column_count=int(weights.column_count),
-            gains=_plain(book.position_gains, np.float64),
-            columns=_padded(weights.columns, np.uint32),
-            weights=_padded(weights.values),
-        )
+    def of_weights(cls, gains: Floats, column_count: int, size: int, most_entries: int) -> "Ledger":
+        slots = _buffer(8 * (size + most_entries // SLOT_ENTRIES))
+        sums = np.zeros(len(gains) * column_count, np.int64)
+        later = _buffer(size, np.uint32), _buffer(size)
+        return cls(True, sums, column_count, _plain(gains, np.float64), slots, slots.view(np.uint32), *later)
 
-    def with_buffers(self, size: int, sums: Ints | None = None) -> "Ledger":
-        """A copy for one thread to write to."""
-        return self._replace(
-            sums=_buffer(size, np.int64) if sums is None else sums.reshape(-1),
-            entry_starts=_buffer(size if self.is_weighted else 0, np.int64),
-            queued_columns=_buffer(QUEUE, np.uint32),
-            queued_amounts=_buffer(QUEUE, np.int64),
+
+class Entries(NamedTuple):
+    """`ScenarioWeights` with a row for each scenario that is drawn."""
+
+    starts: Ints
+    columns: NDArray[np.int32]
+    values: Floats
+
+    @classmethod
+    def of(cls, weights: ScenarioWeights, rows: Ints | slice) -> "Entries":
+        starts = np.append(weights.starts[:-1][rows], weights.starts[-1])
+        return cls(
+            _plain(starts, np.int64), _plain(weights.columns, np.int32), _plain(weights.values, np.float64)
         )

@@ -1,8 +1,10 @@
 """One pool of threads, shared fairly among the requests that are running."""
 
+import os
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cache
 from time import monotonic
 
 from tailcast.simulation.backend import Progress
@@ -18,10 +20,12 @@ class Workers:
     """A strand rejoins the queue after each turn, so a small request never waits out a large one."""
 
     def __init__(self, threads: int) -> None:
-        self._pool = ThreadPoolExecutor(threads, "tailcast-cpu")
+        # A pool for each process, because a forked child inherits the pool but not its threads.
+        self._pool_of = cache(lambda process: ThreadPoolExecutor(threads, "tailcast-cpu"))
 
     def run(self, strands: Sequence[Strand], progress: Progress) -> None:
         """Returns, or raises, only once no strand is running."""
+        pool = self._pool_of(os.getpid())
         done = [0.0] * len(strands)
         ends: list[Future[None]] = [Future() for _ in strands]
         stopped = threading.Event()
@@ -32,7 +36,7 @@ class Workers:
                 while not stopped.is_set() and (fraction := next(strands[index], None)) is not None:
                     done[index] += fraction
                     if monotonic() > deadline:
-                        self._pool.submit(take_turn, index)
+                        pool.submit(take_turn, index)
                         return
                 ends[index].set_result(None)
             except BaseException as error:
@@ -42,7 +46,7 @@ class Workers:
         started = 0
         try:
             for index in range(len(strands)):
-                self._pool.submit(take_turn, index)
+                pool.submit(take_turn, index)
                 started += 1
             while wait(ends, _REPORT_SECONDS).not_done:
                 progress(min(sum(done), 1.0))

@@ -68,20 +68,20 @@ class Schedule(NamedTuple):
 
 def schedule(book: Book) -> Schedule:
     terms = book.terms
-    used, variable_of_term = np.unique(terms.variable, return_inverse=True)
-    order, pools = _pool(book.variables.take(used), variable_of_term, terms)
+    used, variable_of_term = _distinct(terms.variable)
+    order, pools = _pool(book.variables.take(used), terms._replace(variable=variable_of_term))
     place = np.empty_like(order)
     place[order] = np.arange(len(order))
 
     has_recovery = terms.recovery != ABSENT
-    second, second_of_term = np.unique(terms.recovery[has_recovery], return_inverse=True)
+    second, second_of_term = _distinct(terms.recovery[has_recovery])
     recovery = terms.recovery.copy()
     recovery[has_recovery] = len(used) + second_of_term
 
     terms = terms._replace(variable=place[variable_of_term], recovery=recovery)
     return Schedule(
         book.variables.take(np.concatenate([used[order], second])),
-        terms.take(np.argsort(terms.variable, kind="stable")),
+        terms.take(_stable_order(terms.variable)),
         starts_of(np.bincount(terms.variable, minlength=len(used))),
         pools,
         byte_grid(book.residual_quantiles),
@@ -102,18 +102,37 @@ def byte_grid(quantiles: Floats) -> ByteGrid:
     return ByteGrid(origin, 1 / step, highest.astype(np.uint8), lowest.astype(np.uint8))
 
 
+def _distinct(numbers: Ints) -> tuple[Ints, Ints]:
+    """`np.unique` with its inverse, but without the sort where the numbers lie close together."""
+    if numbers.max(initial=0) > 8 * len(numbers) + 1024:
+        return np.unique(numbers, return_inverse=True)
+    is_present = np.bincount(numbers) > 0
+    return np.flatnonzero(is_present), (np.cumsum(is_present) - 1)[numbers]
+
+
+def _stable_order(numbers: Ints) -> Ints:
+    """A stable `argsort` of numbers below 2^31, several times quicker."""
+    order: Ints = np.sort(numbers.astype(np.int64) << 32 | np.arange(len(numbers))) & 0xFFFFFFFF
+    return order
+
+
 def _largest(count: int, owner: Ints, values: Floats, initial: float = -np.inf) -> Floats:
     largest = np.full(count, initial)
     np.maximum.at(largest, owner, values)
     return largest
 
 
-def _pool(variables: Variables, variable_of_term: Ints, terms: Terms) -> tuple[Ints, Pools]:
-    count = len(variables.keys)
+def quiet_ranges(terms: Terms, count: int) -> tuple[Floats, Floats]:
+    """Each variable's floor and ceiling, in the units of `y`."""
     # Either side is correct for any term. The nearer tail keeps the quiet range wide.
     is_low = terms.lower < -terms.upper
-    floors = _largest(count, variable_of_term[is_low], terms.upper[is_low])
-    ceilings = -_largest(count, variable_of_term[~is_low], -terms.lower[~is_low])
+    floors = _largest(count, terms.variable, np.where(is_low, terms.upper, -np.inf))
+    return floors, -_largest(count, terms.variable, np.where(is_low, -np.inf, -terms.lower))
+
+
+def _pool(variables: Variables, terms: Terms) -> tuple[Ints, Pools]:
+    count = len(variables.keys)
+    floors, ceilings = quiet_ranges(terms, count)
     is_dense = (floors >= ceilings) | (variables.residuals < _SMALLEST_SCREENED_RESIDUAL)
 
     unit = np.where(is_dense, 1.0, variables.residuals)
@@ -121,19 +140,17 @@ def _pool(variables: Variables, variable_of_term: Ints, terms: Terms) -> tuple[I
     owner = variables.loadings.row_of_entries()
     loadings = variables.loadings._replace(values=variables.loadings.values / unit[owner])
 
-    traits = np.where(is_dense, np.inf, _traits(loadings, owner, floors, ceilings))
-    order = np.lexsort(traits)
+    traits = np.where(is_dense, np.iinfo(np.int64).max, _traits(loadings, owner, floors, ceilings))
+    kinds = np.sort(traits)
     is_first = np.ones(count, bool)
-    is_first[1:] = (traits[:, order[1:]] != traits[:, order[:-1]]).any(axis=0)
+    is_first[1:] = kinds[1:] != kinds[:-1]
     starts = np.append(np.flatnonzero(is_first), count)
-    pool_count = len(starts) - 1
-    pool = np.empty(count, np.int64)
-    pool[order] = np.cumsum(is_first) - 1
+    pool_count, pool = len(starts) - 1, np.searchsorted(kinds[is_first], traits)
+    order = _stable_order(pool)
 
     width = int(loadings.columns.max(initial=0)) + 1
-    cells, cell, members = np.unique(
-        pool[owner] * width + loadings.columns, return_inverse=True, return_counts=True
-    )
+    cells, cell = _distinct(pool[owner] * width + loadings.columns)
+    members = np.bincount(cell)
     in_box = members == np.diff(starts)[cells // width]
     rest = np.where(in_box[cell], 0, loadings.values)
 
@@ -154,26 +171,25 @@ def _pool(variables: Variables, variable_of_term: Ints, terms: Terms) -> tuple[I
     )
 
 
-def _traits(loadings: SparseRows, owner: Ints, floors: Floats, ceilings: Floats) -> Floats:
-    """Variables that agree in every row share a pool."""
+def _traits(loadings: SparseRows, owner: Ints, floors: Floats, ceilings: Floats) -> Ints:
+    """Variables with the same number share a pool. Unlike ones that do so by chance only loosen it."""
     count = loadings.height
     sizes = np.abs(loadings.values)
-    is_main = sizes == _largest(count, owner, sizes)[owner]
-    main_factor, main_loading = np.full(count, -1.0), np.zeros(count)
-    main_factor[owner[is_main]], main_loading[owner[is_main]] = (
-        loadings.columns[is_main],
-        loadings.values[is_main],
-    )
+    main = np.flatnonzero(sizes == _largest(count, owner, sizes)[owner])
+    main_factor, main_loading = np.zeros(count, np.int64), np.zeros(count)
+    main_factor[owner[main]], main_loading[owner[main]] = loadings.columns[main] + 1, loadings.values[main]
 
-    # Sets of factors that many variables share get pools of their own. Sets with one sum merely mix.
-    pattern = np.bincount(owner, np.sqrt(loadings.columns + np.pi), count)
-    _, pattern_of, members = np.unique(pattern, return_inverse=True, return_counts=True)
-    pattern = np.where(members[pattern_of] >= _POPULAR_PATTERN, pattern, 0)
+    # Sets of factors that many variables share get pools of their own.
+    hashes = np.bincount(owner, np.sqrt(loadings.columns + np.pi), count) * 2**30
+    pattern = hashes.astype(np.int64) % (count // 8 + 4093)
+    is_popular = np.bincount(pattern) >= _POPULAR_PATTERN
+    pattern = np.where(is_popular, np.cumsum(is_popular), 0)[pattern]
 
     def bucket(thresholds: Floats) -> Floats:
         # Heavy-tailed thresholds are alike when their ratio is near 1.
         return np.floor(np.arcsinh(thresholds / 4) * (4 / _THRESHOLD_STEP))
 
-    return np.stack(
-        [bucket(ceilings), bucket(floors), np.round(main_loading / _LOADING_STEP), pattern, main_factor]
-    )
+    traits: Ints = (main_factor % 2**20) << 12 | pattern % 2**12
+    for steps in np.round(main_loading / _LOADING_STEP), bucket(floors), bucket(ceilings):
+        traits = traits << 10 | (np.clip(steps, -512, 511) + 512).astype(np.int64)
+    return traits

@@ -1,5 +1,6 @@
 """Draws what `tailcast.simulation.sampler` describes, for one block."""
 
+import numpy as np
 
 from cpu_fallback.compiled.jit import inlined
 from cpu_fallback.compiled.kernels.functions import apply_spline, exp, quantile, quantiles
@@ -10,9 +11,8 @@ from cpu_fallback.compiled.kernels.random import (
     to_uniform,
     whole_calls,
 )
-from cpu_fallback.compiled.layout import Block, Law
+from cpu_fallback.compiled.layout import BEST_ROW, EXTRA_ROWS, SINGLE_LIMIT, WORST_ROW, Block, Law
 from cpu_fallback.compiled.simd.memory import (
-    Pointer,
     as_bytes,
     as_pointers,
     gather,
@@ -21,7 +21,17 @@ from cpu_fallback.compiled.simd.memory import (
     offset,
     store,
 )
-from cpu_fallback.compiled.simd.vectors import LANES, full, maximum, minimum, where
+from cpu_fallback.compiled.simd.vectors import (
+    BYTE_LANES,
+    LANES,
+    absolute,
+    full,
+    full_64,
+    maximum,
+    minimum,
+    to_single,
+    where,
+)
 from tailcast.simulation.streams import (
     DRIVER_STREAM,
     GOLDEN_STEP,
@@ -114,10 +124,10 @@ def _weigh(law: Law, block: Block) -> None:
 @inlined
 def _mix(law: Law, block: Block, rows: int) -> None:
     root = law.root
-    for at in range(0, block.size, 64):
-        drivers: Pointer = offset(block.drivers, at)
+    for at in range(0, block.size, BYTE_LANES):
+        drivers = offset(block.drivers, at)
         for row in range(rows):
-            total = load_64(block.worst, at)  # zeros
+            total = full_64(0.0)
             for entry in range(root.starts[row], root.starts[row + 1]):
                 total += root.values[entry] * load_64(drivers, root.columns[entry] * block.stride)
             store(block.factors, row * block.stride + at, total)
@@ -136,6 +146,29 @@ def _copy_supplied(law: Law, block: Block) -> None:
             ]
 
 
+@inlined
+def _prepare_screening(block: Block) -> None:
+    worst = offset(block.factors, (block.factor_count + WORST_ROW) * block.stride)
+    best = offset(block.factors, (block.factor_count + BEST_ROW) * block.stride)
+    for at in range(0, block.size, BYTE_LANES):
+        lowest = highest = full_64(0.0)
+        for factor in range(block.factor_count):
+            value = load_64(block.factors, factor * block.stride + at)
+            lowest, highest = minimum(value, lowest), maximum(value, highest)
+        store(worst, at, 0.0 - lowest)
+        store(best, at, highest)
+
+    for row in range(block.factor_count + EXTRA_ROWS):
+        largest = full(1 / SINGLE_LIMIT)
+        for at in range(row * block.stride, row * block.stride + block.size, LANES):
+            value = load(block.factors, at)
+            store(block.singles, at, to_single(value))
+            largest = maximum(absolute(value), largest)
+        store(block.largest, row, where(largest < SINGLE_LIMIT, largest, np.inf))
+        for lane in range(1, LANES):
+            block.largest[row] = max(block.largest[row], block.largest[row + lane])
+
+
 def draw(law: Law, block: Block) -> None:
     """Fills in the rest of a block from its `scenarios`."""
     law, block = as_pointers(law), as_pointers(block)
@@ -143,9 +176,6 @@ def draw(law: Law, block: Block) -> None:
         block.byte_counters[group] = block.scenarios[GROUP * group] >> 4
     for quarter in range(block.size // 4):
         block.word_counters[quarter] = block.scenarios[4 * quarter] >> 2
-    for at in range(0, block.size, LANES):
-        store(block.worst, at, full(0.0))
-        store(block.best, at, full(0.0))
 
     if law.supplied_count:
         _copy_supplied(law, block)
@@ -159,9 +189,5 @@ def draw(law: Law, block: Block) -> None:
 
     if block.has_scale:
         for at in range(0, block.size, LANES):
-            store(block.scales, at, exp(load(block.factors, block.factor_count * block.stride + at)))
-    for factor in range(block.factor_count):
-        for at in range(0, block.size, LANES):
-            value = load(block.factors, factor * block.stride + at)
-            store(block.worst, at, maximum(0.0 - value, load(block.worst, at)))
-            store(block.best, at, maximum(value, load(block.best, at)))
+            store(block.scales, at, exp(load(block.scales, at)))
+    _prepare_screening(block)

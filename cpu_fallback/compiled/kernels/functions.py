@@ -6,6 +6,7 @@ from cpu_fallback.compiled.simd.memory import Pointer, gather, gather_four, load
 from cpu_fallback.compiled.simd.vectors import (
     LANES,
     Vector,
+    absolute,
     bits_of,
     floor,
     from_bits,
@@ -34,37 +35,59 @@ _QUANTILE_SEGMENTS = segment_of(0.5) + 1 - FIRST_QUANTILE_SEGMENT
 
 
 @inlined
-def _cubic(cubics: Pointer, piece: Vector, x: Vector) -> Vector:
-    constant, linear, square, cube = gather_four(cubics, piece << 2)
+def _cubic(cubics: Pointer, starts: Vector | Pointer, x: Vector) -> Vector:
+    constant, linear, square, cube = gather_four(cubics, starts)
     return ((cube * x + square) * x + linear) * x + constant
 
 
 @inlined
-def _read_octaves(table: Pointer, first: int, segments: int, above: Vector, magnitude: Vector) -> Vector:
+def _find_segment(first: int, segments: int, above: Vector, magnitude: Vector) -> tuple[Vector, Vector]:
+    """Where its cubic starts in an octave table, and the position within it."""
     bits = bits_of(magnitude)
     segment = minimum((bits >> SEGMENT_SHIFT) - first, segments - 1)
     within = from_bits((bits & ((1 << SEGMENT_SHIFT) - 1)) << (52 - SEGMENT_SHIFT) | ONE_AS_BITS) - 1.0
-    return _cubic(table, where(above, segment + segments, segment), within)
+    return where(above, segment + segments, segment) << 2, within
+
+
+@inlined
+def _find_quantile(uniform: Vector) -> tuple[Vector, Vector]:
+    nearer_tail = minimum(uniform, 1.0 - uniform)
+    return _find_segment(FIRST_QUANTILE_SEGMENT, _QUANTILE_SEGMENTS, uniform > 0.5, nearer_tail)
 
 
 @inlined
 def quantile(table: Pointer, uniform: Vector) -> Vector:
-    nearer_tail = minimum(uniform, 1.0 - uniform)
-    return _read_octaves(table, FIRST_QUANTILE_SEGMENT, _QUANTILE_SEGMENTS, uniform > 0.5, nearer_tail)
+    starts, within = _find_quantile(uniform)
+    return _cubic(table, starts, within)
+
+
+# One loop finds the places in a table and another fetches them, as the processor overlaps short loops better.
+
+
+@routine
+def _apply_cubics(table: Pointer, starts: Pointer, count: int, values: Pointer) -> None:
+    for at in range(0, count, LANES):
+        store(values, at, _cubic(table, offset(starts, at), load(values, at)))
 
 
 @routine
 def quantiles(table: Pointer, leading: Pointer, following: Pointer, count: int, out: Pointer) -> None:
+    """Overwrites `following`."""
     for at in range(0, count, LANES):
-        store(out, at, quantile(table, to_uniform(random_bits(leading, following, at))))
+        starts, within = _find_quantile(to_uniform(random_bits(leading, following, at)))
+        store(following, at, starts)
+        store(out, at, within)
+    _apply_cubics(table, following, count, out)
 
 
 @routine
-def apply_score(table: Pointer, segments: int, count: int, values: Pointer) -> None:
+def apply_score(table: Pointer, segments: int, count: int, spare: Pointer, values: Pointer) -> None:
     for at in range(0, count, LANES):
         x = load(values, at)
-        magnitude = 1.0 + from_bits(bits_of(x) << 1 >> 1)
-        store(values, at, _read_octaves(table, FIRST_SCORE_SEGMENT, segments, x > 0.0, magnitude))
+        starts, within = _find_segment(FIRST_SCORE_SEGMENT, segments, x > 0.0, 1.0 + absolute(x))
+        store(spare, at, starts)
+        store(values, at, within)
+    _apply_cubics(table, spare, count, values)
 
 
 @routine
@@ -77,19 +100,22 @@ def apply_spline(splines: Splines, index: int, count: int, values: Pointer) -> N
             half = width >> 1
             piece = where(gather(offset(splines.knots, half), piece) <= x, piece + half, piece)
             width -= half
-        store(values, at, _cubic(splines.cubics, piece, x - gather(splines.knots, piece)))
+        store(values, at, _cubic(splines.cubics, piece << 2, x - gather(splines.knots, piece)))
 
 
 @routine
-def read_curve(curves: Curves, index: int, scores: Pointer, count: int, out: Pointer) -> None:
+def read_curve(curves: Curves, index: int, scores: Pointer, count: int, spare: Pointer, out: Pointer) -> None:
     nodes = offset(curves.values, curves.starts[index])
     intervals = float(curves.starts[index + 1] - curves.starts[index] - 3)
     origin, density = curves.origins[index], curves.densities[index]
     for at in range(0, count, LANES):
         place = minimum(maximum((load(scores, at) - origin) * density, 0.0), intervals)
         interval = minimum(floor(place), intervals - 1)
-        x = place - interval
-        before, left, right, after = gather_four(nodes, to_index(interval))
+        store(spare, at, to_index(interval))
+        store(out, at, place - interval)
+    for at in range(0, count, LANES):
+        x = load(out, at)
+        before, left, right, after = gather_four(nodes, offset(spare, at))
         chord = right - left
         bend_left, bend_right = chord - (left - before), (after - right) - chord
         bend = ((1.0 - x) * (1 / 6)) * ((2.0 - x) * bend_left + (1.0 + x) * bend_right)

@@ -1,9 +1,14 @@
 """Adds losses up, as whole numbers."""
 
-from cpu_fallback.compiled.jit import routine
-from cpu_fallback.compiled.layout import QUEUE, Ledger
-from cpu_fallback.compiled.simd.memory import Pointer, load_8, offset, store
-from cpu_fallback.compiled.simd.vectors import truncate
+import numpy as np
+
+from cpu_fallback.compiled.jit import inlined, routine
+from cpu_fallback.compiled.layout import SLOT_ENTRIES, Entries, Ledger
+from cpu_fallback.compiled.simd.memory import Pointer, as_pointers, offset
+from tailcast.arrays import Words
+
+# A slot's 64 bytes, counted in weights and in numbers.
+_SLOT_WEIGHTS, _SLOT_NUMBERS, _FIRST_COLUMN = 8, 16, 2 * SLOT_ENTRIES
 
 
 @routine
@@ -18,28 +23,55 @@ def add_one_amount_at(sums: Pointer, places: Pointer, amount: int, count: int) -
         sums[places[index]] += amount
 
 
+@inlined
+def _add_slot(ledger: Ledger, sums: Pointer, slot: int, lifted: float, later: int) -> int:
+    """Puts off the cell's next slot, because a branch on whether it has one would be mispredicted."""
+    weights = offset(ledger.slot_weights, _SLOT_WEIGHTS * slot)
+    numbers = offset(ledger.slot_numbers, _SLOT_NUMBERS * slot + _FIRST_COLUMN)
+    for entry in range(SLOT_ENTRIES):
+        sums[numbers[entry]] += int(lifted * weights[entry])
+    following: int = numbers[SLOT_ENTRIES]
+    ledger.later_slots[later], ledger.later_losses[later] = following, lifted
+    return later + (following != 0)
+
+
 @routine
 def add_weighted(
     ledger: Ledger, position: int, cells: Pointer, losses: Pointer, step: int, count: int
 ) -> None:
-    """The loss in `cells[n]` is `losses[n * step]`.
-
-    Products are queued eight at a time, needed or not, because a loop over each cell's few entries would
-    end on a mispredicted branch.
-    """
+    """The loss in `cells[n]` is `losses[n * step]`."""
     sums, gain = offset(ledger.sums, position * ledger.column_count), ledger.gains[position]
-    queued = 0
+    later = 0
     for index in range(count):
-        starts = offset(ledger.entry_starts, cells[index])
-        entry, stop, lifted = starts[0], starts[1], losses[index * step] * gain
+        later = _add_slot(ledger, sums, cells[index], losses[index * step] * gain, later)
+    while later:
+        count, later = later, 0
+        for index in range(count):
+            later = _add_slot(ledger, sums, ledger.later_slots[index], ledger.later_losses[index], later)
+
+
+def fill_slots(entries: Entries, first: int, count: int, size: int, ledger: Ledger, wanted: Words) -> None:
+    """Gives a block of `size` cells the `count` rows from `first` on, and marks those that have entries."""
+    entries, ledger = as_pointers(entries), as_pointers(ledger)
+    unused_slot, idle_column = size, 0
+    for cell in range(size):
+        entry, stop = entries.starts[first + min(cell, count)], entries.starts[first + min(cell + 1, count)]
+        wanted[cell >> 6] = wanted[cell >> 6] >> np.uint64(1) | np.uint64(entry < stop) << np.uint64(63)
+        slot = cell
         while True:
-            store(ledger.queued_amounts, queued, truncate(lifted * load_8(ledger.weights, entry)))
-            store(ledger.queued_columns, queued, load_8(ledger.columns, entry))
-            queued += min(stop - entry, 8)
-            entry += 8
-            if queued >= QUEUE:
-                add_at(sums, ledger.queued_columns, ledger.queued_amounts, queued)
-                queued = 0
+            weights = offset(ledger.slot_weights, _SLOT_WEIGHTS * slot)
+            numbers = offset(ledger.slot_numbers, _SLOT_NUMBERS * slot + _FIRST_COLUMN)
+            # Empty places add zero to columns that vary, or else each such sum would wait for the last.
+            idle_column = (
+                idle_column + SLOT_ENTRIES if idle_column + 2 * SLOT_ENTRIES <= ledger.column_count else 0
+            )
+            for place in range(SLOT_ENTRIES):
+                weights[place], numbers[place] = 0.0, min(idle_column + place, ledger.column_count - 1)
+            for place in range(min(stop - entry, SLOT_ENTRIES)):
+                weights[place], numbers[place] = entries.values[entry + place], entries.columns[entry + place]
+            entry += SLOT_ENTRIES
             if entry >= stop:
+                numbers[SLOT_ENTRIES] = 0
                 break
-    add_at(sums, ledger.queued_columns, ledger.queued_amounts, queued)
+            numbers[SLOT_ENTRIES] = slot = unused_slot
+            unused_slot += 1

@@ -7,11 +7,11 @@ from cpu_fallback.compiled.kernels.factors import draw_leading_bytes
 from cpu_fallback.compiled.kernels.functions import apply_score, quantiles, read_curve
 from cpu_fallback.compiled.kernels.ledger import add_at, add_one_amount_at, add_weighted
 from cpu_fallback.compiled.kernels.random import following_words, leading_bytes, whole_calls
-from cpu_fallback.compiled.kernels.screen import bound_pool, list_certain_cells, list_open_cells
+from cpu_fallback.compiled.kernels.screen import bound_pool, screen_alone, screen_by_pool
 from cpu_fallback.compiled.layout import RUN, Block, Ledger, Plan, Scratch, Screen
+from cpu_fallback.compiled.simd.masks import append_lanes
 from cpu_fallback.compiled.simd.memory import (
     Pointer,
-    append_lanes,
     as_bytes,
     as_pointers,
     gather,
@@ -19,9 +19,15 @@ from cpu_fallback.compiled.simd.memory import (
     offset,
     store,
 )
+from cpu_fallback.compiled.simd.processor import PERMUTES_BYTES
 from cpu_fallback.compiled.simd.vectors import LANES, Vector, full, truncate, where
 from tailcast.simulation.book import ABSENT, Terms, Variables
 from tailcast.simulation.streams import RECOVERY_STREAM, RESIDUAL_STREAM
+
+_MOST_LISTED = 0.45  # beyond this share of a block's cells, evaluating all is quicker than picking some out
+# Processor cycles for each cell: to evaluate it, and to bound one variable alone, by the loading and besides.
+_OPEN_CYCLES, _LOADING_CYCLES, _BOUND_CYCLES = 20.0, 0.12, 0.15 if PERMUTES_BYTES else 2.0
+_SMALLEST_POOL = 4
 
 
 class Run(NamedTuple):
@@ -43,7 +49,7 @@ def _consecutive_run(block: Block, screen: Screen, first: int, size: int) -> Run
 
 @inlined
 def _listed_run(block: Block, screen: Screen, scratch: Scratch, first: int, size: int) -> Run:
-    cells, leading = offset(screen.cells, first), as_bytes(block.leading)
+    cells, leading = offset(screen.open_cells, first), as_bytes(block.leading)
     for index in range(size):
         cell = cells[index]
         scratch.scenarios[index], scratch.leading[index] = block.scenarios[cell], leading[cell]
@@ -64,7 +70,7 @@ def _add_factors(
         total = full(0.0)
         for entry in range(first, stop):
             row = offset(factors, loadings.columns[entry] * stride)
-            factor = gather(row, load(run.cells, at)) if run.is_listed else load(row, run.cells[at])
+            factor = gather(row, offset(run.cells, at)) if run.is_listed else load(row, run.cells[at])
             total += loadings.values[entry] * factor
         store(values, at, total + residual * load(values, at) if residual else total)
 
@@ -96,10 +102,10 @@ def _read_term_curve(plan: Plan, term: int, block: Block, run: Run, scratch: Scr
         for at in range(0, run.size, LANES):
             store(scores, at, load(scratch.values, at) / load(run.scales, at))
         if plan.score_segments:
-            apply_score(plan.scores, plan.score_segments, run.size, scores)
+            apply_score(plan.scores, plan.score_segments, run.size, scratch.following, scores)
     else:
         scores = scratch.values
-    read_curve(plan.curves, plan.terms.curve[term], scores, run.size, scratch.losses)
+    read_curve(plan.curves, plan.terms.curve[term], scores, run.size, scratch.following, scratch.losses)
 
 
 @inlined
@@ -185,24 +191,35 @@ def sweep(
     """Adds the losses of the variables from `first` up to `stop` to the ledger."""
     plan, block, ledger = as_pointers(plan), as_pointers(block), as_pointers(ledger)
     screen, scratch = as_pointers(screen), as_pointers(scratch)
-    leading = as_bytes(block.leading)
     for pool in range(plan.pool_count):
         members = range(max(first, plan.pools.starts[pool]), min(stop, plan.pools.starts[pool + 1]))
-        is_screened = has_certain = False
-        if len(members) and not plan.pools.is_dense[pool]:
-            is_screened, has_certain = bound_pool(plan, pool, block, screen)
+        is_dense = plan.pools.is_dense[pool] != 0
+        is_pooled = len(members) >= _SMALLEST_POOL and not is_dense and bound_pool(plan, pool, block, screen)
 
         for variable in members:
             if plan.variables.residuals[variable]:
                 draw_leading_bytes(block, RESIDUAL_STREAM, plan.variables.keys[variable])
-            if has_certain:
-                count = list_certain_cells(leading, block.size, screen.certain_count, screen.cells)
-                _add_certain_losses(plan, variable, screen.cells, count, ledger)
-            count = block.size
-            if is_screened:
-                count = list_open_cells(leading, count, screen.quiet_first, screen.quiet_count, screen.cells)
+            count, certain = block.size, 0
+            if is_pooled:
+                has_ceiling = plan.pool_limits.has_ceiling[pool]
+                count, certain = screen_by_pool(as_bytes(block.leading), block.size, has_ceiling, screen)
+            # The first member tries both kinds of bound, and the rest take whichever was cheaper.
+            if not is_dense and (not is_pooled or variable == members.start):
+                by_pool, (count, certain) = count, screen_alone(plan, variable, block, screen)
+                loadings = (
+                    plan.variables.loadings.starts[variable + 1] - plan.variables.loadings.starts[variable]
+                )
+                is_pooled &= (by_pool - count) * _OPEN_CYCLES < block.size * (
+                    _BOUND_CYCLES + loadings * _LOADING_CYCLES
+                )
+
+            is_listed = count < _MOST_LISTED * block.size
+            if not is_listed:
+                count = block.size
+            elif certain:
+                _add_certain_losses(plan, variable, screen.certain_cells, certain, ledger)
             for at in range(0, count, RUN):
-                if is_screened:
+                if is_listed:
                     run = _listed_run(block, screen, scratch, at, min(RUN, count - at))
                 else:
                     run = _consecutive_run(block, screen, at, min(RUN, count - at))

@@ -1,31 +1,44 @@
 """Philox, and the bits that `tailcast.simulation.streams` describes."""
 
 from cpu_fallback.compiled.jit import inlined, routine
-from cpu_fallback.compiled.simd.memory import Pointer, load, store, store_interleaved
-from cpu_fallback.compiled.simd.vectors import LANES, Vector, from_bits, full, where, widen
-from tailcast.simulation.streams import PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, PHILOX_ROUNDS, UNIFORM_BITS
+from cpu_fallback.compiled.simd.memory import Pointer, load, loader, store, store_interleaved
+from cpu_fallback.compiled.simd.processor import HAS_WIDE_REGISTERS
+from cpu_fallback.compiled.simd.vectors import Vector, filler, from_bits, where, widen
+from tailcast.simulation.streams import PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, UNIFORM_BITS
+
+# Each word is the low half of a lane. The high halves hold litter, which spares masking them.
+_Words = tuple[Vector, Vector, Vector, Vector]
 
 _LOW_HALF = 0xFFFFFFFF
 ONE_AS_BITS = 0x3FF << 52
 
+# Each round waits for the last, so as many calls run side by side as the registers hold.
+_CALLS = 32 if HAS_WIDE_REGISTERS else 8
+_load_calls, _full = loader(_CALLS), filler(_CALLS)
+
 
 @inlined
-def _philox(counters: Vector, stream: int, key: int, seed: int) -> tuple[Vector, Vector, Vector, Vector]:
-    """Each word is the low half of a lane. The high halves hold litter, which spares masking them."""
-    a, b, c, d = counters, full(stream), full(key), full(key >> 32)
-    low_key, high_key = seed, seed >> 32
-    for _ in range(PHILOX_ROUNDS):
-        first, second = (a & _LOW_HALF) * PHILOX_MULTIPLIERS[0], (c & _LOW_HALF) * PHILOX_MULTIPLIERS[1]
-        a, b, c, d = (second >> 32) ^ b ^ low_key, second, (first >> 32) ^ d ^ high_key, first
-        low_key, high_key = low_key + PHILOX_KEY_STEPS[0], high_key + PHILOX_KEY_STEPS[1]
-    return a, b, c, d
+def _round(words: _Words, seed: int, number: int) -> _Words:
+    a, b, c, d = words
+    low_key, high_key = seed + number * PHILOX_KEY_STEPS[0], (seed >> 32) + number * PHILOX_KEY_STEPS[1]
+    first, second = (a & _LOW_HALF) * PHILOX_MULTIPLIERS[0], (c & _LOW_HALF) * PHILOX_MULTIPLIERS[1]
+    return (second >> 32) ^ b ^ low_key, second, (first >> 32) ^ d ^ high_key, first
+
+
+@inlined
+def _philox(counters: Vector, stream: int, key: int, seed: int) -> _Words:
+    """Written out, because LLVM would keep a loop and so repeat what the first rounds share."""
+    words = _round((counters, _full(stream), _full(key), _full(key >> 32)), seed, 0)
+    words = _round(_round(_round(words, seed, 1), seed, 2), seed, 3)
+    words = _round(_round(_round(words, seed, 4), seed, 5), seed, 6)
+    return _round(_round(_round(words, seed, 7), seed, 8), seed, 9)
 
 
 @routine
 def whole_calls(counters: Pointer, count: int, stream: int, key: int, seed: int, out: Pointer) -> None:
     """All 16 bytes of each call, as four words."""
-    for at in range(0, count, LANES):
-        store_interleaved(out, 4 * at, _philox(widen(load(counters, at)), stream, key, seed))
+    for at in range(0, count, _CALLS):
+        store_interleaved(out, 4 * at, _philox(_load_calls(counters, at), stream, key, seed))
 
 
 @inlined
@@ -38,16 +51,16 @@ def _word(index: Vector, stream: int, key: int, seed: int) -> Vector:
 @routine
 def leading_bytes(scenarios: Pointer, count: int, stream: int, key: int, seed: int, out: Pointer) -> None:
     """For scenarios in any order, at one call each."""
-    for at in range(0, count, LANES):
-        scenario = load(scenarios, at)
+    for at in range(0, count, _CALLS):
+        scenario = _load_calls(scenarios, at)
         store(out, at, _word(scenario >> 2, stream, key, seed) >> ((scenario & 3) << 3))
 
 
 @routine
 def following_words(scenarios: Pointer, count: int, stream: int, key: int, seed: int, out: Pointer) -> None:
     """For scenarios in any order, at one call each."""
-    for at in range(0, count, LANES):
-        store(out, at, _word(load(scenarios, at), stream + 1, key, seed))
+    for at in range(0, count, _CALLS):
+        store(out, at, _word(_load_calls(scenarios, at), stream + 1, key, seed))
 
 
 @inlined

@@ -1,104 +1,154 @@
-"""Turns the bounds of `tailcast.simulation.screening` into bytes, and lists the cells they leave open."""
+"""Lists the cells whose leading byte leaves their loss open, and those where it makes the loss certain.
+
+The bounds are those of `tailcast.simulation.screening`, for a pool or for one variable alone. They are
+computed in single precision and in cells of the grid, whose margin absorbs the rounding.
+"""
 
 import numpy as np
 
 from cpu_fallback.compiled.jit import inlined, routine
-from cpu_fallback.compiled.layout import Block, Plan, Screen
-from cpu_fallback.compiled.simd.memory import BYTE_LANES, Pointer, append_lanes, load_64, store
-from cpu_fallback.compiled.simd.vectors import maximum, minimum, to_index
+from cpu_fallback.compiled.layout import (
+    BEST_ROW,
+    GRID_MARGIN,
+    SCALE_ROW,
+    SINGLE_LIMIT,
+    WORST_ROW,
+    Block,
+    Limits,
+    Plan,
+    Screen,
+)
+from cpu_fallback.compiled.simd.bytes import clip_to_bytes, look_up
+from cpu_fallback.compiled.simd.masks import append_lanes, to_mask
+from cpu_fallback.compiled.simd.memory import Pointer, as_bytes, load_64, store
+from cpu_fallback.compiled.simd.vectors import BYTE_LANES, Vector, full_64, maximum, minimum, multiply_add
+from tailcast.simulation.screening import ByteGrid
 
-# Shares of a block's cells. Beyond the first it is quicker to evaluate them all than to pick some out;
-# below the second, a list of certain losses costs more than evaluating them.
-_MOST_LISTED, _FEWEST_CERTAIN = 0.45, 0.005
-_FEWEST_MEMBERS_FOR_CERTAINTY = 4
+Counts = tuple[int, int]  # of open cells and of certain ones
 
 
 @inlined
-def _bound(plan: Plan, pool: int, block: Block, threshold: float, sign: float, places: Pointer) -> None:
-    """The grid's cell for `threshold * w + drop` if the sign is 1, or `threshold * w - rise` if it is -1."""
-    pools, grid = plan.pools, plan.grid
-    on_worst, on_best = pools.long_rest[pool], pools.short_rest[pool]
-    if sign < 0:
-        on_worst, on_best = on_best, on_worst
+def _row(block: Block, row: int, at: int) -> Vector:
+    return load_64(block.singles, row * block.stride + at)
+
+
+@inlined
+def _is_precise(
+    grid: ByteGrid, block: Block, limits: Limits, index: int, reach: float, summands: int
+) -> bool:
+    """Whether rounding stays within the grid's margin, where `reach` bounds the sum of the summands' sizes.
+
+    A large limit does no harm short of overflow: it puts the bound off the grid, on the right side.
+    """
+    error = (summands + 8) * 2.0**-23 * (2 * grid.density * (reach + abs(grid.origin)) + 512)
+    unit = grid.density * max(block.largest[block.factor_count + SCALE_ROW], 1.0)
+    is_safe = error < GRID_MARGIN
+    for limit in limits.floors[index], limits.seconds[index]:
+        is_safe &= limit == -np.inf or -SINGLE_LIMIT < limit * unit < 2.0**30
+    return bool(is_safe)
+
+
+@inlined
+def _start(grid: ByteGrid, block: Block, limit: float, at: int) -> Vector:
+    """The place of `limit * w` on the grid."""
+    if not block.has_scale:
+        return full_64(np.float32((limit - grid.origin) * grid.density))
+    scales = _row(block, block.factor_count + SCALE_ROW, at)
+    return multiply_add(limit * grid.density, scales, full_64(np.float32(-grid.origin * grid.density)))
+
+
+@inlined
+def _list_cells(
+    leading: Vector,
+    highest: Vector,
+    lowest: Vector,
+    has_ceiling: int,
+    screen: Screen,
+    at: int,
+    counts: Counts,
+) -> Counts:
+    opened, certain = counts
+    wanted = to_mask(screen.wanted[at >> 6])
+    if has_ceiling:
+        is_open = (leading <= highest) | (leading >= lowest)
+    else:
+        is_open = (leading <= highest) & (leading >= lowest)
+        certain = append_lanes(screen.certain_cells, certain, at, (leading < lowest) & wanted)
+    return append_lanes(screen.open_cells, opened, at, is_open & wanted), certain
+
+
+@routine
+def bound_pool(plan: Plan, pool: int, block: Block, screen: Screen) -> bool:
+    """Fills in the screen's bounds, unless they would be unsafe."""
+    pools, grid, limits = plan.pools, plan.grid, plan.pool_limits
     first, stop = pools.box_starts[pool], pools.box_starts[pool + 1]
+    long, short = pools.long_rest[pool], pools.short_rest[pool]
+    worst, best = block.factor_count + WORST_ROW, block.factor_count + BEST_ROW
+    reach = (long + short) * (block.largest[worst] + block.largest[best]) if long + short else 0.0
+    for entry in range(first, stop):
+        reach += max(-pools.box_least[entry], pools.box_most[entry]) * block.largest[pools.box_factors[entry]]
+    if not _is_precise(grid, block, limits, pool, reach, stop - first + 2):
+        return False
+
     for at in range(0, block.size, BYTE_LANES):
-        reach = on_worst * load_64(block.worst, at) if on_worst else load_64(block.worst, 0) * 0.0
-        if on_best:
-            reach += on_best * load_64(block.best, at)
-        for entry in range(first, stop):
-            factor = load_64(block.factors, pools.box_factors[entry] * block.stride + at)
-            reach += maximum(
-                factor * (-sign * pools.box_least[entry]), factor * (-sign * pools.box_most[entry])
-            )
-        bound = (
-            sign * reach + threshold * load_64(block.scales, at)
-            if block.has_scale
-            else sign * reach + threshold
+        most, least = (
+            _start(grid, block, limits.floors[pool], at),
+            _start(grid, block, limits.seconds[pool], at),
         )
-        place = minimum(maximum((bound - grid.origin) * grid.density, 0.0), plan.grid_cells - 1.0)
-        store(places, at, to_index(place))
+        if long + short:
+            fall, climb = _row(block, worst, at), _row(block, best, at)
+            most += (long * grid.density) * fall + (short * grid.density) * climb
+            least -= (long * grid.density) * climb + (short * grid.density) * fall
+        for entry in range(first, stop):
+            factor = _row(block, pools.box_factors[entry], at)
+            one, other = (
+                (pools.box_least[entry] * grid.density) * factor,
+                (pools.box_most[entry] * grid.density) * factor,
+            )
+            most, least = most - minimum(one, other), least - maximum(one, other)
+        store(screen.highest, at, look_up(grid.highest, clip_to_bytes(most)))
+        store(screen.lowest, at, look_up(grid.lowest, clip_to_bytes(least)))
+    return True
 
 
 @routine
-def _look_up(table: Pointer, places: Pointer, count: int, out: Pointer) -> None:
-    for cell in range(count):
-        out[cell] = table[places[cell]]
+def screen_by_pool(leading: Pointer, size: int, has_ceiling: int, screen: Screen) -> Counts:
+    counts = 0, 0
+    for at in range(0, size, BYTE_LANES):
+        highest, lowest = load_64(screen.highest, at), load_64(screen.lowest, at)
+        counts = _list_cells(load_64(leading, at), highest, lowest, has_ceiling, screen, at, counts)
+    return counts
 
 
 @routine
-def _mean_share(counts: Pointer, size: int) -> float:
-    total = 0
-    for cell in range(size):
-        total += counts[cell]
-    return total / (256 * size)
+def screen_alone(plan: Plan, variable: int, block: Block, screen: Screen) -> Counts:
+    """By the variable's own bounds. If they would be unsafe, all cells count as open, and none is listed."""
+    loadings, grid, limits = plan.variables.loadings, plan.grid, plan.variable_limits
+    first, stop = loadings.starts[variable], loadings.starts[variable + 1]
+    residual, reach = plan.variables.residuals[variable], 0.0
+    for entry in range(first, stop):
+        reach += abs(loadings.values[entry]) * block.largest[loadings.columns[entry]]
+    if not _is_precise(grid, block, limits, variable, reach / residual, stop - first):
+        return block.size, 0
 
-
-@routine
-def bound_pool(plan: Plan, pool: int, block: Block, screen: Screen) -> tuple[bool, bool]:
-    """Fills in the screen. Says whether it is worth using, and whether `certain_count` is part of it."""
-    pools, size = plan.pools, block.size
-    has_floor, has_ceiling = pools.floors[pool] > -np.inf, pools.ceilings[pool] < np.inf
-    members = pools.starts[pool + 1] - pools.starts[pool]
-    has_certain = plan.certain_floors[pool] > -np.inf and members >= _FEWEST_MEMBERS_FOR_CERTAINTY
-
-    for side in range(2):
-        if side == 0:
-            is_needed, threshold, sign = has_floor, pools.floors[pool], 1.0
-            table, out = plan.grid.highest, screen.quiet_first
-        else:
-            is_needed, sign = has_ceiling or has_certain, -1.0
-            threshold = pools.ceilings[pool] if has_ceiling else plan.certain_floors[pool]
-            table, out = plan.grid.lowest, screen.certain_count
-        if is_needed:
-            _bound(plan, pool, block, threshold, sign, screen.grid_places)
-            _look_up(table, screen.grid_places, size, out)
-    has_certain = (
-        has_certain and not has_ceiling and _mean_share(screen.certain_count, size) > _FEWEST_CERTAIN
+    floor, second, has_ceiling = (
+        limits.floors[variable],
+        limits.seconds[variable],
+        limits.has_ceiling[variable],
     )
-
-    for cell in range(size):
-        first = np.int32(screen.quiet_first[cell]) + 1 if has_floor else 0
-        stop = np.int32(screen.certain_count[cell]) if has_ceiling else 256
-        if has_certain:
-            stop += np.int32(screen.certain_count[cell])
-        screen.quiet_first[cell] = first
-        screen.quiet_count[cell] = min(max(stop - first, 0), 255)
-    is_useful = 1 - _mean_share(screen.quiet_count, size) < _MOST_LISTED
-    return is_useful, is_useful and has_certain
-
-
-@routine
-def list_open_cells(leading: Pointer, size: int, first: Pointer, count: Pointer, cells: Pointer) -> int:
-    length = 0
-    for at in range(0, size, BYTE_LANES):
-        is_open = load_64(leading, at) - load_64(first, at) >= load_64(count, at)
-        length = append_lanes(cells, length, at, is_open)
-    return length
-
-
-@routine
-def list_certain_cells(leading: Pointer, size: int, count: Pointer, cells: Pointer) -> int:
-    length = 0
-    for at in range(0, size, BYTE_LANES):
-        length = append_lanes(cells, length, at, load_64(leading, at) < load_64(count, at))
-    return length
+    leading, slopes, counts = as_bytes(block.leading), screen.slopes, (0, 0)
+    for entry in range(first, stop):
+        slopes[entry - first] = -loadings.values[entry] * grid.density / residual
+    for side in range(1 if second == floor else 2):
+        limit, out = (second, screen.second_places) if side else (floor, screen.floor_places)
+        for at in range(0, block.size, BYTE_LANES):
+            place = _start(grid, block, limit, at)
+            for entry in range(first, stop):
+                place = multiply_add(slopes[entry - first], _row(block, loadings.columns[entry], at), place)
+            store(out, at, clip_to_bytes(place))
+    seconds = screen.floor_places if second == floor else screen.second_places
+    for at in range(0, block.size, BYTE_LANES):
+        highest = look_up(grid.highest, load_64(screen.floor_places, at))
+        lowest = look_up(grid.lowest, load_64(seconds, at))
+        counts = _list_cells(load_64(leading, at), highest, lowest, has_ceiling, screen, at, counts)
+    return counts

@@ -10,6 +10,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16  # two AVX-512 registers of doubles, so that one's latency hides behind the other's
+BYTE_LANES = 64
 
 Vector: TypeAlias = Any  # exists in compiled code only
 
@@ -75,7 +76,7 @@ def _define(function: Any, emit: Callable[[Any, Any, Any, Any], Any], gives_mask
 
 def _define_arithmetic(name: str, on_integers: str, on_floats: str) -> None:
     def emit(builder: Any, dtype: Any, left: Any, right: Any) -> Any:
-        return getattr(builder, on_floats if dtype == types.float64 else on_integers)(left, right)
+        return getattr(builder, on_floats if isinstance(dtype, types.Float) else on_integers)(left, right)
 
     _define(getattr(operator, f"__{name}__"), emit)
     _define(getattr(operator, f"__i{name}__"), emit)
@@ -83,7 +84,7 @@ def _define_arithmetic(name: str, on_integers: str, on_floats: str) -> None:
 
 def _define_comparison(function: Any, symbol: str) -> None:
     def emit(builder: Any, dtype: Any, left: Any, right: Any) -> Any:
-        if dtype == types.float64:
+        if isinstance(dtype, types.Float):
             return builder.fcmp_ordered(symbol, left, right)
         return (builder.icmp_signed if dtype.signed else builder.icmp_unsigned)(symbol, left, right)
 
@@ -106,12 +107,17 @@ _define_comparison(operator.ge, ">=")
 _define_comparison(operator.ne, "!=")
 
 
-@primitive
-def full(_: Any, value: Any) -> Any:
-    vector = VectorType(types.float64 if isinstance(value, types.Float) else types.int64, LANES)
-    return vector(value), lambda context, builder, _, values: spread(
-        context, builder, values[0], value, vector
-    )
+def filler(lanes: int) -> Callable[..., Any]:
+    def full(_: Any, value: Any) -> Any:
+        vector = VectorType(types.unliteral(value), lanes)
+        return vector(value), lambda context, builder, _, values: spread(
+            context, builder, values[0], value, vector
+        )
+
+    return primitive(full)
+
+
+full, full_64 = filler(LANES), filler(BYTE_LANES)
 
 
 @primitive
@@ -134,7 +140,7 @@ def _extreme(symbol: str) -> Callable[..., Any]:
     def extreme(_: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
             other = spread(context, builder, values[1], right, left)
-            compare = builder.fcmp_ordered if left.dtype == types.float64 else builder.icmp_signed
+            compare = builder.fcmp_ordered if isinstance(left.dtype, types.Float) else builder.icmp_signed
             return builder.select(compare(symbol, values[0], other), values[0], other)
 
         return left(left, right), emit
@@ -158,13 +164,32 @@ def _conversion(dtype: Any, instruction: str) -> Callable[..., Any]:
 widen = _conversion(types.int64, "zext")
 truncate = _conversion(types.int64, "fptosi")
 to_index = _conversion(types.int32, "fptosi")  # one instruction without AVX-512 too
+to_single = _conversion(types.float32, "fptrunc")
 bits_of = _conversion(types.int64, "bitcast")
 from_bits = _conversion(types.float64, "bitcast")
 
 
-@primitive
-def floor(_: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return call_llvm(builder, f"llvm.floor.v{vector.lanes}f64", values[0].type, values[0])
+def _llvm_function(name: str) -> Callable[..., Any]:
+    def apply(_: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            full_name = f"llvm.{name}.v{vector.lanes}f{vector.dtype.bitwidth}"
+            return call_llvm(builder, full_name, values[0].type, values[0])
 
-    return vector(vector), emit
+        return vector(vector), emit
+
+    return primitive(apply)
+
+
+floor, absolute = _llvm_function("floor"), _llvm_function("fabs")
+
+
+@primitive
+def multiply_add(_: Any, scalar: Any, vector: Any, addend: Any) -> Any:
+    """Rounds once or twice, as suits the processor: for bounds only, never on the way to a loss."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        name = f"llvm.fmuladd.v{vector.lanes}f{vector.dtype.bitwidth}"
+        factor = spread(context, builder, values[0], scalar, vector)
+        return call_llvm(builder, name, factor.type, factor, *values[1:])
+
+    return vector(scalar, vector, addend), emit
