@@ -1,14 +1,13 @@
 """VaR, and the tail conditional expectation that starts at it."""
 
 import math
-import operator
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from tailcast.arrays import Array, Floats
-from tailcast.measures.estimate import Estimate, Probe, Weighting
+from tailcast.measures.estimate import Estimate, Probe, Weighting, around
 from tailcast.measures.sample import Sample, Span, standard_error
 
 _FAR = 4.0  # standard errors
@@ -44,6 +43,12 @@ class Threshold:
         """The worst and the mildest atom that the threshold reaches within so many standard errors."""
         reach = errors * self.error
         return self.sample.atom_at(self.tail - reach), self.sample.atom_at(self.tail + reach)
+
+    def may_jump(self) -> bool:
+        """Whether a tie nearby is wider than the error, so that the threshold sticks and jumps."""
+        worst, mildest = self.atoms_within(_FAR)
+        is_tie = self.sample.xp.diff(self.sample.starts[worst : mildest + 2]) > 1
+        return bool((is_tie & (self.sample.masses[worst : mildest + 1] > self.error)).any())
 
     def error_of(self, value_at: Callable[[int], float]) -> float:
         """The standard error of a function of the atom. A jump that is only a few errors away counts."""
@@ -153,16 +158,16 @@ def tail_conditional_expectation(sample: Sample, tail: float) -> Estimate:
     value, atoms = mean_from(threshold.atom), threshold.atom + 1
     mass = float(sample.exceedance[atoms])
     within = sample.by_replicate(sample.per_probability(0, (sample.losses[:atoms] - value) / mass))
-    own_error, threshold_error = float(standard_error(within)), threshold.error_of(mean_from)
-    worst, mildest = threshold.atoms_within(sample.critical_value)
-    # A threshold that glides adds an independent error. One that jumps carries the whole interval along.
-    jumps = float(sample.masses[worst : mildest + 1].max()) > threshold.error
-    combine = operator.add if jumps else math.hypot
-    error, half = combine(own_error, threshold_error), sample.critical_value * own_error
-    interval = (
-        value - combine(half, value - mean_from(mildest)),
-        value + combine(half, mean_from(worst) - value),
-    )
+    if threshold.may_jump():
+        # A jump carries the whole interval along.
+        own_error, threshold_error = float(standard_error(within)), threshold.error_of(mean_from)
+        worst, mildest = threshold.atoms_within(sample.critical_value)
+        error, half = own_error + threshold_error, sample.critical_value * own_error
+        interval = mean_from(mildest) - half, mean_from(worst) + half
+    else:
+        threshold_error = (value - threshold.loss) / mass * threshold.error
+        error = float(standard_error(within + threshold.moves(threshold_error)))
+        interval = around(value, error, sample.critical_value)
 
     def weighting() -> Weighting:
         weights = Span(0, sample.probabilities[: int(sample.starts[atoms])] / mass)

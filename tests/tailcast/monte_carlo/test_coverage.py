@@ -63,3 +63,10 @@ def test_var_on_a_discrete_law_even_next_to_a_jump(sampling):
 def test_shortfall_of_a_loan_whose_pd_is_just_short_of_the_tail():
     results = runs([loan("A", 100, 0.0099)], MEASURES[:1], {"scenarios": 10_000})
     assert coverage([found for (found,) in results], 99) >= 0.9
+
+
+def test_tce_has_the_error_of_shortfall_where_losses_are_not_tied():
+    positions = [loan(n, 1 + n**0.5, 0.05, loadings={"V": 0.5}) for n in range(200)]
+    measures = [{"kind": kind, "level": 0.99} for kind in ("tce", "es")]
+    tce, es = tailcast.run({"positions": positions, "measures": measures}).measures
+    assert tce.std_error == pytest.approx(es.std_error, rel=0.02)
