@@ -1,55 +1,29 @@
 """Hands blocks of scenarios to the kernels, and merges what the threads find."""
 
 import threading
-from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from functools import cache
 
 import numba
 import numpy as np
 
-from cpu_fallback.compiled.division import Task, blocks_of, divide
-from cpu_fallback.compiled.jit import compile_kernel
-from cpu_fallback.compiled.kernels import factors, ledger, losses
-from cpu_fallback.compiled.layout import (
-    LARGEST_BLOCK,
-    Block,
-    Entries,
-    Law,
-    Ledger,
-    Plan,
-    Scratch,
-    Screen,
-    round_up,
-)
-from cpu_fallback.compiled.simd.vectors import BYTE_LANES
+from cpu_fallback.compiled.division import blocks_of, divide
+from cpu_fallback.compiled.layout.block import LARGEST_BLOCK, Block, Law
+from cpu_fallback.compiled.layout.ledger import Entries, Ledger
+from cpu_fallback.compiled.layout.plan import Plan
+from cpu_fallback.compiled.sweeper import Sweeper, draw_block, kernels
 from cpu_fallback.compiled.workers import Strand, Workers
-from tailcast.arrays import HOST, Ints, SparseRows
+from tailcast.arrays import HOST, Ints
 from tailcast.simulation.backend import Progress, Scenarios, ScenarioWeights, ignore_progress
-from tailcast.simulation.book import Book, Terms, Variables
+from tailcast.simulation.book import Book
 from tailcast.simulation.sampler import Draws, Sampler
 from tailcast.simulation.streams import GROUP
-from tailcast.simulation.tables import NO_SCORE_TABLE, Curves, Splines, normal_quantile_table
 
-# With weight in a smaller share of the groups' scenarios, it is quicker to draw only those, a call for each.
-_FEWEST_GROUPED, _FEWEST_GROUPED_IF_DENSE = 0.15, 0.5
+_FEWEST_GROUPED = 0.75  # with weight in a smaller share of the groups' scenarios, only those are evaluated
+_MOST_PRIVATE_SUMS = 2**17  # beyond this, threads add to one matrix if they can
 
 
-@cache
-def _kernels() -> tuple[Callable[..., None], ...]:
-    no_rows, none = SparseRows.from_dense(np.zeros((0, 0))), np.zeros(0, np.int64)
-    sampler = Sampler(np.uint64(0), 0, 0, no_rows, Splines.pack([]))
-    variables = Variables(none.view(np.uint64), np.zeros(0), no_rows)
-    terms = Terms._make([none] * len(Terms._fields))
-    book = Book(variables, terms, none, Curves.none(), normal_quantile_table(), NO_SCORE_TABLE)
-    block = Block.allocate(sampler, 0, True)
-    screen, totals = Screen.allocate(Plan.of(book), 0), Ledger.of_totals(0)
-    entries = Entries(none, np.zeros(0, np.int32), np.zeros(0))
-    return (
-        compile_kernel(factors.draw, Law.of(sampler), block),
-        compile_kernel(losses.sweep, Plan.of(book), 0, 0, block, screen, Scratch.allocate(), totals),
-        compile_kernel(ledger.fill_slots, entries, 0, 0, 0, totals, screen.wanted),
-    )
+def _has_one_variable_per_position(book: Book) -> bool:
+    return not ((np.diff(book.terms.position) == 0) & (np.diff(book.terms.variable) != 0)).any()
 
 
 def _whole_groups(start: int, stop: int) -> tuple[int, int]:
@@ -68,7 +42,7 @@ class CompiledBackend:
         self.description = f"Numba {numba.__version__}, {threads} thread{'s' * (threads > 1)}"
         self._threads, self._block_scenarios = threads, min(block_scenarios, LARGEST_BLOCK)
         self._workers = Workers(threads)
-        self._draw, self._sweep, self._fill_slots = _kernels()
+        kernels()
 
     def session(self) -> AbstractContextManager[object]:
         return nullcontext()
@@ -82,10 +56,9 @@ class CompiledBackend:
         def strand(mine: list[range]) -> Strand:
             buffers = Block.allocate(sampler, len(mine[0]), True)
             for cells in mine:
-                block = self._drawn(law, buffers, np.arange(first + cells.start, first + cells.stop))
-                for out, rows in zip(
-                    drawn, (block.drivers, block.factors, block.scales, block.weights), strict=True
-                ):
+                block = draw_block(law, buffers, np.arange(first + cells.start, first + cells.stop))
+                found = block.drivers, block.factors, block.scales, block.weights
+                for out, rows in zip(drawn, found, strict=True):
                     out[:, cells.start : cells.stop] = block.rows(rows, len(out))[:, : len(cells)]
                 yield len(cells) / count
 
@@ -96,90 +69,62 @@ class CompiledBackend:
 
     def simulate(self, sampler: Sampler, book: Book, start: int, stop: int, progress: Progress) -> Scenarios:
         law, plan, (first, count) = Law.of(sampler), Plan.of(book), _whole_groups(start, stop)
-        tasks, threads = divide(sampler, plan, count, self._block_scenarios, self._threads)
+        work = divide(sampler, plan, count, self._block_scenarios, self._threads)
         totals = np.full(count, book.constants.sum(), np.int64)
         weights = np.empty(count) if sampler.is_weighted else None
-        waiting, merging = iter(tasks), threading.Lock()
+        waiting, merging = iter(work.tasks), threading.Lock()
 
         def strand() -> Strand:
-            buffers = Block.allocate(sampler, len(tasks[0].block), True)
-            screen, scratch = Screen.allocate(plan, buffers.size), Scratch.allocate()
-            ledger = Ledger.of_totals(buffers.size)
-            for task, block in self._blocks(
-                law, buffers, waiting, lambda a, b: np.arange(first + a, first + b)
-            ):
-                ledger.sums[:] = 0
-                for variables in task.slices:
-                    self._sweep(plan, variables.start, variables.stop, block, screen, scratch, ledger)
-                    yield task.share
-                cells = slice(task.block.start, task.block.stop)
+            buffers = Block.allocate(sampler, work.block_size, True)
+            sweeper = Sweeper(law, plan, buffers, Ledger.of_totals(work.block_size))
+            for cells, slices in waiting:
+                sweeper.hold(np.arange(first + cells.start, first + cells.stop))
+                sweeper.ledger.sums[:] = 0
+                for index in slices:
+                    sweeper.sweep(work.slices[index])
+                    yield len(cells) / count / len(work.slices)
                 with merging:
-                    totals[cells] += ledger.sums[: len(task.block)]
+                    totals[cells.start : cells.stop] += sweeper.ledger.sums[: len(cells)]
                     if weights is not None:
-                        weights[cells] = block.weights[: len(task.block)]
+                        weights[cells.start : cells.stop] = buffers.weights[: len(cells)]
 
-        self._workers.run([strand() for _ in range(threads)], progress)
+        self._workers.run([strand() for _ in range(work.threads)], progress)
         return Scenarios(totals[start - first :], None if weights is None else weights[start - first :])
 
     def weighted_sums(
         self, sampler: Sampler, book: Book, weights: ScenarioWeights, progress: Progress
     ) -> Ints:
-        shape = book.position_count, int(weights.column_count)
+        sums = np.zeros((book.position_count, weights.column_count), np.int64)
         has_entries = weights.starts[1:] > weights.starts[:-1]
         if not has_entries.any():
-            return np.zeros(shape, np.int64)
-        law, plan = Law.of(sampler), Plan.of(book)
-        fewest = _FEWEST_GROUPED_IF_DENSE if plan.pools.is_dense.any() else _FEWEST_GROUPED
-        is_grouped = bool(np.count_nonzero(has_entries) >= fewest * len(has_entries))
+            return sums
+        is_grouped = bool(np.count_nonzero(has_entries) >= _FEWEST_GROUPED * len(has_entries))
         rows = slice(None) if is_grouped else np.flatnonzero(has_entries)
-        scenarios = (weights.groups[:, None] * GROUP + np.arange(GROUP)).reshape(-1)[rows]
-        entries = Entries.of(weights, rows)
-        tasks, threads = divide(
-            sampler,
-            plan,
-            len(scenarios),
-            self._block_scenarios,
-            self._threads,
-            len(entries.values) / len(scenarios),
-        )
-        most = max(int(entries.starts[task.block.stop] - entries.starts[task.block.start]) for task in tasks)
-        size, waiting = round_up(len(tasks[0].block), BYTE_LANES), iter(tasks)
-        ledgers = [Ledger.of_weights(book.position_gains, shape[1], size, most) for _ in range(threads)]
+        scenarios = (weights.groups.astype(np.int64)[:, None] * GROUP + np.arange(GROUP)).reshape(-1)[rows]
+        law, plan, entries, count = Law.of(sampler), Plan.of(book), Entries.of(weights, rows), len(scenarios)
 
-        def strand(ledger: Ledger) -> Strand:
-            buffers, screen, scratch = (
-                Block.allocate(sampler, size, is_grouped),
-                Screen.allocate(plan, size),
-                Scratch.allocate(),
-            )
-            for task, block in self._blocks(law, buffers, waiting, lambda a, b: scenarios[a:b]):
-                self._fill_slots(
-                    entries, task.block.start, len(task.block), block.size, ledger, screen.wanted
-                )
-                for variables in task.slices:
-                    self._sweep(plan, variables.start, variables.stop, block, screen, scratch, ledger)
-                    yield task.share
+        # Each slice of variables then has rows of its own, and a lock keeps two blocks from meeting in them.
+        is_shared = sums.size > _MOST_PRIVATE_SUMS and _has_one_variable_per_position(book)
+        depth = len(entries.values) / count
+        work = divide(sampler, plan, count, self._block_scenarios, self._threads, depth, is_shared)
+        locks = [threading.Lock() if is_shared else nullcontext() for _ in work.slices]
+        parts = [sums if is_shared or not index else np.zeros_like(sums) for index in range(work.threads)]
+        most = max(int(entries.starts[cells.stop] - entries.starts[cells.start]) for cells, _ in work.tasks)
+        waiting, gains = iter(work.tasks), book.position_gains
 
-        self._workers.run([strand(ledger) for ledger in ledgers], progress)
-        sums = ledgers[0].sums
-        for other in ledgers[1:]:
-            sums += other.sums
-        return sums.reshape(shape)
+        def strand(part: Ints) -> Strand:
+            ledger = Ledger.of_weights(part, gains, entries, work.block_size, most)
+            sweeper = Sweeper(law, plan, Block.allocate(sampler, work.block_size, is_grouped), ledger)
+            for cells, slices in waiting:
+                if sweeper.hold(scenarios[cells.start : cells.stop]):
+                    sweeper.weigh(entries, cells)
+                for index in slices:
+                    with locks[index]:
+                        sweeper.sweep(work.slices[index])
+                    yield len(cells) / count / len(work.slices)
 
-    def _drawn(self, law: Law, buffers: Block, scenarios: Ints) -> Block:
-        block = buffers._replace(size=round_up(len(scenarios), BYTE_LANES))
-        block.scenarios[: len(scenarios)] = scenarios
-        self._draw(law, block)
-        return block
-
-    def _blocks(
-        self, law: Law, block: Block, tasks: Iterator[Task], scenarios: Callable[[int, int], Ints]
-    ) -> Iterator[tuple[Task, Block]]:
-        held = None
-        for task in tasks:
-            if task.block != held:
-                held, block = (
-                    task.block,
-                    self._drawn(law, block, scenarios(task.block.start, task.block.stop)),
-                )
-            yield task, block
+        self._workers.run([strand(part) for part in parts], progress)
+        for part in parts:
+            if part is not sums:
+                sums += part
+        return sums

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.compiled.layout import Plan, round_up
+from cpu_fallback.compiled.layout.buffers import round_up
+from cpu_fallback.compiled.layout.plan import Plan
 from cpu_fallback.compiled.simd.vectors import BYTE_LANES
 from tailcast.arrays import Floats
 from tailcast.simulation.book import ABSENT
@@ -20,11 +21,17 @@ _SCREENED_CELL_CYCLES, _DENSE_CELL_CYCLES, _CURVE_CYCLES, _DRIVER_CYCLES = 0.5, 
 
 
 class Task(NamedTuple):
-    """A thread draws the block, and then sweeps the slices, one in each step."""
+    """A thread draws a block, and then sweeps some of the slices, one in each step."""
 
-    block: range
-    slices: list[range]
-    share: float  # of the request, for each slice
+    cells: range
+    slices: range
+
+
+class Division(NamedTuple):
+    tasks: list[Task]
+    slices: list[range]  # of the plan's variables
+    block_size: int  # with its padding
+    threads: int
 
 
 def _variable_cycles(plan: Plan) -> Floats:
@@ -52,23 +59,31 @@ def blocks_of(sampler: Sampler, count: int, largest: int, multiple: int = 1) -> 
 
 
 def divide(
-    sampler: Sampler, plan: Plan, count: int, largest_block: int, threads: int, entries: float = 0
-) -> tuple[list[Task], int]:
-    """The tasks for `count` scenarios with so many weights each, and how many threads should share them."""
+    sampler: Sampler,
+    plan: Plan,
+    count: int,
+    largest_block: int,
+    threads: int,
+    entries: float = 0,
+    locks_slices: bool = False,
+) -> Division:
+    """For `count` scenarios with so many weights each. Slices that are locked must outnumber the threads."""
     each = _variable_cycles(plan) * (1 + entries / 2)
-    cycles, sweep, draw = np.cumsum(each), float(each.sum()), _draw_cycles(sampler)
+    sweep, draw = float(each.sum()), _draw_cycles(sampler)
     threads = max(1, min(threads, int(count * (sweep + draw) / _SMALLEST_SHARED_CYCLES)))
     # Threads that share a block each draw it, so they do so only where the draw is a small part of the work.
     most_parts = max(1, min(int(sweep / (20 * draw)), len(each)))
     largest_block = min(largest_block, int(_LONGEST_STEP_CYCLES / each.max(initial=1)))
     blocks = blocks_of(sampler, count, largest_block, threads if most_parts < threads else 1)
     if not blocks:
-        return [], 0
-    parts = min(most_parts, -(-_TASKS_PER_THREAD * threads // len(blocks))) if threads > 1 else 1
-    steps = 1 + int(sweep * len(blocks[0]) / parts / _STEP_CYCLES)
+        return Division([], [], 0, 0)
 
-    edges = np.searchsorted(cycles, np.arange(parts * steps) * (sweep / (parts * steps)), side="right")
-    slices = [range(first, stop) for first, stop in pairwise([*edges.tolist(), len(cycles)])]
-    by_part = [slices[first : first + steps] for first in range(0, len(slices), steps)]
-    tasks = [Task(block, part, len(block) / count / len(slices)) for block in blocks for part in by_part]
-    return tasks, min(threads, len(tasks))
+    wanted = _TASKS_PER_THREAD * threads if threads > 1 else 1
+    parts = min(most_parts, -(-wanted // len(blocks)))
+    steps = max(1 + int(sweep * len(blocks[0]) / parts / _STEP_CYCLES), wanted // parts * locks_slices)
+    edges = np.searchsorted(np.cumsum(each), np.arange(parts * steps) * (sweep / (parts * steps)), "right")
+    slices = [range(first, stop) for first, stop in pairwise([*edges.tolist(), len(each)])]
+    tasks = [
+        Task(cells, range(part * steps, (part + 1) * steps)) for cells in blocks for part in range(parts)
+    ]
+    return Division(tasks, slices, round_up(len(blocks[0]), BYTE_LANES), min(threads, len(tasks)))

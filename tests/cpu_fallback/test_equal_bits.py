@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cpu_fallback.compiled import CompiledBackend
+from cpu_fallback.compiled import CompiledBackend, division
+from cpu_fallback.compiled.layout.plan import Plan
 from tailcast.simulation.backend import ScenarioWeights, ignore_progress
 from tailcast.simulation.streams import MAX_SCENARIOS
 from tests.cpu_fallback.agreement import (
@@ -32,7 +33,7 @@ def test_losses_and_weighted_sums_equal_the_reference(backend, sampler_kind, boo
     sampler = make_sampler(sampler_kind, seed)
     book = make_book(book_kind, sampler, seed)
     assert_same_scenarios(backend, sampler, book, 3, 2500)
-    for share in 0.05, 0.9:
+    for share in 0.05, 0.5, 0.9:
         assert_same_sums(backend, sampler, book, make_weights(2000, seed, share))
 
 
@@ -57,10 +58,21 @@ def test_threads_and_blocks_change_nothing(backend, threads, block):
             assert_same_bits(*pair)
 
 
-def test_a_block_shared_among_threads_equals_the_reference():
-    book, backend = pooled_book(MIXTURE, [-2.6, -1.2], "bands", count=6000), CompiledBackend(4)
-    assert_same_scenarios(backend, MIXTURE, book, 0, 500)
-    assert_same_sums(backend, MIXTURE, book, make_weights(700, share=0.8))
+def test_a_block_shared_among_threads_equals_the_reference(monkeypatch):
+    monkeypatch.setattr(division, "_SMALLEST_SHARED_CYCLES", 1)
+    book, backend = pooled_book(MIXTURE, [-2.6, -1.2], count=5000), CompiledBackend(4)
+    work = division.divide(MIXTURE, Plan.of(book), 200, 8192, 4)
+    assert work.threads > len({task.cells for task in work.tasks})
+    assert_same_scenarios(backend, MIXTURE, book, 0, 200)
+    assert_same_sums(backend, MIXTURE, book, make_weights(200, share=0.8))
+
+
+@pytest.mark.parametrize("kind", ["migrations", "everything"])
+def test_threads_that_add_to_one_large_matrix_lose_no_sum(kind):
+    book, weights = make_book(kind, MIXTURE, obligors=300), make_weights(30_000, share=0.9, column_count=400)
+    weights = weights._replace(columns=weights.columns % 2)  # so that any race would be run often
+    sums = (CompiledBackend(n, 256).weighted_sums(MIXTURE, book, weights, ignore_progress) for n in (1, 4))
+    assert_same_bits(*sums)
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""The compiled loops. Each repeats its namesake in `cpu_fallback.reference`, operation for operation."""
+"""The compiled loops. On the way to a loss they repeat `cpu_fallback.reference`, operation for operation."""

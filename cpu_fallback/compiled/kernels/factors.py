@@ -4,6 +4,7 @@ import numpy as np
 
 from cpu_fallback.compiled.jit import inlined
 from cpu_fallback.compiled.kernels.functions import apply_spline, exp, quantile, quantiles
+from cpu_fallback.compiled.kernels.groups import draw_leading_bytes, find_groups
 from cpu_fallback.compiled.kernels.random import (
     following_words,
     leading_bytes,
@@ -11,7 +12,7 @@ from cpu_fallback.compiled.kernels.random import (
     to_uniform,
     whole_calls,
 )
-from cpu_fallback.compiled.layout import BEST_ROW, EXTRA_ROWS, SINGLE_LIMIT, WORST_ROW, Block, Law
+from cpu_fallback.compiled.layout.block import BEST_ROW, EXTRA_ROWS, SINGLE_LIMIT, WORST_ROW, Block, Law
 from cpu_fallback.compiled.simd.memory import (
     as_bytes,
     as_pointers,
@@ -35,7 +36,6 @@ from cpu_fallback.compiled.simd.vectors import (
 from tailcast.simulation.streams import (
     DRIVER_STREAM,
     GOLDEN_STEP,
-    GROUP,
     REPLICATES,
     SMALLEST_UNIFORM,
     STRATUM_STREAM,
@@ -44,14 +44,6 @@ from tailcast.simulation.streams import (
 
 _REPLICATE_BITS = REPLICATES.bit_length() - 1
 assert REPLICATES == 1 << _REPLICATE_BITS
-
-
-@inlined
-def draw_leading_bytes(block: Block, stream: int, key: int) -> None:
-    if block.is_grouped:
-        whole_calls(block.byte_counters, block.size // GROUP, stream, key, block.seed, block.leading)
-    else:
-        leading_bytes(block.scenarios, block.size, stream, key, block.seed, as_bytes(block.leading))
 
 
 @inlined
@@ -111,12 +103,12 @@ def _shift(law: Law, block: Block) -> None:
 
 @inlined
 def _weigh(law: Law, block: Block) -> None:
-    for at in range(0, block.size, LANES):
-        density = full(0.0)
+    for at in range(0, block.size, BYTE_LANES):
+        density = full_64(0.0)
         for component in range(law.component_count):
-            shift, along = offset(law.mixture.shifts, component * law.driver_count), full(0.0)
+            shift, along = offset(law.mixture.shifts, component * law.driver_count), full_64(0.0)
             for driver in range(law.driver_count):
-                along += shift[driver] * load(block.drivers, driver * block.stride + at)
+                along += shift[driver] * load_64(block.drivers, driver * block.stride + at)
             density += exp(along + law.mixture.offsets[component])
         store(block.weights, at, 1.0 / density)
 
@@ -172,10 +164,7 @@ def _prepare_screening(block: Block) -> None:
 def draw(law: Law, block: Block) -> None:
     """Fills in the rest of a block from its `scenarios`."""
     law, block = as_pointers(law), as_pointers(block)
-    for group in range(block.size // GROUP):
-        block.byte_counters[group] = block.scenarios[GROUP * group] >> 4
-    for quarter in range(block.size // 4):
-        block.word_counters[quarter] = block.scenarios[4 * quarter] >> 2
+    find_groups(block)
 
     if law.supplied_count:
         _copy_supplied(law, block)
@@ -188,6 +177,6 @@ def draw(law: Law, block: Block) -> None:
         _mix(law, block, block.factor_count + block.has_scale)
 
     if block.has_scale:
-        for at in range(0, block.size, LANES):
-            store(block.scales, at, exp(load(block.scales, at)))
+        for at in range(0, block.size, BYTE_LANES):
+            store(block.scales, at, exp(load_64(block.scales, at)))
     _prepare_screening(block)

@@ -127,7 +127,7 @@ def exp(x: Vector) -> Vector:
     x = minimum(maximum(x, -EXP_LIMIT), EXP_LIMIT)
     power = floor(x * LOG2_E + 0.5)
     rest = (x - power * LN2_HIGH) - power * LN2_LOW
-    series = full(0.0)
+    series = rest * 0.0
     for coefficient in EXP_SERIES:
         series = series * rest + coefficient
     return series * from_bits((truncate(power) << 52) + ONE_AS_BITS)

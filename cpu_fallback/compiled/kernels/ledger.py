@@ -1,11 +1,8 @@
 """Adds losses up, as whole numbers."""
 
-import numpy as np
-
 from cpu_fallback.compiled.jit import inlined, routine
-from cpu_fallback.compiled.layout import SLOT_ENTRIES, Entries, Ledger
+from cpu_fallback.compiled.layout.ledger import SLOT_ENTRIES, Entries, Ledger
 from cpu_fallback.compiled.simd.memory import Pointer, as_pointers, offset
-from tailcast.arrays import Words
 
 # A slot's 64 bytes, counted in weights and in numbers.
 _SLOT_WEIGHTS, _SLOT_NUMBERS, _FIRST_COLUMN = 8, 16, 2 * SLOT_ENTRIES
@@ -29,7 +26,8 @@ def _add_slot(ledger: Ledger, sums: Pointer, slot: int, lifted: float, later: in
     weights = offset(ledger.slot_weights, _SLOT_WEIGHTS * slot)
     numbers = offset(ledger.slot_numbers, _SLOT_NUMBERS * slot + _FIRST_COLUMN)
     for entry in range(SLOT_ENTRIES):
-        sums[numbers[entry]] += int(lifted * weights[entry])
+        if entry < ledger.slot_width:
+            sums[numbers[entry]] += int(lifted * weights[entry])
     following: int = numbers[SLOT_ENTRIES]
     ledger.later_slots[later], ledger.later_losses[later] = following, lifted
     return later + (following != 0)
@@ -50,13 +48,12 @@ def add_weighted(
             later = _add_slot(ledger, sums, ledger.later_slots[index], ledger.later_losses[index], later)
 
 
-def fill_slots(entries: Entries, first: int, count: int, size: int, ledger: Ledger, wanted: Words) -> None:
-    """Gives a block of `size` cells the `count` rows from `first` on, and marks those that have entries."""
+def fill_slots(entries: Entries, first: int, count: int, size: int, ledger: Ledger) -> None:
+    """Gives a block of `size` cells the `count` rows from `first` on."""
     entries, ledger = as_pointers(entries), as_pointers(ledger)
     unused_slot, idle_column = size, 0
     for cell in range(size):
         entry, stop = entries.starts[first + min(cell, count)], entries.starts[first + min(cell + 1, count)]
-        wanted[cell >> 6] = wanted[cell >> 6] >> np.uint64(1) | np.uint64(entry < stop) << np.uint64(63)
         slot = cell
         while True:
             weights = offset(ledger.slot_weights, _SLOT_WEIGHTS * slot)
@@ -67,9 +64,9 @@ def fill_slots(entries: Entries, first: int, count: int, size: int, ledger: Ledg
             )
             for place in range(SLOT_ENTRIES):
                 weights[place], numbers[place] = 0.0, min(idle_column + place, ledger.column_count - 1)
-            for place in range(min(stop - entry, SLOT_ENTRIES)):
+            for place in range(min(stop - entry, ledger.slot_width)):
                 weights[place], numbers[place] = entries.values[entry + place], entries.columns[entry + place]
-            entry += SLOT_ENTRIES
+            entry += ledger.slot_width
             if entry >= stop:
                 numbers[SLOT_ENTRIES] = 0
                 break

@@ -3,12 +3,14 @@
 from typing import NamedTuple
 
 from cpu_fallback.compiled.jit import inlined, routine
-from cpu_fallback.compiled.kernels.factors import draw_leading_bytes
 from cpu_fallback.compiled.kernels.functions import apply_score, quantiles, read_curve
+from cpu_fallback.compiled.kernels.groups import draw_leading_bytes
 from cpu_fallback.compiled.kernels.ledger import add_at, add_one_amount_at, add_weighted
 from cpu_fallback.compiled.kernels.random import following_words, leading_bytes, whole_calls
 from cpu_fallback.compiled.kernels.screen import bound_pool, screen_alone, screen_by_pool
-from cpu_fallback.compiled.layout import RUN, Block, Ledger, Plan, Scratch, Screen
+from cpu_fallback.compiled.layout.block import Block
+from cpu_fallback.compiled.layout.ledger import Ledger
+from cpu_fallback.compiled.layout.plan import RUN, Plan, Scratch, Screen
 from cpu_fallback.compiled.simd.masks import append_lanes
 from cpu_fallback.compiled.simd.memory import (
     Pointer,
@@ -185,6 +187,12 @@ def _add_certain_losses(plan: Plan, variable: int, cells: Pointer, count: int, l
         add_one_amount_at(ledger.sums, cells, total, count)
 
 
+@inlined
+def _cycles_alone(plan: Plan, variable: int) -> float:
+    starts = plan.variables.loadings.starts
+    return float(_BOUND_CYCLES + _LOADING_CYCLES * (starts[variable + 1] - starts[variable]))
+
+
 def sweep(
     plan: Plan, first: int, stop: int, block: Block, screen: Screen, scratch: Scratch, ledger: Ledger
 ) -> None:
@@ -206,12 +214,7 @@ def sweep(
             # The first member tries both kinds of bound, and the rest take whichever was cheaper.
             if not is_dense and (not is_pooled or variable == members.start):
                 by_pool, (count, certain) = count, screen_alone(plan, variable, block, screen)
-                loadings = (
-                    plan.variables.loadings.starts[variable + 1] - plan.variables.loadings.starts[variable]
-                )
-                is_pooled &= (by_pool - count) * _OPEN_CYCLES < block.size * (
-                    _BOUND_CYCLES + loadings * _LOADING_CYCLES
-                )
+                is_pooled &= (by_pool - count) * _OPEN_CYCLES < block.size * _cycles_alone(plan, variable)
 
             is_listed = count < _MOST_LISTED * block.size
             if not is_listed:

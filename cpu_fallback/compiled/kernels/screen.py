@@ -7,19 +7,10 @@ computed in single precision and in cells of the grid, whose margin absorbs the 
 import numpy as np
 
 from cpu_fallback.compiled.jit import inlined, routine
-from cpu_fallback.compiled.layout import (
-    BEST_ROW,
-    GRID_MARGIN,
-    SCALE_ROW,
-    SINGLE_LIMIT,
-    WORST_ROW,
-    Block,
-    Limits,
-    Plan,
-    Screen,
-)
+from cpu_fallback.compiled.layout.block import BEST_ROW, SCALE_ROW, SINGLE_LIMIT, WORST_ROW, Block
+from cpu_fallback.compiled.layout.plan import GRID_MARGIN, Limits, Plan, Screen
 from cpu_fallback.compiled.simd.bytes import clip_to_bytes, look_up
-from cpu_fallback.compiled.simd.masks import append_lanes, to_mask
+from cpu_fallback.compiled.simd.masks import append_lanes
 from cpu_fallback.compiled.simd.memory import Pointer, as_bytes, load_64, store
 from cpu_fallback.compiled.simd.vectors import BYTE_LANES, Vector, full_64, maximum, minimum, multiply_add
 from tailcast.simulation.screening import ByteGrid
@@ -68,13 +59,12 @@ def _list_cells(
     counts: Counts,
 ) -> Counts:
     opened, certain = counts
-    wanted = to_mask(screen.wanted[at >> 6])
     if has_ceiling:
         is_open = (leading <= highest) | (leading >= lowest)
     else:
         is_open = (leading <= highest) & (leading >= lowest)
-        certain = append_lanes(screen.certain_cells, certain, at, (leading < lowest) & wanted)
-    return append_lanes(screen.open_cells, opened, at, is_open & wanted), certain
+        certain = append_lanes(screen.certain_cells, certain, at, leading < lowest)
+    return append_lanes(screen.open_cells, opened, at, is_open), certain
 
 
 @routine

@@ -1,4 +1,4 @@
-"""Turns masks into lists of places. AVX-512 has an instruction for it; others take bit after bit."""
+"""Turns masks into lists. AVX-512 has an instruction for it; others take bit after bit."""
 
 from typing import Any
 
@@ -7,27 +7,33 @@ from numba import types
 
 from cpu_fallback.compiled.simd.memory import write
 from cpu_fallback.compiled.simd.processor import PERMUTES_BYTES
-from cpu_fallback.compiled.simd.vectors import BYTE_LANES, VectorType, call_llvm, primitive, shuffle
+from cpu_fallback.compiled.simd.vectors import BYTE_LANES, call_llvm, primitive, shuffle
 
 _BYTE, _SHORT, _INT, _LONG = map(ir.IntType, (8, 16, 32, 64))
 
 
+def _compress(builder: Any, values: Any, mask: Any) -> Any:
+    name = f"llvm.x86.avx512.mask.compress.v{mask.type.count}i8"
+    return call_llvm(builder, name, values.type, values, values, mask)
+
+
 @primitive
-def to_mask(_: Any, word: Any) -> Any:
-    """A lane for each bit, the lowest first."""
+def append_bytes(_: Any, out: Any, length: Any, values: Any, word: Any) -> Any:
+    """Adds those of 64 bytes whose bit is set, and returns the new length. Only if `PERMUTES_BYTES`."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.bitcast(values[0], context.get_value_type(signature.return_type))
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        pointer, at, vector, bits = arguments
+        mask = builder.bitcast(bits, ir.VectorType(ir.IntType(1), BYTE_LANES))
+        write(builder, pointer, at, _compress(builder, vector, mask))
+        return builder.add(at, builder.ctpop(bits))
 
-    return VectorType(types.boolean, BYTE_LANES)(types.uint64), emit
+    return types.int64(out, types.int64, values, types.int64), emit
 
 
 def _append_by_compression(builder: Any, end: Any, first: Any, mask: Any, count: Any) -> None:
     lanes = mask.type.count
     places = ir.Constant(ir.VectorType(_BYTE, lanes), list(range(lanes)))
-    packed = call_llvm(
-        builder, f"llvm.x86.avx512.mask.compress.v{lanes}i8", places.type, places, places, mask
-    )
+    packed = _compress(builder, places, mask)
     shorts = ir.VectorType(_SHORT, 16)
     firsts = builder.insert_element(shorts(ir.Undefined), first, _INT(0))
     firsts = shuffle(builder, firsts, firsts, [0] * 16)

@@ -1,0 +1,1 @@
+"""What the kernels are handed: named tuples, each of one fixed type whatever the request."""
