@@ -43,7 +43,7 @@ class _DefaultRates(Dependence):
             ),
         )
         weights = weights._replace(values=weights.values / np.maximum(totals, 1)[owner])
-        self._own_weights = np.where(totals > 1 - 1e-15, 0, 1 - totals)
+        self._own_weights = np.where(totals > 1 - 1e-15, 0.0, 1 - totals)
         self.variables = Variables(variable_keys(obligors.names), np.ones(count), weights)
 
     @abstractmethod

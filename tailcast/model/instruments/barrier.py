@@ -110,7 +110,7 @@ class _Firms:
         parameters = (self.distance, self.shift, self.volatility, self.jumps, self.left, unit)
         kinks = [threshold + grade for grade in _GRADES]
         return Shapes(
-            formula, parameters, kinks, low=np.maximum(threshold + _SLIVER, -30), high=30.0, tolerance=1e-5
+            formula, parameters, kinks, low=np.maximum(threshold + _SLIVER, -30), high=30.0, tolerance=4e-6
         )
 
 

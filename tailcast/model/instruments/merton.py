@@ -10,7 +10,7 @@ import numpy as np
 from api_schemas.positions.structural import MertonClaim, MertonDebt, MertonEquity
 from tailcast.arrays import Floats
 from tailcast.model.batches import Batch
-from tailcast.model.instruments.pricing import SMALL_PRICE_CHANGE, black, years_left
+from tailcast.model.instruments.pricing import SMALL_PRICE_CHANGE, around_strike, black, years_left
 from tailcast.model.transfer.tabulation import Shapes
 from tailcast.model.transfer.transfers import Transfers
 
@@ -24,7 +24,7 @@ def compile_debt(batch: Batch[MertonDebt], transfers: Transfers) -> None:
     def loss(z: Floats, centre: Floats, slope: Floats, deviation: Floats, today: Floats) -> Floats:
         return today - firms.growth * _debt(centre + slope * z, deviation)
 
-    shapes = Shapes(loss, (*firms.at_horizon, today), [firms.kink], small=SMALL_PRICE_CHANGE)
+    shapes = Shapes(loss, (*firms.at_horizon, today), firms.kinks, small=SMALL_PRICE_CHANGE)
     transfers.add_curves(batch.indices, sizes, shapes)
 
 
@@ -36,7 +36,7 @@ def compile_equity(batch: Batch[MertonEquity], transfers: Transfers) -> None:
     def loss(z: Floats, centre: Floats, slope: Floats, deviation: Floats, today: Floats) -> Floats:
         return 1 - firms.growth * black(centre + slope * z, deviation, 1.0) / today
 
-    shapes = Shapes(loss, (*firms.at_horizon, today), [firms.kink], small=SMALL_PRICE_CHANGE)
+    shapes = Shapes(loss, (*firms.at_horizon, today), firms.kinks, small=SMALL_PRICE_CHANGE)
     transfers.add_curves(batch.indices, sizes, shapes)
 
 
@@ -55,4 +55,4 @@ class _Firms:
         centre = self.cover + (batch.column("annual_asset_drift", rate) - rate - volatility**2 / 2) * horizon
         slope = volatility * math.sqrt(horizon)
         self.at_horizon = centre, slope, volatility * np.sqrt(left)
-        self.kink = np.where(left == 0, -centre / slope, np.inf)
+        self.kinks = [(cover - centre) / slope for cover in around_strike(self.at_horizon[2], slope)]

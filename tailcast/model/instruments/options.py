@@ -6,7 +6,7 @@ from api_schemas.positions.market import EuropeanOption
 from tailcast.arrays import Floats
 from tailcast.model.batches import Batch
 from tailcast.model.instruments.marginals import Moves, add_empirical, admit_tails, continuous_moves
-from tailcast.model.instruments.pricing import SMALL_PRICE_CHANGE, black, years_left
+from tailcast.model.instruments.pricing import SMALL_PRICE_CHANGE, around_strike, black, years_left
 from tailcast.model.transfer.tabulation import Shapes
 from tailcast.model.transfer.transfers import Transfers
 
@@ -54,8 +54,7 @@ def compile_options(batch: Batch[EuropeanOption], transfers: Transfers) -> None:
         )
         powers = (0.0, -np.sign(sizes[rows]) * (signs[rows] > 0))
         reach = admit_tails(positions, transfers.obligors.of_position[positions], moves, powers, transfers)
-        at_strike = np.where(left[rows] == 0, moves.score_of(strikes[rows] - 1), np.inf)
-        shapes = _shapes(moves, [column[rows] for column in (today, *then)], at_strike)
+        shapes = _shapes(moves, today[rows], [column[rows] for column in then])
         transfers.add_curves(positions, sizes[rows], shapes, reach=reach)
 
 
@@ -64,11 +63,13 @@ def _value(move: Floats, strike: Floats, moneyness: Floats, deviation: Floats, s
     return strike * black(moneyness + np.log1p(np.maximum(move, -1)), deviation, sign)
 
 
-def _shapes(moves: Moves, terms: list[Floats], kink: Floats) -> Shapes:
+def _shapes(moves: Moves, today: Floats, contract: list[Floats]) -> Shapes:
     def loss(
         z: Floats, location: Floats, scale: Floats, shape: Floats, today: Floats, *then: Floats
     ) -> Floats:
         return today - _value(location + scale * moves.law.standard(z, shape), *then)
 
-    parameters = (moves.location, moves.scale, moves.shape, *terms)
-    return Shapes(loss, parameters, [kink, moves.score_of(-1.0)], small=SMALL_PRICE_CHANGE)
+    _, moneyness, deviation, _ = contract
+    kinks = [moves.score_of(np.expm1(edge - moneyness)) for edge in around_strike(deviation, moves.scale)]
+    parameters = (moves.location, moves.scale, moves.shape, today, *contract)
+    return Shapes(loss, parameters, [*kinks, moves.score_of(-1.0)], small=SMALL_PRICE_CHANGE)

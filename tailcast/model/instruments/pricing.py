@@ -25,6 +25,12 @@ def black(log_moneyness: Floats, deviation: Floats, sign: Array) -> Floats:
     return prices
 
 
+def around_strike(deviation: Floats, deviation_so_far: Array) -> list[Floats]:
+    """The log-moneyness between which an option that is about to expire bends; infinite for any other."""
+    reach = np.where(deviation < 0.05 * deviation_so_far, 7 * deviation, np.inf)
+    return [-reach, reach]
+
+
 def years_left(batch: Batch[Any], horizon: float) -> Floats:
     """From the horizon to maturity."""
     left = batch.column("maturity_years") - horizon

@@ -17,6 +17,7 @@ from tailcast.simulation.tables import Curves
 
 _INTERVALS = np.array([16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048, 3072, 4096])
 _MOST_HALVINGS = 10
+_MOST_PARTS = 12  # a sharp bend is local; a formula that is rough in so many places is rounding noise
 _CHUNK_CELLS = 2**15
 _FARTHEST_SCORE = 37.0  # the normal tail underflows beyond
 
@@ -69,8 +70,9 @@ class Tabulation:
         self._centre = np.clip(0.0, self._low, self._high)
 
     def pieces(self, room: int) -> Pieces:
+        """A row that cannot be tabulated gets a curve that is not finite."""
         done: list[Pieces] = []
-        parts = self._cut_at_kinks()
+        parts, is_noisy = self._cut_at_kinks(), np.zeros(len(self._low), bool)
         while len(parts.row):
             if (parts.intervals + 3).sum() > room:
                 raise TooManyNodes
@@ -82,14 +84,16 @@ class Tabulation:
                     values = self._evaluate(
                         chunk.row, np.linspace(chunk.left, chunk.right, count + 1, axis=1)
                     )
+                    values[is_noisy[chunk.row]] = np.nan
                     excess = self._excess(values)
                     is_last = (count == _INTERVALS[-1]) & (chunk.halvings == _MOST_HALVINGS)
-                    is_done = ~(excess > 1) | is_last  # NaN too, which the caller refuses
+                    is_done = ~(excess > 1) | is_last
                     if is_done.any():
                         done.append(self._finish(chunk.take(is_done), values[is_done]))
                         room -= len(done[-1].curves.values)
                     later += _refined(chunk.take(~is_done), excess[~is_done])
             parts = _Parts._make(map(np.concatenate, zip(*later, strict=True)))
+            is_noisy = np.bincount(parts.row) > _MOST_PARTS
         curves, rows, means = zip(*done, strict=True)
         return Pieces(joined_curves(curves), np.concatenate(rows), np.concatenate(means))
 
@@ -110,7 +114,8 @@ class Tabulation:
         """Each row's worst error over what is allowed. A cubic errs by up to 1/24 of a fourth difference."""
         sizes, small = np.abs(values), self._shapes.small
         floor = np.clip(sizes.max(axis=1, keepdims=True), 1e-6 * small, small)
-        worst: Floats = (np.abs(np.diff(values, 4)) / np.maximum(sizes[:, 2:-2], floor)).max(axis=1)
+        least = np.minimum(sizes[:, :-4], sizes[:, 4:]) * (values[:, :-4] * values[:, 4:] > 0)
+        worst: Floats = (np.abs(np.diff(values, 4)) / np.maximum(least, floor)).max(axis=1)
         return np.where(np.isfinite(worst), worst, np.nan) / (24 * self._shapes.tolerance)
 
     def _finish(self, parts: _Parts, values: Floats) -> Pieces:

@@ -151,14 +151,12 @@ class Transfers:
         order = np.lexsort((pieces.curves.origins, pieces.row))
         starts, entries = take_runs(starts_of(np.bincount(pieces.row, minlength=len(first))), place)
         row, piece = np.repeat(kept, np.diff(starts)), order[entries]
-        is_steep = ~(pieces.curves.bounds()[piece] < np.inf)
-        is_steep |= (pieces.curves.bounds()[piece] > _STEEPEST) & ~(
-            self.reads_raw_move[positions[row]] & bool(supplied)
-        )
+        is_any_unit = self.reads_raw_move[positions[row]] & (supplied is not None)
+        is_sound = pieces.curves.bounds()[piece] < np.where(is_any_unit, np.inf, _STEEPEST)
         self.obligors.batch.refuse(
-            np.bincount(positions[row[is_steep]]),
-            detail=f"the position's value spans more than {_STEEPEST:g} times its usual size, too much to "
-            "simulate; check the units of its volatility, scale and maturity, and of any supplied factor",
+            np.bincount(positions[row[~is_sound]]),
+            detail="the position's value spans too many orders of magnitude to simulate; check the units of "
+            "its terms, above all its volatility, and of any supplied factor",
         )
         earlier = sum(len(curves.origins) for curves in self._curves)
         self._curves.append(pieces.curves)
