@@ -21,14 +21,15 @@ from cpu_fallback.compiled.simd.memory import (
     offset,
     store,
 )
-from cpu_fallback.compiled.simd.processor import PERMUTES_BYTES
+from cpu_fallback.compiled.simd.processor import PERMUTES_BYTES, SHUFFLES_BYTES
 from cpu_fallback.compiled.simd.vectors import LANES, Vector, full, truncate, where
 from tailcast.simulation.book import ABSENT, Terms, Variables
 from tailcast.simulation.streams import RECOVERY_STREAM, RESIDUAL_STREAM
 
 _MOST_LISTED = 0.45  # beyond this share of a block's cells, evaluating all is quicker than picking some out
 # Processor cycles for each cell: to evaluate it, and to bound one variable alone, by the loading and besides.
-_OPEN_CYCLES, _LOADING_CYCLES, _BOUND_CYCLES = 20.0, 0.12, 0.15 if PERMUTES_BYTES else 2.0
+_OPEN_CYCLES, _LOADING_CYCLES = 20.0, 0.12
+_BOUND_CYCLES = 0.2 if PERMUTES_BYTES else 1.2 if SHUFFLES_BYTES else 3.0
 _SMALLEST_POOL = 4
 
 

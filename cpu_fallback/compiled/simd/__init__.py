@@ -1,6 +1,6 @@
 """Explicit vectors for Numba, whose own vectoriser gives up on gathers and masks.
 
-Nearly all is generic LLVM vector code, which LLVM fits to the registers at hand. Where AVX-512 has
-an instruction that LLVM would not find, there is a portable form beside it. No operation carries a fast-math
-flag, so each rounds exactly as NumPy's does.
+Nearly all is generic LLVM vector code, which LLVM fits to the registers at hand. Where x86 has an instruction
+that LLVM would not find, a portable form stands beside it. No operation carries a fast-math flag, so each but
+`multiply_add` rounds exactly as NumPy's does.
 """

@@ -6,4 +6,5 @@ TARGET: tuple[str, str, str] = cpu_target.target_context.codegen().magic_tuple()
 _FEATURES = set(TARGET[2].split(","))
 
 HAS_WIDE_REGISTERS = "+avx512f" in _FEATURES
+SHUFFLES_BYTES = "+avx2" in _FEATURES
 PERMUTES_BYTES = {"+avx512vbmi", "+avx512vbmi2", "+avx512vl"} <= _FEATURES
