@@ -34,7 +34,7 @@ def parse_risk_request(document: object, limits: Limits) -> RiskRequest:
 def most_scenarios(request: RiskRequest, portfolio: Portfolio, limits: Limits) -> int:
     """The number of scenarios to draw or, under a target error, the cap on it."""
     method, rows = request.method, portfolio.sampler.supplied.weights.size
-    width = len(request.positions) + portfolio.sampler.factor_count
+    width = max(len(request.positions), len(portfolio.book.terms.amount)) + portfolio.sampler.factor_count
     groups_alone = sum(len(portfolio.groupings[name].keys) for name in set(request.standalone_by))
     count = method.scenarios or min(DEFAULT_SCENARIOS, limits.max_scenarios)
     if method.scenarios is None and method.target_error is not None and not rows:

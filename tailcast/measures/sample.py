@@ -25,6 +25,13 @@ class Span(NamedTuple):
         return slice(self.first, self.first + len(self.values))
 
 
+class Replicates(NamedTuple):
+    """Scenario `s` belongs to independent unit `s // run % independent`. Usually each is its own."""
+
+    independent: int
+    run: int = 1
+
+
 def worst_first(losses: Array, xp: Any) -> Array:
     """The scenarios' order by falling loss. Ties keep their own order, so it is the same on every backend."""
     if xp is not np:
@@ -52,9 +59,8 @@ class Sample:
         *,
         tie_tolerance: float = 0,
         to_currency: Callable[[Array], Array] = lambda units: units * 1.0,
-        period: int = 0,
+        replicates: Replicates | None = None,
     ) -> None:
-        """Scenarios that lie `period` apart share their factors, and so belong to one replicate."""
         self.arrays, self.xp = arrays, arrays.xp
         xp = self.xp
         self.scenario_count = len(losses)
@@ -74,8 +80,11 @@ class Sample:
         else:
             self._weigh(weights[self.order])
 
-        self.replicate_count = min(REPLICATES, period if period > 1 else self.scenario_count)
-        self.replicates = (self.order % period if period > 1 else self.order) & (REPLICATES - 1)
+        independent, run = replicates or Replicates(self.scenario_count)
+        self.replicate_count = min(REPLICATES, independent)
+        self.replicates = (self.order if replicates is None else self.order // run % independent) & (
+            REPLICATES - 1
+        )
 
     def _weigh(self, weights: Array) -> None:
         # Sums of two integer limbs are exact, so the order of a device's scan cannot matter.

@@ -33,8 +33,12 @@ def unsampled_effect(
     """Roughly what the measure lacks, because rare losses larger than all that were drawn never came up."""
     terms, probabilities = portfolio.book.terms, portfolio.term_probabilities
     amounts = portfolio.money.to_currency(terms.amount)
+    is_random = terms.recovery != ABSENT
+    amounts[is_random] = portfolio.expected_losses[terms.position[is_random]] / probabilities[is_random]
     is_unseen = amounts > float(sample.losses[0] - sample.losses[-1]) * (1 + 1e-9)
-    is_unseen &= (terms.curve == ABSENT) & (probabilities * sample.scenario_count < _SURELY_DRAWN)
+    is_unseen &= ((terms.curve == ABSENT) | is_random) & (
+        probabilities * sample.scenario_count < _SURELY_DRAWN
+    )
     amounts, probabilities = amounts[is_unseen], probabilities[is_unseen]
     probability = float(probabilities.sum())
     if not probability or isinstance(measure, measures.ValueAtRisk):

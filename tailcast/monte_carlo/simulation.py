@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from api_schemas.measures import Measure
 from api_schemas.risk import MonteCarlo
+from tailcast.arrays import Floats
 from tailcast.measures.catalogue import estimate
 from tailcast.measures.estimate import Estimate
-from tailcast.measures.sample import Sample
+from tailcast.measures.sample import Replicates, Sample
 from tailcast.model.portfolio import Portfolio
 from tailcast.monte_carlo.cautions import FEW_TAIL_SCENARIOS, missed_target, unsampled_effect
 from tailcast.monte_carlo.importance import plan_mixture
@@ -16,6 +17,7 @@ from tailcast.simulation.backend import Backend, Progress, Scenarios, part_of
 from tailcast.simulation.sampler import Sampler
 from tailcast.simulation.streams import REPLICATES
 
+_FEWEST_SAMPLED_ROWS = 30
 _FIRST_ROUND = 2**15
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 16.0
 _MARGIN = 1.15  # errors are estimates too; aiming a little high usually saves a round
@@ -37,8 +39,18 @@ def sample_of(scenarios: Scenarios, portfolio: Portfolio, backend: Backend) -> S
         *scenarios,
         tie_tolerance=money.tie_tolerance,
         to_currency=money.to_currency,
-        period=portfolio.sampler.supplied.weights.size,
+        replicates=_replicates(portfolio.sampler.supplied.weights, len(scenarios.losses)),
     )
+
+
+def _replicates(row_weights: Floats, count: int) -> Replicates | None:
+    """Many supplied rows are a sample, with an error of its own. A few are the law, and only passes vary."""
+    rows = len(row_weights)
+    if not rows:
+        return None
+    shares = row_weights / row_weights.sum()
+    is_law = 1 / (shares**2).sum() < _FEWEST_SAMPLED_ROWS and count >= 2 * rows
+    return Replicates(count // rows, rows) if is_law else Replicates(rows)
 
 
 def simulate(

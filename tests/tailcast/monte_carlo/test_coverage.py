@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import special
 
 import tailcast
 from tests.support.books import TABLE_13_1, loan
@@ -70,3 +71,26 @@ def test_tce_has_the_error_of_shortfall_where_losses_are_not_tied():
     measures = [{"kind": kind, "level": 0.99} for kind in ("tce", "es")]
     tce, es = tailcast.run({"positions": positions, "measures": measures}).measures
     assert tce.std_error == pytest.approx(es.std_error, rel=0.02)
+
+
+def supplied(values, weights=None):
+    return {"factor_scenarios": {"values": {"V": list(values)}, "weights": weights}}
+
+
+def test_a_few_supplied_scenarios_are_the_law_and_the_obligors_noise_is_the_error():
+    positions, model = [loan("A", pd=0.05, loadings={"V": 0.3})], supplied([-1, 0, 2], [1e5, 0.5, 3])
+    results = runs(positions, [{"kind": "mean"}], {"scenarios": 3000}, model=model)
+    exact = np.average(
+        special.ndtr((special.ndtri(0.05) - 0.3 * np.array([-1, 0, 2])) / 0.91**0.5), weights=[1e5, 0.5, 3]
+    )
+    assert 0.9 <= coverage([found for (found,) in results], exact) <= 0.99
+
+
+def test_a_history_has_the_error_of_a_sample_of_its_length():
+    history = np.random.default_rng(0).normal(size=200)
+    position = {"id": "A", "kind": "linear", "delta": 1, "loadings": {"V": 1}}
+    result = tailcast.run(
+        {"positions": [position], "model": supplied(history), "measures": [{"kind": "mean"}]}
+    )
+    assert result.run.scenarios == 200
+    assert result.measures[0].std_error == pytest.approx(history.std(ddof=1) / 200**0.5)

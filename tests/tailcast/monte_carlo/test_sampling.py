@@ -128,7 +128,8 @@ def test_a_thin_tail_is_warned_of(kind):
     assert result.measures[0].tail_scenarios == 5
 
 
-def test_a_giant_loss_that_never_came_up_is_warned_of():
-    result = run({"positions": [*TABLE_13_1, loan("giant", 1e6, 1e-8, loadings={"V": 0})]})
+@pytest.mark.parametrize("lgd", [{}, {"lgd": 0.5, "lgd_std": 0.2, "exposure": 2e6}])
+def test_a_giant_loss_that_never_came_up_is_warned_of(lgd):
+    result = run({"positions": [*TABLE_13_1, loan("giant", 1e6, 1e-8, loadings={"V": 0}) | lgd]})
     assert [warning.code for warning in result.warnings] == ["unsampled_loss"]
     assert "by about 10:" in result.warnings[0].message
