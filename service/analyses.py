@@ -3,6 +3,7 @@
 Code is named rather than imported, so that `tailcast --help` loads no numerical library.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,18 @@ if TYPE_CHECKING:
 
     from tailcast.limits import Limits
     from tailcast.simulation.backend import Backend, Progress
+
+
+class _Tripped(Exception):
+    pass
+
+
+class _Tripwire:
+    def __getattr__(self, name: str) -> Any:
+        raise _Tripped
+
+    def __call__(self, fraction: float) -> None:
+        raise _Tripped
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,12 +37,19 @@ class Analysis:
     result_schema: str
     report: str  # (result, rows) -> what a terminal shows
     example: dict[str, Any]
+    book_path: tuple[str, ...] | None  # to the object that may name a stored `portfolio`, if one may
 
     def run(
         self, document: object, backend: "Backend | None", progress: "Progress", limits: "Limits"
     ) -> "BaseModel":
         result: BaseModel = resolve_name(self.function)(document, backend, progress=progress, limits=limits)
         return result
+
+    def check(self, document: object, limits: "Limits") -> None:
+        """Raises what `run` would raise before it first uses the backend or reports progress."""
+        tripwire = _Tripwire()
+        with suppress(_Tripped):
+            self.run(document, tripwire, tripwire, limits)
 
 
 RISK = Analysis(
@@ -40,6 +60,7 @@ RISK = Analysis(
     request_schema="api_schemas:RiskRequest",
     result_schema="api_schemas:RiskResult",
     report="service.cli.risk_report:report",
+    book_path=(),
     example={
         "model": {"correlation": 0.5},
         "positions": [

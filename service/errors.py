@@ -11,6 +11,10 @@ class DocumentTooLarge(LimitExceeded):
     pass
 
 
+class BadParameter(TailcastError):
+    """In the query or in a header."""
+
+
 class UnsupportedMediaType(TailcastError):
     pass
 
@@ -40,4 +44,32 @@ class KeyRequired(TailcastError):
 
 
 class Forbidden(TailcastError):
+    pass
+
+
+class NotFound(TailcastError):
+    pass
+
+
+class NoResult(TailcastError):
+    """The job has not succeeded."""
+
+
+class IdempotencyKeyReused(TailcastError):
+    pass
+
+
+class QueueFull(TailcastError):
+    pass
+
+
+class WorkersLost(TailcastError):
+    """Every worker that took this work died."""
+
+
+class DatabaseUnavailable(TailcastError):
+    pass
+
+
+class StoredByNewerRelease(TailcastError):
     pass

@@ -19,3 +19,6 @@ class Metrics:
         self.admitted = Gauge(
             "tailcast_requests_admitted", "Requests with a body, running or waiting.", registry=registry
         )
+        self.tasks = Counter(
+            "tailcast_tasks", "Jobs and shards that this worker ran.", ["kind", "outcome"], registry=registry
+        )

@@ -19,16 +19,24 @@ class ProblemType(NamedTuple):
 
 INTERNAL_ERROR = ProblemType("internal-error", 500)
 PROBLEM_TYPES: dict[type[Exception], ProblemType] = {
+    errors.BadParameter: ProblemType("bad-parameter", 400),
     errors.MalformedDocument: ProblemType("malformed-document", 400),
     errors.KeyRequired: ProblemType("key-required", 401),
     errors.Forbidden: ProblemType("forbidden", 403),
+    errors.NotFound: ProblemType("not-found", 404),
     errors.UploadStalled: ProblemType("upload-stalled", 408),
+    errors.NoResult: ProblemType("no-result", 409),
     errors.DocumentTooLarge: ProblemType("document-too-large", 413),
     errors.UnsupportedMediaType: ProblemType("unsupported-media-type", 415),
     InvalidRequest: ProblemType("invalid-request", 422),
     LimitExceeded: ProblemType("limit-exceeded", 422),
     errors.TooCostly: ProblemType("too-costly", 422),
+    errors.IdempotencyKeyReused: ProblemType("idempotency-key-reused", 422),
+    errors.QueueFull: ProblemType("queue-full", 429),
     errors.ClientGone: ProblemType("client-gone", 499),  # seen only in logs and metrics
+    errors.WorkersLost: ProblemType("workers-lost", 500),  # only as a job's error
+    errors.DatabaseUnavailable: ProblemType("database-unavailable", 503),
+    errors.StoredByNewerRelease: ProblemType("stored-by-newer-release", 503),
     errors.NotReady: ProblemType("not-ready", 503),
     errors.Overloaded: ProblemType("overloaded", 503),
 }

@@ -1,4 +1,4 @@
-"""The life of a server: start, warm up, wait for a signal, drain."""
+"""The life of a server or a worker: start, warm up, wait for a signal, drain."""
 
 import gc
 import logging
@@ -6,16 +6,20 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable
 from typing import NoReturn
 
 from service.backends import WarmBackend
 from service.http.access import Access, keys_from_environment
-from service.http.app import create_api
+from service.http.app import create_api, create_probes
 from service.http.server import HttpServer
+from service.jobs.desk import Desk
+from service.jobs.engine import Engine
+from service.jobs.shift import Shift
+from service.jobs.worker import Worker
 from service.logs import configure_logs
 from service.metrics import Metrics
 from service.settings import Settings
+from service.store.database import Database
 from tailcast.backends import select_backend
 from tailcast.errors import TailcastError
 
@@ -24,50 +28,79 @@ _TICK_SECONDS = 0.05
 
 
 def serve(host: str, port: int, allow_anonymous: bool) -> NoReturn:
-    configure_logs()
-    settings, access = Settings.from_environment(), Access(keys_from_environment(), allow_anonymous)
+    access = Access(keys_from_environment(), allow_anonymous)
     access.check_address(host)
-    warm, metrics = WarmBackend(), Metrics()
-    server = HttpServer(create_api(settings, access, warm, metrics), host, port)
-
-    def warm_up() -> None:
-        choice = select_backend()
-        metrics.backend.labels(choice.backend.name).set(1)
-        warm.set(choice)
-
-    _live(settings, server, warm_up)
+    process = _Process()
+    desk = Desk(process.database, process.engine, process.settings)
+    app = create_api(process.settings, access, process.warm, process.metrics, desk)
+    process.live(HttpServer(app, host, port), takes_jobs=process.database.is_embedded)
 
 
-def _live(settings: Settings, server: HttpServer, warm_up: Callable[[], None]) -> NoReturn:
-    signals: list[int] = []
-    failed = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, frame: signals.append(number))
+def work(host: str, port: int | None) -> NoReturn:
+    process = _Process()
+    probes = None if port is None else HttpServer(create_probes(process.warm, process.metrics), host, port)
+    process.live(probes, takes_jobs=True)
 
-    def start() -> None:
+
+class _Process:
+    def __init__(self) -> None:
+        configure_logs()
+        self.settings, self.warm, self.metrics = Settings.from_environment(), WarmBackend(), Metrics()
+        self.database = Database(self.settings.database_url)
+        self.database.migrate()
+        self.engine = Engine(self.database)
+        self._worker: Worker | None = None
+        self._signals: list[int] = []
+        self._has_failed = False
+        self._changing = threading.Lock()  # so that a worker never starts during the drain
+
+    def live(self, server: HttpServer | None, takes_jobs: bool) -> NoReturn:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda number, frame: self._signals.append(number))
+        if server:
+            server.start()
+        threading.Thread(target=self._warm_up, args=(takes_jobs,), daemon=True).start()
+        while not self._signals and not self._has_failed:
+            time.sleep(_TICK_SECONDS)
+            self._has_failed |= server is not None and not server.is_busy
+        if not self._has_failed:
+            self._changing.acquire(timeout=self.settings.drain_seconds)
+            self._drain([part for part in (server, self._worker) if part])
+        logging.shutdown()
+        os._exit(int(self._has_failed))  # a normal exit would wait for threads that compile or compute
+
+    def _warm_up(self, takes_jobs: bool) -> None:
         try:
-            warm_up()
+            choice = select_backend()
+            # A full collection stops every thread, and a large request makes millions of objects.
+            gc.freeze()
+            gc.set_threshold(20_000, 20, 100)
+            with self._changing:
+                if takes_jobs:
+                    self._worker = Worker(
+                        Shift(self.database, self.engine, self.settings, choice.backend), self.metrics
+                    )
+                    self._worker.start()
         except Exception as error:
             _log.error("Cannot start: %s", error, exc_info=not isinstance(error, TailcastError))
-            failed.set()
+            self._has_failed = True
             return
-        # A full collection stops every thread, and a large request makes millions of objects.
-        gc.freeze()
-        gc.set_threshold(20_000, 20, 1000)
+        self.metrics.backend.labels(choice.backend.name).set(1)
+        self.warm.set(choice)
         _log.info("Ready")
 
-    server.start()
-    threading.Thread(target=start, daemon=True).start()
-    while not signals and not failed.wait(_TICK_SECONDS):
-        if not server.is_busy:
-            failed.set()
-
-    if not failed.is_set():
+    def _drain(self, parts: list[HttpServer | Worker]) -> None:
+        """Ctrl-C does not wait."""
+        deadline = time.monotonic() + self.settings.drain_seconds
+        for part in parts:
+            part.stop_taking_work()
         _log.info("Draining")
-        deadline = time.monotonic() + settings.drain_seconds
-        server.stop_taking_work()
-        while server.is_busy and signal.SIGINT not in signals and time.monotonic() < deadline:
+        while (
+            any(part.is_busy for part in parts)
+            and signal.SIGINT not in self._signals
+            and time.monotonic() < deadline
+        ):
             time.sleep(_TICK_SECONDS)
+        if self._worker:
+            self._worker.leave()
         _log.info("Stopped")
-    logging.shutdown()
-    os._exit(int(failed.is_set()))  # a normal exit would wait for threads that compile or compute

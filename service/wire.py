@@ -1,5 +1,7 @@
 """Writes JSON in pieces, so that other threads get their turn while a large document is written."""
 
+import hashlib
+import json
 from collections.abc import Iterator
 
 from pydantic import BaseModel
@@ -10,6 +12,27 @@ _PIECE = 2000  # items of a list
 
 def json_bytes(value: object) -> bytes:
     return b"".join(_pieces(value))
+
+
+def fingerprint(document: object) -> str:
+    """Equal for documents that differ only in spacing, encoding or the order of their keys."""
+    digest = hashlib.sha256()
+
+    def add(value: object) -> None:
+        if isinstance(value, dict):
+            digest.update(b"{%d" % len(value))
+            for name in sorted(value):
+                add(name)
+                add(value[name])
+        elif isinstance(value, list):
+            digest.update(b"[%d" % len(value))
+            for start in range(0, len(value), _PIECE):
+                digest.update(json.dumps(value[start : start + _PIECE], sort_keys=True).encode())
+        else:
+            digest.update(json.dumps([value]).encode())
+
+    add(document)
+    return digest.hexdigest()
 
 
 def _pieces(value: object) -> Iterator[bytes]:

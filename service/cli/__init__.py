@@ -62,11 +62,23 @@ def serve(
         bool, typer.Option("--allow-anonymous", help="Serve other machines although no API key is set.")
     ] = False,
 ) -> None:
-    """Start the HTTP service."""
+    """Start the HTTP service. On SQLite, the default, it runs jobs too."""
     with clean_exits():
         from service.processes import serve
 
         serve(host, port, allow_anonymous)
+
+
+@app.command()
+def worker(
+    port: Annotated[int | None, typer.Option(min=0, max=65535, help="Serve probes and metrics here.")] = None,
+    host: Annotated[str, typer.Option(help="The address for them.")] = "127.0.0.1",
+) -> None:
+    """Run jobs from the database that TAILCAST_DATABASE_URL names."""
+    with clean_exits():
+        from service.processes import work
+
+        work(host, port)
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """Assembles the web application."""
 
+from collections.abc import AsyncIterator
 from functools import cache
 from http import HTTPMethod
 
@@ -11,20 +12,26 @@ from starlette.routing import Match
 
 import tailcast
 from service.backends import WarmBackend
-from service.errors import Forbidden, KeyRequired
+from service.errors import BadParameter, Overloaded
 from service.http.access import Access
 from service.http.analysis_routes import analysis_routes
+from service.http.job_routes import job_routes
 from service.http.observation import Observation
 from service.http.openapi import openapi_document
+from service.http.portfolio_routes import portfolio_routes
 from service.http.probe_routes import probe_routes
-from service.http.responses import problem_response, problems
+from service.http.responses import problem_response
 from service.http.uploads import Uploads
+from service.jobs.census import Census
+from service.jobs.desk import Desk
 from service.metrics import Metrics
-from service.problems import problem_of_status
+from service.problems import problem_of, problem_of_status
 from service.settings import Settings
 
 
-def create_api(settings: Settings, access: Access, warm: WarmBackend, metrics: Metrics) -> FastAPI:
+def create_api(
+    settings: Settings, access: Access, warm: WarmBackend, metrics: Metrics, desk: Desk
+) -> FastAPI:
     app = FastAPIOffline(
         title="Tailcast",
         version=tailcast.__version__,
@@ -37,17 +44,32 @@ def create_api(settings: Settings, access: Access, warm: WarmBackend, metrics: M
     uploads = Uploads(settings)
     metrics.admitted.set_function(lambda: uploads.admitted)
 
-    async def check_access(request: Request) -> None:
-        access.check(request.method, request.headers)
+    metrics.registry.register(Census(desk.database))
+    open_requests = 0
 
-    for router in [analysis_routes(settings, warm, uploads)]:
-        app.include_router(
-            router,
-            dependencies=[Depends(check_access)],
-            responses=problems(KeyRequired, Forbidden),
-        )
+    async def admit(request: Request) -> AsyncIterator[None]:
+        nonlocal open_requests
+        access.check(request.method, request.headers)
+        if open_requests >= settings.max_open_requests:
+            raise Overloaded(f"{open_requests} requests are open; try again shortly")
+        open_requests += 1
+        try:
+            yield
+        finally:
+            open_requests -= 1
+
+    for router in (
+        analysis_routes(settings, warm, uploads, desk.portfolios),
+        job_routes(desk, uploads),
+        portfolio_routes(desk.portfolios, uploads),
+    ):
+        app.include_router(router, dependencies=[Depends(admit)])
     app.openapi = cache(lambda: openapi_document(app, bool(access.keys)))  # type: ignore[method-assign]
     return _with_probes(app, warm, metrics)
+
+
+def create_probes(warm: WarmBackend, metrics: Metrics) -> FastAPI:
+    return _with_probes(FastAPI(openapi_url=None, redirect_slashes=False), warm, metrics)
 
 
 def _with_probes(app: FastAPI, warm: WarmBackend, metrics: Metrics) -> FastAPI:
@@ -77,4 +99,4 @@ async def _bad_parameter(request: Request, error: RequestValidationError) -> Res
     detail = "; ".join(
         f"{' '.join(map(str, each['loc'][:2]))[:100]}: {each['msg']}" for each in error.errors()
     )
-    return problem_response(problem_of_status(400, detail))
+    return problem_response(problem_of(BadParameter(detail)))

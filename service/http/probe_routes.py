@@ -8,7 +8,7 @@ import tailcast
 from api_schemas.health import Health, Readiness
 from service.backends import WarmBackend
 from service.errors import NotReady
-from service.http.responses import problems
+from service.http.responses import only_problems
 from service.metrics import Metrics
 
 
@@ -20,7 +20,7 @@ def probe_routes(warm: WarmBackend, metrics: Metrics) -> APIRouter:
         """Answers as long as the process does."""
         return Health(status="ok", version=tailcast.__version__)
 
-    @router.get("/readyz", responses=problems(NotReady))
+    @router.get("/readyz", responses=only_problems(NotReady))
     async def get_readiness() -> Readiness:
         """Answers once the backend is warm, and says which it is and why."""
         backend, reason = warm.get()

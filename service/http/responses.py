@@ -1,10 +1,10 @@
 """Responses, and their entries in the OpenAPI document."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from starlette.responses import Response
+from starlette.responses import Response, StreamingResponse
 
 from api_schemas.problems import Problem
 from service import errors
@@ -16,6 +16,7 @@ _PROBLEM = "application/problem+json"
 RETRY_AFTER = {"Retry-After": "1"}
 _HEADERS_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: RETRY_AFTER}
 
+STORE_ERRORS = (errors.DatabaseUnavailable, errors.StoredByNewerRelease)
 UPLOAD_ERRORS = (
     errors.MalformedDocument,
     errors.UploadStalled,
@@ -23,12 +24,17 @@ UPLOAD_ERRORS = (
     errors.UnsupportedMediaType,
     InvalidRequest,
     LimitExceeded,
-    errors.Overloaded,
 )
 
 
 def json_response(value: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
     return Response(json_bytes(value), status, headers, "application/json")
+
+
+def json_stream(
+    parts: Iterator[bytes], status: int = 200, headers: Mapping[str, str] | None = None
+) -> Response:
+    return StreamingResponse(parts, status, headers, "application/json")
 
 
 def problem_response(problem: Problem, headers: Mapping[str, str] | None = None) -> Response:
@@ -38,7 +44,13 @@ def problem_response(problem: Problem, headers: Mapping[str, str] | None = None)
 
 
 def problems(*raised: type[Exception]) -> dict[int | str, dict[str, Any]]:
-    """The documented responses of a route that raises these."""
+    """The documented responses of a route under `/v1` that raises these, besides what any may raise."""
+    return only_problems(
+        errors.BadParameter, errors.KeyRequired, errors.Forbidden, errors.Overloaded, *raised
+    )
+
+
+def only_problems(*raised: type[Exception]) -> dict[int | str, dict[str, Any]]:
     names = defaultdict(list)
     for error in raised:
         names[PROBLEM_TYPES[error].status].append(f"`/problems/{PROBLEM_TYPES[error].name}`")
@@ -58,6 +70,10 @@ def documented_headers(*names: str) -> dict[str, Any]:
 
 def reference(name: str) -> dict[str, str]:
     return {"$ref": f"#/components/schemas/{name}"}
+
+
+def json_content(description: str, schema: Mapping[str, object]) -> dict[str, Any]:
+    return {"description": description, "content": {"application/json": {"schema": schema}}}
 
 
 def json_body(schema: dict[str, Any], example: object) -> dict[str, Any]:

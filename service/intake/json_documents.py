@@ -63,6 +63,11 @@ def read_json(data: bytes | bytearray, limits: Limits) -> Any:
     return document
 
 
+def read_stored_json(data: bytes) -> Any:
+    """For what has passed `read_json` before, under the limits of its day."""
+    return _Parser().parse(data.decode())
+
+
 def _malformed(detail: str) -> MalformedDocument:
     return MalformedDocument([Fault.at(detail=detail)])
 

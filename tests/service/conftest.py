@@ -1,6 +1,9 @@
+import os
+
 import pytest
 
 import tailcast
+from tests.service.postgres import Postgres, find_programs
 from tests.service.servers import Gated, serving
 
 
@@ -20,3 +23,19 @@ def gated(backend):
 def client(backend):
     with serving(backend) as client:
         yield client
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    if find_programs() is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("PostgreSQL's server is not installed")
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(scope="module", params=["sqlite", "postgresql"])
+def new_database(request, tmp_path_factory):
+    """Gives the URL of an empty database at each call."""
+    if request.param == "postgresql":
+        return request.getfixturevalue("postgres").new_database
+    return lambda: f"sqlite:///{tmp_path_factory.mktemp('database')}/test.db"

@@ -1,14 +1,20 @@
 """The service inside the test's own process, and what tests ask of it."""
 
 import threading
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from tempfile import TemporaryDirectory
 
 from service.backends import BackendProxy, WarmBackend
 from service.http.access import Access
 from service.http.app import create_api
 from service.http.server import HttpServer
+from service.jobs.desk import Desk
+from service.jobs.engine import Engine
+from service.jobs.shift import Shift
+from service.jobs.worker import Worker
 from service.metrics import Metrics
 from service.settings import Settings
+from service.store.database import Database
 from tailcast.backends import BackendChoice
 from tests.service.processes import client_of, wait_for
 from tests.support.books import TABLE_13_1, random_book
@@ -54,17 +60,46 @@ class Gated(BackendProxy):
 
 
 @contextmanager
-def serving(backend, access=None, **settings):
+def serving(backend, access=None, *, database_url=None, with_worker=False, **settings):
     """A client of a server with this backend, or with this `WarmBackend`."""
-    warm = backend
+    warm, settings, metrics = backend, Settings(**settings), Metrics()
     if not isinstance(backend, WarmBackend):
         warm = WarmBackend()
         warm.set(BackendChoice(backend, "the test chose it"))
-    server = HttpServer(create_api(Settings(**settings), access or Access(), warm, Metrics()), "127.0.0.1", 0)
-    server.start()
-    try:
-        with client_of(server.url) as client:
-            yield client
-    finally:
-        server.stop_taking_work()
-        wait_for(lambda: not server.is_busy)
+    with ExitStack() as stack:
+        database = Database(database_url or f"sqlite:///{stack.enter_context(TemporaryDirectory())}/test.db")
+        stack.callback(database.engine.dispose)
+        database.migrate()
+        engine = Engine(database)
+        if with_worker:
+            worker = Worker(Shift(database, engine, settings, backend), metrics)
+            worker.start()
+            stack.callback(worker.leave)
+            stack.callback(lambda: worker.stop_taking_work().join())
+        app = create_api(settings, access or Access(), warm, metrics, Desk(database, engine, settings))
+        server = HttpServer(app, "127.0.0.1", 0)
+        server.start()
+        stack.callback(wait_for, lambda: not server.is_busy)
+        stack.callback(server.stop_taking_work)
+        client = stack.enter_context(client_of(server.url))
+        client.database = database
+        yield client
+
+
+def submit(client, request, **options):
+    response = client.post("/v1/jobs", json={"analysis": "risk", "request": request}, **options)
+    assert response.status_code == 202, response.text
+    return response.headers["location"]
+
+
+def ended(client, location):
+    def job():
+        found = client.get(location).json()
+        return found["status"] in ("succeeded", "failed", "cancelled") and found
+
+    return wait_for(job)
+
+
+def metric(client, name):
+    lines = client.get("/metrics").text.splitlines()
+    return next((float(line.split()[-1]) for line in lines if line.startswith(f"{name} ")), 0.0)

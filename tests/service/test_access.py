@@ -35,7 +35,9 @@ def test_every_api_route_needs_a_key(locked, headers):
                 assert response.status_code == 200
 
 
-def test_a_read_only_key_cannot_post(locked):
+def test_a_read_only_key_can_only_get(locked):
+    assert locked.get("/v1/jobs", headers=bearer(READER)).status_code == 200
+    problem(locked.delete("/v1/jobs/j_1", headers=bearer(READER)), 403, "forbidden")
     problem(locked.post("/v1/risk", json=SMALL, headers=bearer(READER)), 403, "forbidden")
     assert locked.post("/v1/risk", json=SMALL, headers=bearer(WRITER)).status_code == 200
 

@@ -12,7 +12,7 @@ from service.backends import BackendProxy, WarmBackend
 from tailcast import Limits
 from tailcast.backends import BackendChoice
 from tests.service.processes import wait_for
-from tests.service.servers import SMALL, VARIED, numbers, problem, serving
+from tests.service.servers import SMALL, VARIED, metric, numbers, problem, serving
 from tests.support.books import ALL_MEASURES, loan
 
 JSON = {"content-type": "application/json"}
@@ -27,7 +27,7 @@ def begin_post(client, length, body=b""):
 
 
 def admitted(client):
-    return float(re.search(r"^tailcast_requests_admitted (\S+)", client.get("/metrics").text, re.M)[1])
+    return metric(client, "tailcast_requests_admitted")
 
 
 def test_http_gives_the_librarys_answer(client, backend):
@@ -129,6 +129,17 @@ def test_overload_is_refused_while_probes_still_answer(gated):
         problem(refused, 503, "overloaded")
         assert refused.headers["retry-after"] == "1"
         assert [each.result().status_code for each in held] == [200, 200]
+
+
+def test_open_requests_of_every_kind_are_bounded(gated):
+    with serving(gated, max_open_requests=1) as client, ThreadPoolExecutor() as pool:
+        held = pool.submit(client.post, "/v1/risk", json=SMALL)
+        assert gated.entered.wait(30)
+        refused = client.get("/v1/jobs")
+        gated.opened.set()
+        problem(refused, 503, "overloaded")
+        assert held.result().status_code == 200
+        wait_for(lambda: client.get("/v1/jobs").status_code == 200)
 
 
 def test_a_disconnection_stops_the_run(gated):

@@ -1,0 +1,27 @@
+"""Positions that are stored once, and named by id in later requests."""
+
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import Field, WrapValidator
+
+from api_schemas.base import Schema, in_chunks
+from api_schemas.positions import Position
+from api_schemas.results import Result
+
+
+class NewPortfolio(Schema):
+    name: Annotated[str, Field(max_length=200, pattern=r"^[^\x00-\x1f]*$")] | None = None
+    positions: Annotated[list[Position], Field(min_length=1), WrapValidator(in_chunks)]
+
+
+class StoredPortfolio(Result):
+    id: str = Field(description="A digest of the name and the positions.")
+    name: str | None
+    position_count: int
+    created_at: datetime
+
+
+class PortfolioPage(Result):
+    portfolios: list[StoredPortfolio] = Field(description="Newest first.")
+    next_cursor: str | None

@@ -1,0 +1,96 @@
+"""What callers can do with jobs."""
+
+import logging
+import secrets
+from collections.abc import Iterator
+
+import sqlalchemy as sa
+
+from api_schemas.explain import suggestion
+from api_schemas.faults import Fault
+from api_schemas.jobs import Job, JobPage, JobStatus, NewJob
+from service.analyses import ANALYSES
+from service.errors import QueueFull
+from service.intake.validation import faults_within, validated
+from service.jobs.engine import Engine
+from service.portfolios import Portfolios
+from service.settings import Settings
+from service.store import blobs, jobs
+from service.store.blobs import Blob, Format
+from service.store.database import Database
+from service.store.jobs import Idempotency, Outcome
+from service.wire import fingerprint, json_bytes
+from tailcast.errors import InvalidRequest
+
+_log = logging.getLogger(__name__)
+JOB_QUEUE = "jobs"
+REQUEST_BLOB = "request"
+
+
+class Desk:
+    def __init__(self, database: Database, engine: Engine, settings: Settings) -> None:
+        self.database, self._engine, self._settings = database, engine, settings
+        self.portfolios = Portfolios(database, settings)
+
+    def submit(self, document: object, key: str | None) -> Job:
+        """A request that is refused does not use up its key."""
+        idempotency = None if key is None else Idempotency(key, fingerprint(document))
+        if earlier := self._with_key(idempotency):
+            return earlier
+        new = validated(NewJob, document)
+        if new.analysis not in ANALYSES:
+            detail = f"unknown analysis {new.analysis!r}; {suggestion(new.analysis, ANALYSES)}"
+            raise InvalidRequest([Fault.at("analysis", detail=detail)])
+        analysis = ANALYSES[new.analysis]
+        with faults_within("request"):
+            analysis.check(self.portfolios.for_running(analysis, new.request), self._settings.limits)
+            request = json_bytes(self.portfolios.for_keeping(analysis, new.request))
+        try:
+            job = self._accept(analysis.name, Blob.of(REQUEST_BLOB, Format.REQUEST, request), idempotency)
+        except sa.exc.IntegrityError:
+            if winner := self._with_key(idempotency):
+                return winner
+            raise
+        self._engine.wake(JOB_QUEUE)
+        _log.info("Job accepted", extra={"fields": {"job_id": job.id}})
+        return job
+
+    def _with_key(self, idempotency: Idempotency | None) -> Job | None:
+        if idempotency is None:
+            return None
+        with self.database.transaction() as connection:
+            return jobs.with_key(connection, idempotency)
+
+    def _accept(self, analysis: str, request: Blob, idempotency: Idempotency | None) -> Job:
+        job_id, most = f"j_{secrets.token_hex(10)}", self._settings.max_unfinished_jobs
+        with self.database.transaction() as connection:
+            jobs.insert(connection, job_id, analysis, idempotency)
+            if jobs.count_unfinished(connection) > most:
+                raise QueueFull(
+                    f"{most:,} jobs are unfinished (TAILCAST_MAX_UNFINISHED_JOBS); try again later"
+                )
+            blobs.put(connection, job_id, request)
+            self._engine.enqueue(connection, JOB_QUEUE, job_id=job_id)
+            return jobs.get(connection, job_id)
+
+    def get(self, job_id: str) -> Job:
+        with self.database.transaction() as connection:
+            return jobs.get(connection, job_id)
+
+    def page(self, limit: int, cursor: str | None, status: JobStatus | None, analysis: str | None) -> JobPage:
+        with self.database.transaction() as connection:
+            return jobs.page(connection, limit, cursor, status, analysis)
+
+    def request_json(self, job_id: str) -> Iterator[bytes]:
+        return blobs.stream(self.database, self.get(job_id).id, REQUEST_BLOB, Format.REQUEST)
+
+    def cancel(self, job_id: str) -> Job:
+        """Workers stop when they next report progress."""
+        with self.database.transaction() as connection:
+            job = jobs.get(connection, job_id)
+            jobs.finish(connection, job.id, Outcome("cancelled"), self._settings.retention_hours)
+            return jobs.get(connection, job.id)
+
+    def delete(self, job_id: str) -> None:
+        with self.database.transaction() as connection:
+            jobs.delete(connection, jobs.get(connection, job_id).id)

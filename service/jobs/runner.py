@@ -1,0 +1,123 @@
+"""Runs the tasks that the engine hands over. A task returns only once its record is closed."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from time import perf_counter
+from typing import Any
+
+from service.analyses import ANALYSES
+from service.errors import NotFound, StoredByNewerRelease, WorkersLost
+from service.intake.json_documents import read_stored_json
+from service.intake.validation import faults_within
+from service.jobs.desk import JOB_QUEUE, REQUEST_BLOB
+from service.jobs.engine import Consumer
+from service.jobs.farm import SHARD_QUEUE, DurableFarm, compute_shard
+from service.jobs.results import success
+from service.jobs.shift import Closed, Shift
+from service.jobs.splitting import SplittingBackend
+from service.logs import log_context
+from service.metrics import Metrics
+from service.problems import problem_of
+from service.store import jobs
+from service.store.blobs import Format
+from service.store.jobs import Outcome
+from service.store.tasks import Task
+from tailcast.errors import TailcastError
+
+_log = logging.getLogger(__name__)
+_JOB_SLOTS = 2  # so that one long job does not hold up the short ones
+
+
+class Runner:
+    def __init__(self, shift: Shift, metrics: Metrics) -> None:
+        self._shift, self._metrics = shift, metrics
+        self._slots, self._turnstile = threading.Semaphore(_JOB_SLOTS), threading.Lock()
+        self.in_hand: set[int] = set()  # threads
+
+    @property
+    def consumers(self) -> dict[str, Consumer]:
+        shards = {} if self._shift.database.is_embedded else {SHARD_QUEUE: Consumer(self._shard, 1)}
+        return {JOB_QUEUE: Consumer(self._job, _JOB_SLOTS), **shards}
+
+    def _job(self, job_id: str) -> None:
+        self._attempt("job", job_id, Task.of_job(job_id), lambda: self._analyse(job_id), self._room)
+
+    def _shard(self, job_id: str, name: str, **inputs: Any) -> None:
+        task = Task.of_shard(job_id, name)
+        self._attempt(
+            "shard", job_id, task, lambda: compute_shard(self._shift, job_id, name, **inputs), nullcontext
+        )
+
+    def _analyse(self, job_id: str) -> None:
+        shift, settings = self._shift, self._shift.settings
+        analysis = ANALYSES.get(shift.transact(jobs.get, job_id).analysis)
+        if analysis is None:
+            raise StoredByNewerRelease("the worker's release lacks this analysis; upgrade workers first")
+        request = read_stored_json(shift.read(job_id, REQUEST_BLOB, Format.REQUEST))
+        backend = SplittingBackend(shift.backend, DurableFarm(shift, job_id), settings.shard_cells)
+        with faults_within("request"):
+            result = analysis.run(request, backend, shift.reporter(Task.of_job(job_id)), settings.limits)
+        if not shift.transact(jobs.finish, job_id, success(result), settings.retention_hours):
+            raise Closed
+
+    def _attempt(
+        self,
+        kind: str,
+        job_id: str,
+        task: Task,
+        work: Callable[[], None],
+        room: Callable[[bool], AbstractContextManager[object]],
+    ) -> None:
+        shift, most, began = self._shift, self._shift.settings.max_attempts, perf_counter()
+        with log_context(job_id=job_id), self._counted():
+            try:
+                deaths = shift.transact(task.deaths, shift.holder)
+                if deaths is None:
+                    return
+                if deaths >= most:
+                    raise WorkersLost(
+                        f"{deaths} workers in turn died while they ran this job, most likely for want of "
+                        "memory; ask for fewer scenarios or groups, or give the workers more"
+                    )
+                with room(0 < deaths == most - 1):
+                    if not shift.transact(task.start, shift.holder):
+                        return
+                    _log.info("%s started", kind.title(), extra={"fields": {"attempt": deaths + 1}})
+                    work()
+                outcome = "succeeded"
+            except (Closed, NotFound):
+                outcome = "stopped"
+            except Exception as error:
+                outcome = "failed"
+                _log.error("The job cannot go on: %s", error, exc_info=not isinstance(error, TailcastError))
+                failure = Outcome("failed", problem_of(error))
+                shift.transact(jobs.finish, job_id, failure, shift.settings.retention_hours)
+            self._metrics.tasks.labels(kind, outcome).inc()
+            _log.info(
+                "%s %s",
+                kind.title(),
+                outcome,
+                extra={"fields": {"seconds": round(perf_counter() - began, 3)}},
+            )
+
+    @contextmanager
+    def _counted(self) -> Iterator[None]:
+        self.in_hand.add(threading.get_ident())
+        try:
+            yield
+        finally:
+            self.in_hand.discard(threading.get_ident())
+
+    @contextmanager
+    def _room(self, is_last_chance: bool) -> Iterator[None]:
+        """A job's last attempt runs alone, so that it does not fail for a neighbour that kills workers."""
+        wanted = _JOB_SLOTS if is_last_chance else 1
+        with self._turnstile:
+            for _ in range(wanted):
+                self._slots.acquire()
+        try:
+            yield
+        finally:
+            self._slots.release(wanted)

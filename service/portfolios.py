@@ -1,0 +1,121 @@
+"""Stores portfolios, and puts their positions into the requests that name them."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import sqlalchemy as sa
+
+from api_schemas.faults import Fault
+from api_schemas.portfolios import NewPortfolio, PortfolioPage, StoredPortfolio
+from api_schemas.risk import RiskRequest
+from service.analyses import Analysis
+from service.errors import NotFound
+from service.intake.json_documents import read_stored_json
+from service.intake.validation import validated
+from service.settings import Settings
+from service.store import blobs, portfolios
+from service.store.blobs import Blob, Format
+from service.store.database import Database
+from service.wire import fingerprint, json_bytes
+from tailcast.errors import InvalidRequest
+from tailcast.model.groups import groupings_of
+
+_BLOB = "positions"
+
+
+class Portfolios:
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self._database, self._settings = database, settings
+        self._validated: OrderedDict[str, list[Any]] = OrderedDict()  # the latest used comes last
+        self._lock = threading.Lock()
+
+    def store(self, document: Any) -> tuple[StoredPortfolio, bool]:
+        """The portfolio, and whether it is new. Faults that depend on a model show when it is used."""
+        if isinstance(document, dict) and isinstance(listed := document.get("positions"), list):
+            self._settings.limits.check("max_positions", len(listed), "positions", "positions")
+        new = validated(NewPortfolio, document)
+        groupings_of(RiskRequest.model_construct(positions=new.positions))  # refuses a repeated id
+        portfolio_id = "p_" + fingerprint({"name": new.name, "positions": document["positions"]})[:32]
+        blob = Blob.of(_BLOB, Format.POSITIONS, json_bytes(document["positions"]))
+        try:
+            with self._database.transaction() as connection:
+                portfolios.insert(connection, portfolio_id, new.name, len(new.positions))
+                blobs.put(connection, portfolio_id, blob)
+                stored = portfolios.get(connection, portfolio_id)
+        except sa.exc.IntegrityError:
+            return self.get(portfolio_id), False
+        self._remember(portfolio_id, new.positions)
+        return stored, True
+
+    def get(self, portfolio_id: str) -> StoredPortfolio:
+        with self._database.transaction() as connection:
+            return portfolios.get(connection, portfolio_id)
+
+    def page(self, limit: int, cursor: str | None) -> PortfolioPage:
+        with self._database.transaction() as connection:
+            return portfolios.page(connection, limit, cursor)
+
+    def delete(self, portfolio_id: str) -> None:
+        with self._database.transaction() as connection:
+            portfolios.delete(connection, portfolios.get(connection, portfolio_id).id)
+        with self._lock:
+            self._validated.pop(portfolio_id, None)
+
+    def positions_json(self, portfolio_id: str) -> Iterator[bytes]:
+        return blobs.stream(self._database, self.get(portfolio_id).id, _BLOB, Format.POSITIONS)
+
+    def for_running(self, analysis: Analysis, request: object) -> object:
+        """The request with validated positions, which are not read or checked again."""
+        return _filled(request, analysis.book_path, self._validated_positions)
+
+    def for_keeping(self, analysis: Analysis, request: object) -> object:
+        """The request as plain JSON that stands alone."""
+        return _filled(request, analysis.book_path, self._plain_positions)
+
+    def _plain_positions(self, portfolio_id: str) -> object:
+        return read_stored_json(b"".join(self.positions_json(portfolio_id)))
+
+    def _validated_positions(self, portfolio_id: str) -> object:
+        self.get(portfolio_id)  # another replica may have deleted it
+        positions = self._validated.get(portfolio_id)
+        if positions is None:
+            positions = validated(NewPortfolio, {"positions": self._plain_positions(portfolio_id)}).positions
+        self._remember(portfolio_id, positions)
+        return positions
+
+    def _remember(self, portfolio_id: str, positions: list[Any]) -> None:
+        room = self._settings.max_cached_positions
+        if len(positions) > room:
+            return
+        with self._lock:
+            self._validated[portfolio_id] = positions
+            self._validated.move_to_end(portfolio_id)
+            held = sum(map(len, self._validated.values()))
+            while held > room:
+                held -= len(self._validated.popitem(last=False)[1])
+
+
+def _filled(
+    request: object, path: tuple[str, ...] | None, load: Callable[[str], object], depth: int = 0
+) -> object:
+    if path is None or not isinstance(request, dict):
+        return request
+    if depth < len(path):
+        step = path[depth]
+        return request | {step: _filled(request[step], path, load, depth + 1)} if step in request else request
+    if "portfolio" not in request:
+        return request
+    filled = dict(request)
+    portfolio_id = filled.pop("portfolio")
+    if "positions" in filled:
+        detail = "give either positions or portfolio, not both"
+    elif not isinstance(portfolio_id, str):
+        detail = "portfolio must be the id of a stored portfolio"
+    else:
+        try:
+            return filled | {"positions": load(portfolio_id)}
+        except NotFound as error:
+            detail = str(error)
+    raise InvalidRequest([Fault.at(*path, "portfolio", detail=detail)])

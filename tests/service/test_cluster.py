@@ -1,0 +1,194 @@
+"""Two API replicas and two workers as real processes, on a real PostgreSQL."""
+
+import re
+import signal
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import psycopg
+import pytest
+
+import tailcast
+from tests.service.processes import Process, client_of, wait_for
+from tests.service.rigged import DEADLY, HELD, Rig
+from tests.service.servers import SMALL, VARIED, ended, metric, numbers, problem, submit
+
+LARGE = VARIED | {"standalone_by": [], "method": {"scenarios": 60_000, "seed": HELD}}
+
+
+class Cluster:
+    def __init__(self, stack, url, rig):
+        self._stack, self.url, self.rig = stack, url, rig
+        self.apis, self.workers = [], []
+
+    def _start(self, *arguments):
+        settings = {"threads": 1, "shard_cells": 100_000, "worker_timeout_seconds": 3, "max_attempts": 2}
+        process = Process(
+            *arguments, "--port", "0", command=self.rig.command, database_url=self.url, **settings
+        )
+        return self._stack.enter_context(process)
+
+    def restore(self, apis=1, workers=2):
+        for processes, command, count in [(self.apis, "serve", apis), (self.workers, "worker", workers)]:
+            processes[:] = [each for each in processes if each.popen.poll() is None]
+            processes += [self._start(command) for _ in range(count - len(processes))]
+        for process in self.apis + self.workers:
+            process.ready()
+        self.client = client_of(self.apis[0].url)
+        wait_for(lambda: metric(self.client, "tailcast_workers") == len(self.workers))
+
+    def start_held_job(self, client=None):
+        """Returns once the first range is done and both workers are in the middle of another."""
+        self.rig.hold()
+        location = submit(client or self.client, LARGE)
+        wait_for(lambda: len(self.rig.processes("held")) == 2)
+        return location
+
+    def coordinator(self, location):
+        job_id = location.split("/")[-1]
+        return next(each for each in self.workers if job_id in str(each.logged("Job started")))
+
+    def count(self, query):
+        with psycopg.connect(self.url) as connection:
+            return connection.execute(f"SELECT count(*) FROM {query}").fetchone()[0]
+
+
+@pytest.fixture(scope="module")
+def started(postgres, tmp_path_factory, backend):
+    with ExitStack() as stack:
+        cluster = Cluster(stack, postgres.new_database(), Rig(tmp_path_factory.mktemp("rig")))
+        cluster.restore(apis=2)
+        yield cluster
+
+
+@pytest.fixture
+def cluster(started):
+    started.restore()
+    yield started
+    started.rig.release()
+
+
+@pytest.fixture(scope="module")
+def undisturbed(backend):
+    return numbers(tailcast.run(LARGE, backend))
+
+
+def test_both_passes_are_split_across_workers_and_nothing_is_pickled(cluster, undisturbed):
+    location = cluster.start_held_job()
+    assert cluster.count("dbos.workflow_status WHERE serialization = 'portable_json'") >= 9
+    assert cluster.count("dbos.workflow_status WHERE serialization IS DISTINCT FROM 'portable_json'") == 0
+    cluster.rig.release()
+    assert numbers(ended(cluster.client, location)["result"]) == undisturbed
+    starts = Counter(start for _, _, start in cluster.rig.calls("computed"))
+    assert starts == Counter([*range(0, 60_000, 7500), -1, -1])
+    assert len(cluster.rig.processes("computed")) == 2
+    assert cluster.count("tailcast_shards") == cluster.count("tailcast_blobs WHERE name LIKE 'scratch%'") == 0
+    assert client_of(cluster.workers[0].url).get("/readyz").json()["backend"] == "cpu"
+
+
+def test_200_jobs_from_20_clients_all_finish_each_once(cluster):
+    def desk(number):
+        with client_of(cluster.apis[number % len(cluster.apis)].url) as client:
+            seeds = range(10 * number, 10 * number + 10)
+            requests = [
+                SMALL | {"allocate_by": [], "method": {"scenarios": 99, "seed": seed, "sampling": "plain"}}
+                for seed in seeds
+            ]
+            return [submit(client, request) for request in requests]
+
+    cluster.rig.hold()
+    with ThreadPoolExecutor(20) as pool:
+        locations = [location for each in pool.map(desk, range(20)) for location in each]
+    jobs = [ended(cluster.client, location) for location in locations]
+    assert [(job["attempts"], job["result"]["run"]["seed"]) for job in jobs] == [
+        (1, seed) for seed in range(200)
+    ]
+    assert sorted(seed for _, seed, _ in cluster.rig.calls("computed")) == list(range(200))
+
+
+def test_cancelling_stops_the_shards_on_every_worker(cluster):
+    location = cluster.start_held_job()
+    assert cluster.client.post(f"{location}/cancel").json()["status"] == "cancelled"
+    wait_for(lambda: cluster.count("dbos.workflow_status WHERE status <> 'SUCCESS'") == 0)
+    assert len(cluster.rig.calls("computed")) == 1
+    assert cluster.count("tailcast_blobs WHERE name LIKE 'scratch%'") == 0
+
+
+def test_a_job_outlives_the_replica_that_accepted_it(cluster, undisturbed):
+    cluster.restore(apis=2)
+    location = cluster.start_held_job(client_of(cluster.apis[1].url))
+    cluster.apis[1].kill()
+    cluster.rig.release()
+    assert numbers(ended(cluster.client, location)["result"]) == undisturbed
+
+
+def test_a_job_outlives_a_crash_of_the_database(cluster, postgres, undisturbed):
+    location = cluster.start_held_job()
+    postgres.crash()
+    try:
+        cluster.rig.release()
+        refused = cluster.client.get(location)
+        problem(refused, 503, "database-unavailable")
+        assert refused.headers["retry-after"]
+        assert cluster.client.post("/v1/risk", json=SMALL).status_code == 200
+        assert metric(cluster.client, "tailcast_database_up") == 0
+        # Until every heartbeat is stale, which must not be taken for death.
+        wait_for(
+            lambda: all(len(each.logged("The database is unavailable")) > 20 for each in cluster.workers)
+        )
+    finally:
+        postgres.start()
+    job = ended(cluster.client, location)
+    assert (numbers(job["result"]), job["attempts"]) == (undisturbed, 1)
+    password = re.search(r":(\w+)@", cluster.url)[1]
+    assert not any(password in each.output for each in cluster.apis + cluster.workers)
+
+
+def test_a_frozen_worker_is_replaced_and_does_no_harm_when_it_thaws(cluster, undisturbed):
+    location = cluster.start_held_job()
+    frozen = cluster.coordinator(location)
+    (other,) = set(cluster.workers) - {frozen}
+    # With both workers waiting in the rig, a moment comes when this one holds no lock in the database.
+    while frozen.popen.send_signal(signal.SIGSTOP) or cluster.count(
+        "pg_stat_activity WHERE xact_start < now() AND backend_xid IS NOT NULL"
+    ):
+        frozen.popen.send_signal(signal.SIGCONT)
+    try:
+        wait_for(lambda: location.split("/")[-1] in str(other.logged("Job started")))
+    finally:
+        frozen.popen.send_signal(signal.SIGCONT)
+    cluster.rig.release()
+    assert numbers(ended(cluster.client, location)["result"]) == undisturbed
+
+
+def test_a_killed_workers_share_is_redone_and_no_more(cluster, undisturbed):
+    location = cluster.start_held_job()
+    cluster.coordinator(location).kill()
+    cluster.rig.release()
+    job = ended(cluster.client, location)
+    assert (numbers(job["result"]), job["attempts"]) == (undisturbed, 2)
+    assert sorted(start for _, _, start in cluster.rig.calls("computed") if start >= 0) == list(
+        range(0, 60_000, 7500)
+    )
+
+
+def test_a_worker_that_is_told_to_stop_finishes_its_shard_and_hands_over_its_job(cluster, undisturbed):
+    location = cluster.start_held_job()
+    leaving = cluster.coordinator(location)
+    leaving.popen.send_signal(signal.SIGTERM)
+    leaving.wait_for_log("Draining")
+    cluster.rig.release()
+    assert leaving.popen.wait(60) == 0
+    assert leaving.logged("Shard succeeded")[-1]["time"] >= leaving.logged("Draining")[0]["time"]
+    job = ended(cluster.client, location)
+    assert (numbers(job["result"]), job["attempts"]) == (undisturbed, 1)
+
+
+def test_a_job_that_kills_workers_fails_with_the_reason(cluster):
+    cluster.restore(workers=3)
+    job = ended(cluster.client, submit(cluster.client, SMALL | {"method": {"scenarios": 99, "seed": DEADLY}}))
+    assert (job["status"], job["attempts"], job["error"]["type"]) == ("failed", 2, "/problems/workers-lost")
+    assert "2 workers in turn died" in job["error"]["detail"]
+    assert [each.popen.poll() for each in cluster.workers].count(None) == 1
+    assert ended(cluster.client, submit(cluster.client, SMALL))["status"] == "succeeded"

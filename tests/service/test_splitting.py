@@ -1,0 +1,87 @@
+import dataclasses
+import io
+import threading
+
+import numpy as np
+import pytest
+
+import tailcast
+from service.backends import BackendProxy
+from service.jobs.splitting import SplittingBackend, Subject, compute
+from service.store import arrays
+from tests.service.servers import VARIED, numbers
+from tests.support.books import ALL_MEASURES
+
+
+def stored(value):
+    found = arrays.unpack(type(value), arrays.pack(value))
+    assert arrays.digest_of(found) == arrays.digest_of(value)
+    return found
+
+
+class LocalFarm:
+    """Computes each piece on another thread, from and to its stored form."""
+
+    def __init__(self, backend, workers):
+        self._backend, self._workers, self.kinds = backend, workers, set()
+
+    def width(self):
+        return self._workers
+
+    def map(self, subject, pieces, progress):
+        found = []
+
+        def work():
+            found.extend(
+                stored(compute(self._backend, stored(subject), stored(each), progress)) for each in pieces
+            )
+
+        self.kinds.add(type(pieces[0]).__name__)
+        thread = threading.Thread(target=work, daemon=True)
+        thread.start()
+        thread.join(30)
+        return found
+
+
+class Exclusive(BackendProxy):
+    """Serves one session at a time, as a device does."""
+
+    def __init__(self, backend):
+        super().__init__(backend)
+        self.arrays, self._lock, self.sessions = dataclasses.replace(backend.arrays), threading.RLock(), 0
+
+    def session(self):
+        self.sessions += 1
+        return self._lock
+
+
+@pytest.mark.parametrize("workers", [2, 7])
+@pytest.mark.parametrize(
+    "method",
+    [
+        {"scenarios": 5003},
+        {"scenarios": 4001, "sampling": "plain"},
+        {"target_error": 1e-4, "scenarios": 40_000},
+    ],
+)
+def test_split_calls_give_the_very_numbers_of_one_process(backend, workers, method):
+    request, device = VARIED | {"measures": ALL_MEASURES[1::3], "method": method}, Exclusive(backend)
+    farm = LocalFarm(device, workers)
+    split = tailcast.run(request, SplittingBackend(device, farm, shard_cells=10_000))
+    assert numbers(split) == numbers(tailcast.run(request, backend))
+    assert farm.kinds == {"Span", "ScenarioWeights"}
+
+
+def test_a_lone_device_is_let_go_of_between_pieces(backend):
+    device, farm = Exclusive(backend), LocalFarm(None, 1)
+    split = tailcast.run(VARIED, SplittingBackend(device, farm, shard_cells=10_000))
+    assert numbers(split) == numbers(tailcast.run(VARIED, backend))
+    assert device.sessions > 15
+    assert not farm.kinds
+
+
+def test_a_pickle_is_never_loaded():
+    file = io.BytesIO()
+    np.savez(file, **{"value.sampler.seed": np.array([object()])})
+    with pytest.raises(ValueError, match="allow_pickle"):
+        arrays.unpack(Subject, file.getvalue())
