@@ -9,7 +9,7 @@ from time import monotonic
 
 from tailcast.simulation.backend import Progress
 
-_TURN_SECONDS = 0.005
+_FIRST_TURN_SECONDS, _TURN_SECONDS = 0.03, 0.005  # a small request needs only its first
 _REPORT_SECONDS = 0.1
 
 # One thread's part of a request. After each short step it yields the fraction of the request just done.
@@ -30,13 +30,13 @@ class Workers:
         ends: list[Future[None]] = [Future() for _ in strands]
         stopped = threading.Event()
 
-        def take_turn(index: int) -> None:
+        def take_turn(index: int, seconds: float) -> None:
             try:
-                deadline = monotonic() + _TURN_SECONDS
+                deadline = monotonic() + seconds
                 while not stopped.is_set() and (fraction := next(strands[index], None)) is not None:
                     done[index] += fraction
                     if monotonic() > deadline:
-                        pool.submit(take_turn, index)
+                        pool.submit(take_turn, index, _TURN_SECONDS)
                         return
                 ends[index].set_result(None)
             except BaseException as error:
@@ -46,7 +46,7 @@ class Workers:
         started = 0
         try:
             for index in range(len(strands)):
-                pool.submit(take_turn, index)
+                pool.submit(take_turn, index, _FIRST_TURN_SECONDS)
                 started += 1
             while wait(ends, _REPORT_SECONDS).not_done:
                 progress(min(sum(done), 1.0))

@@ -59,11 +59,10 @@ def _list_cells(
     counts: Counts,
 ) -> Counts:
     opened, certain = counts
-    # Each branch has its own lists, because without AVX-512 a mask that leaves its branch is taken apart.
+    # Each branch lists for itself: without AVX-512, a mask that leaves its branch is taken apart.
     if has_ceiling:
-        return append_lanes(
-            screen.open_cells, opened, at, (leading <= highest) | (leading >= lowest)
-        ), certain
+        is_open = (leading <= highest) | (leading >= lowest)
+        return append_lanes(screen.open_cells, opened, at, is_open), certain
     opened = append_lanes(screen.open_cells, opened, at, (leading <= highest) & (leading >= lowest))
     return opened, append_lanes(screen.certain_cells, certain, at, leading < lowest)
 
