@@ -7,12 +7,13 @@ import numpy as np
 from gpu.device import Device
 from gpu.signatures import Packed
 from tailcast.arrays import Ints, take_runs
-from tailcast.simulation.book import Book
+from tailcast.simulation.book import Book, once_per_book
 from tailcast.simulation.screening import Pools, schedule
 
 # Long enough to repay loading the pool's bounds, short enough to spread one pool over the device.
 _RUN_LENGTH = 64
 _DENSE_COST = 32  # roughly how many screened cells take as long as one term evaluated exactly
+_schedule_of = once_per_book(schedule)
 
 
 class Runs(NamedTuple):
@@ -31,7 +32,7 @@ def cut_into_runs(pools: Pools) -> Runs:
 
 class LoadedBook:
     def __init__(self, device: Device, book: Book, normal_quantiles: Packed) -> None:
-        plan = schedule(book)
+        plan = _schedule_of(book)
         runs = cut_into_runs(plan.pools)
         _, dense = take_runs(plan.pools.starts, np.flatnonzero(plan.pools.is_dense))
         self.book = device.pack(

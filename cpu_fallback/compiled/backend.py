@@ -14,12 +14,13 @@ from cpu_fallback.compiled.sweeper import Sweeper, draw_block, kernels
 from cpu_fallback.compiled.workers import Strand, Workers
 from tailcast.arrays import HOST, Ints
 from tailcast.simulation.backend import Progress, Scenarios, ScenarioWeights, ignore_progress
-from tailcast.simulation.book import Book
+from tailcast.simulation.book import Book, once_per_book
 from tailcast.simulation.sampler import Draws, Sampler
 from tailcast.simulation.streams import GROUP
 
 _FEWEST_GROUPED = 0.75  # with weight in a smaller share of the groups' scenarios, only those are evaluated
 _MOST_PRIVATE_SUMS = 2**17  # beyond this, threads add to one matrix if they can
+_plan_of = once_per_book(Plan.of)
 
 
 def _has_one_variable_per_position(book: Book) -> bool:
@@ -68,7 +69,7 @@ class CompiledBackend:
         return Draws(drivers, factors, scales[0], weights[0])
 
     def simulate(self, sampler: Sampler, book: Book, start: int, stop: int, progress: Progress) -> Scenarios:
-        law, plan, (first, count) = Law.of(sampler), Plan.of(book), _whole_groups(start, stop)
+        law, plan, (first, count) = Law.of(sampler), _plan_of(book), _whole_groups(start, stop)
         work = divide(sampler, plan, count, self._block_scenarios, self._threads)
         totals = np.full(count, book.constants.sum(), np.int64)
         weights = np.empty(count) if sampler.is_weighted else None
@@ -101,7 +102,7 @@ class CompiledBackend:
         is_grouped = bool(np.count_nonzero(has_entries) >= _FEWEST_GROUPED * len(has_entries))
         rows = slice(None) if is_grouped else np.flatnonzero(has_entries)
         scenarios = (weights.groups.astype(np.int64)[:, None] * GROUP + np.arange(GROUP)).reshape(-1)[rows]
-        law, plan, entries, count = Law.of(sampler), Plan.of(book), Entries.of(weights, rows), len(scenarios)
+        law, plan, entries, count = Law.of(sampler), _plan_of(book), Entries.of(weights, rows), len(scenarios)
 
         # Each slice of variables then has rows of its own, and a lock keeps two blocks from meeting in them.
         is_shared = sums.size > _MOST_PRIVATE_SUMS and _has_one_variable_per_position(book)

@@ -34,7 +34,13 @@ def unsampled_effect(
     terms, probabilities = portfolio.book.terms, portfolio.term_probabilities
     amounts = portfolio.money.to_currency(terms.amount)
     is_random = terms.recovery != ABSENT
-    amounts[is_random] = portfolio.expected_losses[terms.position[is_random]] / probabilities[is_random]
+    # A random LGD counts at its mean where the position is nothing else, and otherwise at its worst.
+    is_loan = (
+        is_random
+        & (np.bincount(terms.position)[terms.position] == 1)
+        & (portfolio.book.constants[terms.position] == 0)
+    )
+    amounts[is_loan] = portfolio.expected_losses[terms.position[is_loan]] / probabilities[is_loan]
     is_unseen = amounts > float(sample.losses[0] - sample.losses[-1]) * (1 + 1e-9)
     is_unseen &= ((terms.curve == ABSENT) | is_random) & (
         probabilities * sample.scenario_count < _SURELY_DRAWN

@@ -10,9 +10,11 @@ A loan is one term without a curve. `z` is the normal score of `y / w`, or else 
 Money is counted in whole units, so that no sum depends on its order.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from tailcast.arrays import Floats, Ints, SparseRows, Words, starts_of, take_run
 from tailcast.simulation.tables import Curves
 
 ABSENT = -1
+Prepared = TypeVar("Prepared")
 
 
 class Variables(NamedTuple):
@@ -49,7 +52,7 @@ class Terms(NamedTuple):
         return bounds
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Book:
     variables: Variables
     terms: Terms  # in order of position
@@ -84,3 +87,15 @@ class Book:
         renumbered = np.repeat(np.arange(len(positions)), np.diff(starts))
         terms = self.terms.take(chosen)._replace(position=renumbered)
         return replace(self, terms=terms, constants=self.constants[positions])
+
+
+def once_per_book(prepare: Callable[[Book], Prepared]) -> Callable[[Book], Prepared]:
+    """Keeps what a backend prepares for as long as the book lives, since trial runs and rounds all need it."""
+    kept: WeakKeyDictionary[Book, Prepared] = WeakKeyDictionary()
+
+    def prepared(book: Book) -> Prepared:
+        if book not in kept:
+            kept[book] = prepare(book)
+        return kept[book]
+
+    return prepared
