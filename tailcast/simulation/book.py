@@ -90,7 +90,7 @@ class Book:
 
 
 def once_per_book(prepare: Callable[[Book], Prepared]) -> Callable[[Book], Prepared]:
-    """Keeps what a backend prepares for as long as the book lives, since trial runs and rounds all need it."""
+    """Keeps what a backend prepares for as long as the book lives: trial runs and rounds all need it."""
     kept: WeakKeyDictionary[Book, Prepared] = WeakKeyDictionary()
 
     def prepared(book: Book) -> Prepared:
