@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo serve test lint benchmark
+.PHONY: demo serve test lint lint-deploy benchmark
 
 demo: .venv/runtime.stamp
 	$(BIN)/tailcast run examples/loan_book.json
@@ -19,8 +19,17 @@ lint: .venv/dev.stamp
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+lint-deploy: .venv/deploy.stamp
+	$(BIN)/hadolint Dockerfile
+	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec deploy/compose.yaml
+	mkdir -p build
+	$(BIN)/kubectl kustomize deploy/kubernetes/cpu --output build/cpu.yaml
+	$(BIN)/kubectl kustomize deploy/kubernetes/gpu --output build/gpu.yaml
+	$(BIN)/kubernetes-validate --strict build/cpu.yaml build/gpu.yaml
+
 benchmark: .venv/dev.stamp
 	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks.service
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -31,4 +40,8 @@ $(BIN)/python:
 
 .venv/dev.stamp: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[dev]'
+	touch $@ .venv/runtime.stamp
+
+.venv/deploy.stamp: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[deploy-checks]'
 	touch $@ .venv/runtime.stamp

@@ -53,9 +53,10 @@ class Process:
     def __enter__(self):
         return self
 
-    def __exit__(self, *error):
+    def __exit__(self, error, *details):
         self.kill()
-        print(self.output[-4000:])
+        if error:
+            print(self.output[-4000:])
         self._folder.cleanup()
 
     def kill(self):
