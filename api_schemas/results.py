@@ -1,5 +1,7 @@
 """What comes back. Losses are positive and in the portfolio's currency; `null` marks what has no meaning."""
 
+from typing import Annotated
+
 from pydantic import BaseModel, ConfigDict, Field
 
 
@@ -19,8 +21,30 @@ class Contributions(Result):
     values: list[float]
     std_errors: list[float] | None
     capitals: list[float] | None = Field(description="Each value less the group's expected loss.")
-    standalone_values: list[float] | None = Field(description="The measure of each group alone.")
-    standalone_std_errors: list[float] | None
+    standalone_values: list[float | None] | None = Field(
+        description="The measure of each group alone; `null` if infinite."
+    )
+    standalone_std_errors: list[float | None] | None
+    systematic_values: list[float] | None = Field(
+        default=None, description="Under an analytic method, the part of each value that the factors explain."
+    )
+    unsystematic_values: list[float] | None = Field(default=None, description="The rest of each value.")
+
+
+class Hessian(Result):
+    """Second derivatives by multipliers on the groups' sizes, at 1."""
+
+    by: str
+    keys: list[str | None]
+    values: list[list[float]]
+
+
+_IntegrationError = Annotated[
+    float | None, Field(description="Under an analytic method, the error of integrating over the factors.")
+]
+_LatticeError = Annotated[
+    float | None, Field(description="Under `fourier`, the error of moving losses on to the lattice.")
+]
 
 
 class MeasureResult(Result):
@@ -37,7 +61,31 @@ class MeasureResult(Result):
     bandwidth: float | None = Field(
         description="Half the range of losses over which VaR contributions are averaged."
     )
+    integration_error: _IntegrationError = None
+    lattice_error: _LatticeError = None
+    systematic: float | None = Field(
+        default=None, description="Under an analytic method, the part of the value that the factors explain."
+    )
+    unsystematic: float | None = Field(default=None, description="The rest of the value.")
     contributions: dict[str, Contributions]
+    hessian: Hessian | None = None
+
+
+class TrancheResult(Result):
+    attachment: float
+    detachment: float
+    expected_loss: float = Field(description="In the currency; divide by the tranche's width for a rate.")
+    std_error: float | None = None
+    integration_error: _IntegrationError = None
+    lattice_error: _LatticeError = None
+
+
+class Exceedance(Result):
+    loss: float
+    probability: float = Field(description="Of a strictly greater loss.")
+    std_error: float | None = None
+    integration_error: _IntegrationError = None
+    lattice_error: _LatticeError = None
 
 
 class Groups(Result):
@@ -56,6 +104,10 @@ class Run(Result):
     method: str
     scenarios: int | None
     seed: int | None
+    nodes: int | None = Field(
+        default=None, description="How many values of the factors were integrated over."
+    )
+    loss_unit: float | None = Field(default=None, description="The step of the lattice, under `fourier`.")
     seconds: float
     version: str
 
@@ -63,6 +115,8 @@ class Run(Result):
 class RiskResult(Result):
     expected_loss: float = Field(description="Computed, not simulated.")
     measures: list[MeasureResult]
+    tranches: list[TrancheResult] = []
+    exceedances: list[Exceedance] = []
     groups: dict[str, Groups]
     distribution: Distribution
     run: Run

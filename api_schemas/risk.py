@@ -1,38 +1,31 @@
 """The request for risk measures and their allocation."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Self
 
-from pydantic import Field, WrapValidator
+from pydantic import Field, WrapValidator, model_validator
 
-from api_schemas.base import WHOLE, ByKind, Name, Schema, in_chunks
+from api_schemas.base import Amount, Name, Schema, in_chunks
 from api_schemas.measures import ExpectedShortfall, Measure, ValueAtRisk
+from api_schemas.methods import Method, MonteCarlo
 from api_schemas.model import Model
 from api_schemas.positions import Position
 
-DEFAULT_SCENARIOS = 100_000
-DEFAULT_SCENARIO_CAP = 20_000_000
 _DEFAULT_MEASURES: list[Measure] = [
     measure(level=level) for level in (0.99, 0.999) for measure in (ValueAtRisk, ExpectedShortfall)
 ]
 
 
-class MonteCarlo(Schema):
-    kind: Literal["monte_carlo"] = "monte_carlo"
-    scenarios: Annotated[int, Field(strict=True, ge=2), WHOLE] | None = Field(
-        default=None,
-        description=f"How many to draw: {DEFAULT_SCENARIOS:,} unless stated. With `target_error`, the most "
-        f"to draw: {DEFAULT_SCENARIO_CAP:,} unless stated.",
-    )
-    seed: Annotated[int, Field(strict=True, ge=0, lt=2**64), WHOLE] = 0
-    sampling: Literal["auto", "plain"] = Field(
-        default="auto", description="`auto` draws more scenarios in the tail, and weights them."
-    )
-    target_error: Annotated[float, Field(strict=True, gt=0, lt=1)] | None = Field(
-        default=None, description="Draw until every measure has this relative standard error."
-    )
+class Tranche(Schema):
+    """Bears the part of the loss between two amounts."""
 
+    attachment: Amount
+    detachment: Amount
 
-Method = Annotated[MonteCarlo, ByKind(default="monte_carlo")]
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.detachment <= self.attachment:
+            raise ValueError("detachment must be above attachment; both are losses in the book's currency")
+        return self
 
 
 class RiskRequest(Schema):
@@ -46,5 +39,9 @@ class RiskRequest(Schema):
         default=[],
         max_length=20,
         description="Allocate by these too, and measure each of their groups on its own.",
+    )
+    tranches: list[Tranche] = Field(default=[], max_length=100, description="Give each one's expected loss.")
+    exceedance_at: list[Amount] = Field(
+        default=[], max_length=100, description="Give the probability of a loss greater than each of these."
     )
     method: Method = MonteCarlo()

@@ -19,6 +19,7 @@ class Limits:
     max_scenarios: int = 50_000_000
     max_cells: int = 10**13  # (positions + factors) x scenarios
     max_standalone_cells: int = 2 * 10**9  # stand-alone groups x scenarios, each of which is sorted
+    max_analytic_cells: int = 10**10  # obligors' states x nodes x points of each conditional law
 
     def __post_init__(self) -> None:
         if self.max_scenarios > PILOT_START:

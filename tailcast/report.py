@@ -1,11 +1,49 @@
 """Puts estimates into the contract's form."""
 
+import math
+from typing import NamedTuple
+
 from api_schemas import measures
-from api_schemas.results import Contributions, Groups, MeasureResult, ResultWarning
+from api_schemas.results import (
+    Contributions,
+    Distribution,
+    Exceedance,
+    Groups,
+    Hessian,
+    MeasureResult,
+    ResultWarning,
+    TrancheResult,
+)
+from tailcast.arrays import Array, Floats
 from tailcast.measures.catalogue import normalising_ratio
 from tailcast.measures.estimate import Estimate
+from tailcast.measures.heavy_tails import TailIndex
 from tailcast.model.portfolio import Portfolio
 from tailcast.monte_carlo.allocation import Allocation, Shares
+
+
+class Findings(NamedTuple):
+    """What a method found, and what it took."""
+
+    measures: list[MeasureResult]
+    tranches: list[TrancheResult]
+    exceedances: list[Exceedance]
+    distribution: Distribution
+    warnings: list[ResultWarning]
+    scenarios: int | None = None
+    seed: int | None = None
+    nodes: int | None = None
+    loss_unit: float | None = None
+
+
+class Computed(NamedTuple):
+    """A measure by an analytic method, before normalising. The arrays run over positions."""
+
+    value: float
+    integration_error: float
+    lattice_error: float | None
+    systematic: Floats
+    contributions: Floats | None
 
 
 class Report:
@@ -35,9 +73,7 @@ class Report:
             value=found.value,
             std_error=found.std_error,
             interval=found.interval,
-            capital=None
-            if isinstance(measure, measures.Std)
-            else found.value - self._portfolio.expected_loss,
+            capital=self._capital(measure, found.value),
             tail_scenarios=round(found.tail_scenarios, 1),
             bandwidth=allocation.bandwidth,
             contributions={
@@ -46,29 +82,93 @@ class Report:
             },
         )
 
-    def infinite(self, measure: measures.Measure, tail_index: float) -> tuple[MeasureResult, ResultWarning]:
+    def computed(
+        self, measure: measures.Measure, found: Computed, alone: dict[str, Floats], hessian: Hessian | None
+    ) -> MeasureResult:
+        ratio, expected = normalising_ratio(measure), self._portfolio.expected_loss
+        value = _normalised(measure, found.value, expected)
+        systematic = _normalised(measure, float(found.systematic.sum()), expected)
+        return MeasureResult(
+            name=measure.name,
+            kind=measure.kind,
+            level=_level(measure),
+            value=value,
+            std_error=None,
+            interval=None,
+            capital=self._capital(measure, value),
+            tail_scenarios=None,
+            bandwidth=None,
+            integration_error=abs(ratio) * found.integration_error,
+            lattice_error=found.lattice_error and abs(ratio) * found.lattice_error,
+            systematic=systematic,
+            unsystematic=value - systematic,
+            contributions={
+                name: self._computed_contributions(measure, name, found, alone.get(name))
+                for name in self._portfolio.groupings
+            },
+            hessian=hessian,
+        )
+
+    def infinite(
+        self, measure: measures.Measure, tail_index: TailIndex
+    ) -> tuple[MeasureResult, ResultWarning]:
         nothing = dict.fromkeys(("value", "std_error", "interval", "capital", "tail_scenarios", "bandwidth"))
         result = MeasureResult(
             name=measure.name, kind=measure.kind, level=_level(measure), contributions={}, **nothing
         )
-        message = (
-            f"{measure.name} is infinite, because the loss has a power-law tail of index {tail_index:g}."
+        index = (
+            tail_index.either
+            if isinstance(measure, measures.Std | measures.GaussianValueAtRisk)
+            else tail_index.loss
         )
+        message = f"{measure.name} is infinite, because the book has a power-law tail of index {index:g}."
         return result, ResultWarning(code="infinite_measure", message=message)
 
     def _contributions(
         self, measure: measures.Measure, name: str, shares: Shares, alone: Shares | None
     ) -> Contributions:
         ratio, expected = normalising_ratio(measure), self._expected[name]
-        values = shares.values if ratio == 1 else expected + ratio * (shares.values - expected)
+        values = _normalised(measure, shares.values, expected)
         return Contributions(
             keys=self._portfolio.groupings[name].keys,
             values=values.tolist(),
             std_errors=(abs(ratio) * shares.std_errors).tolist(),
             capitals=None if isinstance(measure, measures.Std) else (values - expected).tolist(),
-            standalone_values=None if alone is None else alone.values.tolist(),
-            standalone_std_errors=None if alone is None else alone.std_errors.tolist(),
+            standalone_values=None if alone is None else _finite(alone.values),
+            standalone_std_errors=None if alone is None else _finite(alone.std_errors),
         )
+
+    def _computed_contributions(
+        self, measure: measures.Measure, name: str, found: Computed, alone: Floats | None
+    ) -> Contributions:
+        assert found.contributions is not None
+        grouping, expected = self._portfolio.groupings[name], self._expected[name]
+        values, systematic = (
+            _normalised(measure, grouping.total(each), expected)
+            for each in (found.contributions, found.systematic)
+        )
+        return Contributions(
+            keys=grouping.keys,
+            values=values.tolist(),
+            std_errors=None,
+            capitals=None if isinstance(measure, measures.Std) else (values - expected).tolist(),
+            standalone_values=None if alone is None else _normalised(measure, alone, expected).tolist(),
+            standalone_std_errors=None,
+            systematic_values=systematic.tolist(),
+            unsystematic_values=(values - systematic).tolist(),
+        )
+
+    def _capital(self, measure: measures.Measure, value: float) -> float | None:
+        return None if isinstance(measure, measures.Std) else value - self._portfolio.expected_loss
+
+
+def _normalised(measure: measures.Measure, values: Array, expected: Array) -> Array:
+    ratio = normalising_ratio(measure)
+    return values if ratio == 1 else expected + ratio * (values - expected)
+
+
+def _finite(values: Floats) -> list[float | None]:
+    return [None if math.isinf(value) else value for value in values.tolist()]
 
 
 def _level(measure: measures.Measure) -> float | None:

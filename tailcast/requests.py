@@ -6,7 +6,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from api_schemas.explain import explain
-from api_schemas.risk import DEFAULT_SCENARIO_CAP, DEFAULT_SCENARIOS, RiskRequest
+from api_schemas.methods import DEFAULT_SCENARIO_CAP, DEFAULT_SCENARIOS, MonteCarlo
+from api_schemas.risk import RiskRequest
 from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
 from tailcast.model.portfolio import Portfolio
@@ -31,9 +32,9 @@ def parse_risk_request(document: object, limits: Limits) -> RiskRequest:
         raise InvalidRequest(explain(error, RiskRequest, document)) from None
 
 
-def most_scenarios(request: RiskRequest, portfolio: Portfolio, limits: Limits) -> int:
+def most_scenarios(request: RiskRequest, method: MonteCarlo, portfolio: Portfolio, limits: Limits) -> int:
     """The number of scenarios to draw or, under a target error, the cap on it."""
-    method, rows = request.method, portfolio.sampler.supplied.weights.size
+    rows = portfolio.sampler.supplied.weights.size
     width = max(len(request.positions), len(portfolio.book.terms.amount)) + portfolio.sampler.factor_count
     groups_alone = sum(len(portfolio.groupings[name].keys) for name in set(request.standalone_by))
     count = method.scenarios or min(DEFAULT_SCENARIOS, limits.max_scenarios)

@@ -6,19 +6,23 @@ from importlib.metadata import version
 from typing import Any
 
 from api_schemas.faults import Fault
-from api_schemas.results import Distribution, MeasureResult, ResultWarning, RiskResult, Run
+from api_schemas.methods import MonteCarlo
+from api_schemas.results import MeasureResult, ResultWarning, RiskResult, Run
 from api_schemas.risk import RiskRequest
+from tailcast.analytic.analysis import analyse
+from tailcast.analytic.work import Work
 from tailcast.backends import shared_backend
 from tailcast.errors import LimitExceeded
 from tailcast.limits import Limits
 from tailcast.measures.distribution import distribution_of
 from tailcast.measures.heavy_tails import is_infinite
+from tailcast.measures.thresholds import exceedance, thin_thresholds, tranche_loss
 from tailcast.model.portfolio import Portfolio, compile_portfolio
 from tailcast.monte_carlo.allocation import Allocation, allocate
-from tailcast.monte_carlo.cautions import cautions, tail_index
+from tailcast.monte_carlo.cautions import FEW_TAIL_SCENARIOS, cautions
 from tailcast.monte_carlo.simulation import simulate
 from tailcast.monte_carlo.standalone import standalone
-from tailcast.report import Report
+from tailcast.report import Findings, Report
 from tailcast.requests import most_scenarios, parse_risk_request
 from tailcast.simulation.backend import Backend, Progress, ignore_progress, part_of
 
@@ -41,7 +45,8 @@ def run(
     request = parse_risk_request(request, limits)
     began = time.perf_counter()
     portfolio = compile_portfolio(request, limits)
-    most = most_scenarios(request, portfolio, limits)
+    method = request.method
+    most = most_scenarios(request, method, portfolio, limits) if isinstance(method, MonteCarlo) else 0
     seconds = time.perf_counter() - began
 
     if backend is None or isinstance(backend, str):
@@ -49,38 +54,47 @@ def run(
     began, report = time.perf_counter(), Report(portfolio)
     try:
         with backend.session():
-            measures, distribution, warnings, scenarios = _simulate(
-                request, portfolio, report, most, backend, progress
-            )
+            if isinstance(method, MonteCarlo):
+                found = _simulate(request, method, portfolio, report, most, backend, progress)
+            else:
+                found = analyse(request, method, portfolio, report, Work(backend.arrays, limits, progress))
     except MemoryError as error:
-        detail = f"the {backend.name} backend ran out of memory; ask for fewer than {most:,} scenarios"
-        raise LimitExceeded([Fault.at("method", "scenarios", detail=detail)]) from error
+        field, remedy = (
+            ("scenarios", f"ask for fewer than {most:,} scenarios") if most else ("kind", "use monte_carlo")
+        )
+        detail = f"the {backend.name} backend ran out of memory; {remedy}"
+        raise LimitExceeded([Fault.at("method", field, detail=detail)]) from error
     progress(1.0)
     return RiskResult(
         expected_loss=portfolio.expected_loss,
-        measures=measures,
+        measures=found.measures,
+        tranches=found.tranches,
+        exceedances=found.exceedances,
         groups=report.groups(),
-        distribution=distribution,
+        distribution=found.distribution,
         run=Run(
             backend=backend.name,
-            method=request.method.kind,
-            scenarios=scenarios,
-            seed=request.method.seed,
+            method=method.kind,
+            scenarios=found.scenarios,
+            seed=found.seed,
+            nodes=found.nodes,
+            loss_unit=found.loss_unit,
             seconds=round(seconds + time.perf_counter() - began, 6),
             version=VERSION,
         ),
-        warnings=portfolio.warnings + warnings,
+        warnings=portfolio.warnings + found.warnings,
     )
 
 
 def _simulate(
     request: RiskRequest,
+    method: MonteCarlo,
     portfolio: Portfolio,
     report: Report,
     most: int,
     backend: Backend,
     progress: Progress,
-) -> tuple[list[MeasureResult], Distribution, list[ResultWarning], int]:
+) -> Findings:
     alone_by = list(dict.fromkeys(request.standalone_by))
     # Rough costs, in simulations of the whole book, for an even progress bar.
     replay = 0.5 if portfolio.groupings else 0.0
@@ -89,9 +103,9 @@ def _simulate(
     def stage(start: float, length: float) -> Progress:
         return part_of(progress, start / cost, (start + length) / cost)
 
-    index = tail_index(portfolio)
+    index = portfolio.tail_index
     finite = [measure for measure in request.measures if not is_infinite(measure, index)]
-    simulation = simulate(portfolio, finite, request.method, most, backend, stage(0, 1))
+    simulation = simulate(portfolio, finite, method, most, backend, stage(0, 1))
     allocations = allocate(simulation, stage(1, replay)) if replay else [Allocation({}, None)] * len(finite)
     alone = {
         name: standalone(simulation, portfolio.groupings[name], finite, stage(1 + replay + place, 1))
@@ -110,6 +124,15 @@ def _simulate(
             result = report.measure(
                 measure, found, allocations[place], {name: alone[name][place] for name in alone}
             )
-            warnings += cautions(portfolio, simulation.sample, measure, found, request.method.target_error)
+            warnings += cautions(portfolio, simulation.sample, measure, found, method.target_error)
         results.append(result)
-    return results, distribution_of(simulation.sample), warnings, simulation.sample.scenario_count
+    sample, rounding = simulation.sample, portfolio.money.to_currency(portfolio.money.tie_tolerance)
+    return Findings(
+        results,
+        [tranche_loss(sample, tranche) for tranche in request.tranches],
+        [exceedance(sample, loss, rounding) for loss in request.exceedance_at],
+        distribution_of(sample),
+        [*warnings, *thin_thresholds(sample, request, FEW_TAIL_SCENARIOS)],
+        scenarios=sample.scenario_count,
+        seed=method.seed,
+    )

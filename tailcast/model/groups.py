@@ -9,6 +9,7 @@ import numpy as np
 
 from api_schemas.explain import suggestion
 from api_schemas.faults import Fault
+from api_schemas.methods import SmoothMethod
 from api_schemas.positions import BasePosition
 from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints, starts_of
@@ -50,12 +51,16 @@ def groupings_of(request: RiskRequest) -> dict[str, Grouping]:
     tags = dict.fromkeys(chain.from_iterable(position.tags or () for position in positions))
     if any(name in tags for name in _RESERVED):
         raise InvalidRequest(_reserved_tags(positions))
-    InvalidRequest.raise_if_any(
-        Fault.at(
-            field, index, detail=f"no position has the tag {name!r}; {suggestion(name, [*_RESERVED, *tags])}"
-        )
+    asked: dict[tuple[str | int, ...], str] = {
+        (field, index): name
         for field, names in (("allocate_by", request.allocate_by), ("standalone_by", request.standalone_by))
         for index, name in enumerate(names)
+    }
+    if isinstance(request.method, SmoothMethod) and request.method.hessian:
+        asked["method", "hessian", "by"] = request.method.hessian.by
+    InvalidRequest.raise_if_any(
+        Fault.at(*path, detail=f"no position has the tag {name!r}; {suggestion(name, [*_RESERVED, *tags])}")
+        for path, name in asked.items()
         if name not in tags and name not in _RESERVED
     )
 
@@ -66,9 +71,7 @@ def groupings_of(request: RiskRequest) -> dict[str, Grouping]:
             return [position.obligor or position.id for position in positions]
         return [position.tags.get(name) if position.tags else None for position in positions]
 
-    return {
-        name: Grouping.of(labels(name)) for name in dict.fromkeys(request.allocate_by + request.standalone_by)
-    }
+    return {name: Grouping.of(labels(name)) for name in dict.fromkeys(asked.values())}
 
 
 def _repeated_ids(ids: list[str]) -> Iterator[Fault]:

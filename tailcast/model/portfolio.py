@@ -1,20 +1,22 @@
 """Compiles a request, and refuses one whose fields contradict each other."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from api_schemas.methods import MonteCarlo
 from api_schemas.positions import BasePosition
 from api_schemas.positions.market import Quadratic
 from api_schemas.results import ResultWarning
 from api_schemas.risk import RiskRequest
-from tailcast.arrays import Floats
+from tailcast.arrays import Floats, Ints, take_runs
 from tailcast.limits import Limits
+from tailcast.measures.heavy_tails import TailIndex
 from tailcast.model.batches import Batch, batches_by_kind
 from tailcast.model.dependence import compile_dependence, refuse_idle_fields
-from tailcast.model.dependence.base import joined
+from tailcast.model.dependence.base import Dependence, joined
 from tailcast.model.dependence.elliptical import Elliptical
 from tailcast.model.dependence.supplied import Supplied
 from tailcast.model.factors import factor_names
@@ -23,12 +25,14 @@ from tailcast.model.instruments.catalogue import compile_instruments
 from tailcast.model.instruments.recovery import Recoveries, recovery_obligors
 from tailcast.model.money import Money
 from tailcast.model.obligors import gather_obligors
+from tailcast.model.power_tails import PowerTails
 from tailcast.model.transfer.expectations import under_supplied_scenarios, with_tied_recoveries
 from tailcast.model.transfer.transfers import Transfers
 from tailcast.simulation.book import ABSENT, Book, Terms, Variables
 from tailcast.simulation.sampler import Sampler
 from tailcast.simulation.tables import NO_SCORE_TABLE, Curves
 
+_FEWEST_UNITS = 500  # rounding then moves a position by 0.1% at most
 _LARGEST_LOSS = 1e70  # its fourth power, which a standard error needs, is still finite
 
 
@@ -36,17 +40,37 @@ _LARGEST_LOSS = 1e70  # its fourth power, which a standard error needs, is still
 class Portfolio:
     book: Book
     sampler: Sampler  # plain
+    dependence: Dependence
     money: Money
     term_probabilities: Floats
     expected_losses: Floats  # of each position, in the currency
     exposures: Floats
     groupings: dict[str, Grouping]
     warnings: list[ResultWarning]
-    tail_indices: Floats | None = None  # each position's loss exceeds x with probability about x^-index
+    power_tails: PowerTails
+    term_gates: tuple[Floats, Floats]  # as probabilities below, under the model's own factors
+
+    @cached_property
+    def tail_index(self) -> TailIndex:
+        return self.power_tails.netted()
 
     @cached_property
     def expected_loss(self) -> float:
         return math.fsum(self.expected_losses.tolist())  # exact, so the order of the rows cannot matter
+
+    def select(self, positions: Ints) -> "Portfolio":
+        """These positions alone, ungrouped."""
+        terms = take_runs(self.book.term_starts, positions)[1]
+        return replace(
+            self,
+            book=self.book.select(positions),
+            term_probabilities=self.term_probabilities[terms],
+            expected_losses=self.expected_losses[positions],
+            exposures=self.exposures[positions],
+            groupings={},
+            power_tails=self.power_tails.select(positions),
+            term_gates=(self.term_gates[0][terms], self.term_gates[1][terms]),
+        )
 
 
 def compile_portfolio(request: RiskRequest, limits: Limits) -> Portfolio:
@@ -61,7 +85,8 @@ def compile_portfolio(request: RiskRequest, limits: Limits) -> Portfolio:
     factors = factor_names(model, [obligors, holders] if holders else [obligors], quadratics)
     limits.check("max_factors", len(factors), "factors", "model", "factors")
 
-    dependence = compile_dependence(model, factors, obligors, request.method.seed, warnings)
+    seed = request.method.seed if isinstance(request.method, MonteCarlo) else 0
+    dependence = compile_dependence(model, factors, obligors, seed, warnings)
     recoveries = Recoveries(holders, obligors, dependence)
     transfers = Transfers(model, obligors, dependence, warnings)
     # Formulas pass through infinities on purpose. Whatever is not finite in the end is refused.
@@ -73,7 +98,8 @@ def compile_portfolio(request: RiskRequest, limits: Limits) -> Portfolio:
 def _assemble(transfers: Transfers, recoveries: Recoveries, groupings: dict[str, Grouping]) -> Portfolio:
     dependence, constants = transfers.dependence, transfers.constants
     terms, means, curves = transfers.collect()
-    probabilities = terms.upper - terms.lower
+    gates, probabilities = (terms.lower, terms.upper), terms.upper - terms.lower
+    power_tails = PowerTails.joined(transfers.power_tails).sized(terms, curves)
     variables, terms = dependence.place(transfers.variables, terms)
     if recoveries.variables is not None:
         seconds = len(variables.keys) + recoveries.of_obligor[terms.recovery]
@@ -100,13 +126,15 @@ def _assemble(transfers: Transfers, recoveries: Recoveries, groupings: dict[str,
     return Portfolio(
         book,
         dependence.sampler,
+        dependence,
         money,
         probabilities,
         expected_losses,
         transfers.exposures,
         groupings,
         transfers.warnings,
-        transfers.tail_indices if np.isfinite(transfers.tail_indices).any() else None,
+        power_tails,
+        gates,
     )
 
 
@@ -118,7 +146,16 @@ def _money(transfers: Transfers, terms: Terms, curves: Curves, expected_losses: 
         detail=f"the position's value can pass {_LARGEST_LOSS:g}, too much to compute; check its units",
     )
     largest_step = max(bounds[terms.curve == ABSENT].max(initial=0), constants.max())
-    return Money.for_sizes(np.concatenate([bounds, constants]), largest_step)
+    money = Money.for_sizes(np.concatenate([bounds, constants]), largest_step)
+    sizes = np.bincount(terms.position, bounds, len(constants)) + constants
+    if (coarse := np.flatnonzero((sizes > 0) & (money.to_units(sizes) < _FEWEST_UNITS))).size:
+        message = (
+            f"The largest possible losses force money to be counted in units of {money.to_currency(1):g}, "
+            f"which distorts the smallest positions: {len(coarse):,}, first "
+            f"{transfers.obligors.batch.positions[coarse[0]].id!r}."
+        )
+        transfers.warnings.append(ResultWarning(code="coarse_money", message=message))
+    return money
 
 
 def _check_supplied_units(

@@ -1,23 +1,30 @@
 """Draws scenarios until there are as many as were asked for, or the measures are as precise."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
 
 from api_schemas.measures import Measure
-from api_schemas.risk import MonteCarlo
+from api_schemas.methods import MonteCarlo
 from tailcast.arrays import Floats
 from tailcast.measures.catalogue import estimate
 from tailcast.measures.estimate import Estimate
 from tailcast.measures.sample import Replicates, Sample
+from tailcast.model.groups import Grouping
 from tailcast.model.portfolio import Portfolio
-from tailcast.monte_carlo.cautions import FEW_TAIL_SCENARIOS, missed_target, unsampled_effect
+from tailcast.monte_carlo.blind_spots import BlindSpots
+from tailcast.monte_carlo.cautions import FEW_TAIL_SCENARIOS, missed_target
 from tailcast.monte_carlo.importance import plan_mixture
+from tailcast.monte_carlo.rare_losses import RareLosses, rare_losses
 from tailcast.simulation.backend import Backend, Progress, Scenarios, part_of
-from tailcast.simulation.sampler import Sampler
+from tailcast.simulation.sampler import Draws, Sampler
 from tailcast.simulation.streams import REPLICATES
 
 _FEWEST_SAMPLED_ROWS = 30
+_SOME_DRAWS = 1024
 _FIRST_ROUND = 2**15
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 16.0
 _MARGIN = 1.15  # errors are estimates too; aiming a little high usually saves a round
@@ -29,7 +36,13 @@ class Simulation:
     backend: Backend
     sampler: Sampler
     sample: Sample
+    measures: Sequence[Measure]
     estimates: list[Estimate]
+    blind_spots: BlindSpots
+    some_draws: Callable[[], Draws] | None  # under importance sampling
+
+    def rare_losses(self, grouping: Grouping) -> RareLosses:
+        return rare_losses(self.portfolio, grouping.of_position, self.sample.scenario_count, self.some_draws)
 
 
 def sample_of(scenarios: Scenarios, portfolio: Portfolio, backend: Backend) -> Sample:
@@ -72,15 +85,19 @@ def simulate(
     # Under a target the end is unknown, so each round fills only part of what is left of the bar.
     reached = 1.0 if count == most else 0.05
     scenarios = backend.simulate(sampler, portfolio.book, 0, count, part_of(progress, 0, reached))
+    some_draws = (
+        cache(partial(backend.draw, sampler, 0, _SOME_DRAWS)) if sampler.mixture.offsets.size else None
+    )
     while True:
         sample = sample_of(scenarios, portfolio, backend)
-        estimates = [estimate(measure, sample, portfolio.expected_loss) for measure in measures]
+        rare = rare_losses(portfolio, np.zeros(portfolio.book.position_count, np.int64), count, some_draws)
+        blind_spots = BlindSpots(sample, rare, portfolio.tail_index)
+        estimates = [
+            blind_spots.widen(each, estimate(each, sample, portfolio.expected_loss)) for each in measures
+        ]
         if count == most or method.target_error is None:
             break
-        growth = max(
-            _growth_needed(portfolio, sample, measure, each, method.target_error)
-            for measure, each in zip(measures, estimates, strict=True)
-        )
+        growth = max(_growth_needed(each, method.target_error) for each in estimates)
         if growth <= 1:
             break
         wanted = count * min(max(growth * _MARGIN, _LEAST_GROWTH), _MOST_GROWTH)
@@ -89,22 +106,18 @@ def simulate(
             reached,
             reached + (1 - reached) * 0.9 * count / max(count, min(most, drawn * growth)),
         )
-        del sample, estimates  # or two sorted copies would be held at once
+        del sample, estimates, blind_spots  # or two sorted copies would be held at once
         more = backend.simulate(sampler, portfolio.book, drawn, count, part_of(progress, began, reached))
         join = backend.arrays.xp.concatenate
         weights = None if more.weights is None else join([scenarios.weights, more.weights])
         scenarios = Scenarios(join([scenarios.losses, more.losses]), weights)
-    return Simulation(portfolio, backend, sampler, sample, estimates)
+    return Simulation(portfolio, backend, sampler, sample, measures, estimates, blind_spots, some_draws)
 
 
-def _growth_needed(
-    portfolio: Portfolio, sample: Sample, measure: Measure, found: Estimate, target: float
-) -> float:
+def _growth_needed(found: Estimate, target: float) -> float:
     """How many times more scenarios it takes. An error read off too few of them is not believed."""
     growth = FEW_TAIL_SCENARIOS / found.tail_scenarios
     allowed = target * abs(found.value)
     if missed_target(found, target):
         growth = max(growth, (found.std_error / allowed) ** 2 if allowed else math.inf)
-    if unsampled_effect(portfolio, sample, measure, found) > allowed:
-        growth = max(growth, _MOST_GROWTH)
     return growth

@@ -66,7 +66,7 @@ class Book:
         return len(self.constants)
 
     @cached_property
-    def _term_starts(self) -> Ints:
+    def term_starts(self) -> Ints:
         return starts_of(np.bincount(self.terms.position, minlength=self.position_count))
 
     @cached_property
@@ -83,7 +83,7 @@ class Book:
 
     def select(self, positions: Ints) -> "Book":
         """These positions alone, in this order, with the same random numbers and units."""
-        starts, chosen = take_runs(self._term_starts, positions)
+        starts, chosen = take_runs(self.term_starts, positions)
         renumbered = np.repeat(np.arange(len(positions)), np.diff(starts))
         terms = self.terms.take(chosen)._replace(position=renumbered)
         return replace(self, terms=terms, constants=self.constants[positions])

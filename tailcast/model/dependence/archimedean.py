@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from api_schemas.model.copulas import ClaytonCopula, FrankCopula, GumbelCopula
-from tailcast.arrays import Array, Floats, SparseRows
+from tailcast.arrays import Array, ArrayLibrary, Floats, SparseRows
 from tailcast.model.dependence.base import DRIVER_KNOTS, Dependence, sampler_of, with_thresholds
 from tailcast.model.numerics import gamma_of_score, root_of
 from tailcast.model.obligors import Obligors
@@ -38,13 +38,22 @@ class Archimedean(Dependence):
         loadings = SparseRows(
             np.arange(count + 1) * width, np.tile(np.arange(width), count), np.ones(count * width)
         )
-        self.factors = []
+        self.factors, self.has_atoms = [], isinstance(copula, FrankCopula)
         self.variables = Variables(variable_keys(obligors.names), np.ones(count), loadings)
         self.residual_quantiles = _residual_quantiles()
         self.sampler = sampler_of(seed, width, np.eye(width), parts)
 
     def place(self, variables: Variables, terms: Terms) -> tuple[Variables, Terms]:
         return variables, with_thresholds(terms, self._family.quantile)
+
+    def residual_below(self, x: Array, arrays: ArrayLibrary) -> Array:
+        return arrays.xp.exp(-arrays.xp.exp(arrays.xp.minimum(-x, 700.0)))
+
+    def score_of(self, ratios: Floats) -> Floats:
+        return self._family.score(ratios)
+
+    def ratio_of(self, scores: Floats) -> Floats:
+        return self._family.quantile(special.ndtr(scores))
 
     def scores(self) -> Floats:
         return _scores(self._family)
@@ -64,6 +73,10 @@ class _Family(ABC):
 
     @abstractmethod
     def quantile(self, probability: Floats) -> Floats: ...
+
+    def score(self, x: Floats) -> Floats:
+        with np.errstate(over="ignore", divide="ignore"):
+            return np.clip(special.ndtri_exp(self.log_probability(x)), -38, 38)
 
 
 class _Clayton(_Family):
@@ -179,7 +192,4 @@ def _log_frailty(family: _Family) -> list[Spline]:
 
 @lru_cache(maxsize=32)
 def _scores(family: _Family) -> Floats:
-    with np.errstate(over="ignore", divide="ignore"):
-        return score_table(
-            lambda x: np.clip(special.ndtri_exp(family.log_probability(x)), -38, 38), 50 * (1 + family.theta)
-        )
+    return score_table(family.score, 50 * (1 + family.theta))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from tailcast.arrays import Floats, SparseRows
+from tailcast.arrays import Array, ArrayLibrary, Floats, SparseRows
 from tailcast.simulation.book import Terms, Variables
 from tailcast.simulation.sampler import Sampler
 from tailcast.simulation.tables import NO_SCORE_TABLE, Spline, Splines
@@ -19,10 +19,23 @@ class Dependence(ABC):
     sampler: Sampler
     variables: Variables  # one for each obligor
     residual_quantiles: Floats
+    has_atoms = False  # its one driver picks among separate values of the factors
 
     @abstractmethod
     def place(self, variables: Variables, terms: Terms) -> tuple[Variables, Terms]:
         """Turns gates that are given as probabilities into values of the variables."""
+
+    @abstractmethod
+    def residual_below(self, x: Array, arrays: ArrayLibrary) -> Array:
+        """The probability that an obligor's own draw is below `x`."""
+
+    def score_of(self, ratios: Floats) -> Floats:
+        """The normal score of `y / w`, at which curves are read."""
+        return ratios
+
+    def ratio_of(self, scores: Floats) -> Floats:
+        """The inverse of `score_of`."""
+        return scores
 
     def scores(self) -> Floats:
         """The score table, for books with curves."""

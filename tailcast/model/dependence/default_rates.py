@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse, special
 
 from api_schemas.model.copulas import CreditRiskPlus, DiscreteStates
-from tailcast.arrays import Floats, Ints, SparseRows
+from tailcast.arrays import Array, ArrayLibrary, Floats, Ints, SparseRows
 from tailcast.model.checks import as_probabilities, refuse_model
 from tailcast.model.dependence.base import DRIVER_KNOTS, Dependence, sampler_of
 from tailcast.model.numerics import distinct_rows, gamma_of_score, score_of_gamma
@@ -30,7 +30,7 @@ _LARGEST_INTENSITY = 1e12
 _CHUNK_CELLS = 2**22
 
 
-class _DefaultRates(Dependence):
+class DefaultRates(Dependence):
     def __init__(self, kind: str, factors: list[str], obligors: Obligors) -> None:
         self.factors, self._kind, self._book = factors, kind, obligors.batch
         weights = obligors.loadings(factors)
@@ -78,8 +78,10 @@ class _DefaultRates(Dependence):
         self._book.refuse(np.bincount(positions), detail=detail)
 
 
-class States(_DefaultRates):
+class States(DefaultRates):
     """Discrete states of the world (Martin, chapter 2). The draw is uniform, and the intensity is the PD."""
+
+    has_atoms = True
 
     def __init__(self, copula: DiscreteStates, factors: list[str], obligors: Obligors, seed: int) -> None:
         super().__init__(copula.kind, factors, obligors)
@@ -95,6 +97,9 @@ class States(_DefaultRates):
         splines = [Spline(knots, np.pad(row[:, None], ((0, 0), (0, 3)))) for row in self._multipliers]
         self.sampler = sampler_of(seed, len(factors), np.ones((len(factors), 1)), splines)
         self.residual_quantiles = _uniform_quantiles()
+
+    def residual_below(self, x: Array, arrays: ArrayLibrary) -> Array:
+        return arrays.xp.clip(x / _STRETCH, 0.0, 1.0)
 
     def _intensities(self, pds: Floats, weights: SparseRows, own_weights: Floats) -> Floats:
         matrix = sparse.csr_array(
@@ -123,7 +128,7 @@ def _multipliers(copula: DiscreteStates, name: str, probabilities: Floats) -> Fl
     return multipliers
 
 
-class GammaSectors(_DefaultRates):
+class GammaSectors(DefaultRates):
     """CreditRisk+ (Credit Suisse Financial Products, 1997), where a default is the first Poisson event.
 
     The draw is exponential, and the sectors' Laplace transforms give the probability of survival.
@@ -131,10 +136,13 @@ class GammaSectors(_DefaultRates):
 
     def __init__(self, copula: CreditRiskPlus, factors: list[str], obligors: Obligors, seed: int) -> None:
         super().__init__(copula.kind, factors, obligors)
-        self._variances = np.array([copula.relative_stds[name] for name in factors]) ** 2
-        splines = [_gamma_sector(variance) for variance in self._variances.tolist()]
+        self.variances = np.array([copula.relative_stds[name] for name in factors]) ** 2
+        splines = [_gamma_sector(variance) for variance in self.variances.tolist()]
         self.sampler = sampler_of(seed, len(factors), np.eye(len(factors)), splines)
         self.residual_quantiles = _exponential_quantiles()
+
+    def residual_below(self, x: Array, arrays: ArrayLibrary) -> Array:
+        return -arrays.xp.expm1(-arrays.xp.maximum(x, 0.0) / _STRETCH)
 
     def _intensities(self, pds: Floats, weights: SparseRows, own_weights: Floats) -> Floats:
         # Minus the log of survival is concave in the intensity, so Newton's steps rise to the root.
@@ -142,7 +150,7 @@ class GammaSectors(_DefaultRates):
         intensities, rows = wanted.copy(), np.flatnonzero(pds > 0)
         while rows.size:
             part, now, own = weights.take(rows), intensities[rows], own_weights[rows]
-            owner, variances = part.row_of_entries(), self._variances[part.columns]
+            owner, variances = part.row_of_entries(), self.variances[part.columns]
             growth = now[owner] * part.values * variances
             found = own * now + np.bincount(owner, np.log1p(growth) / variances, len(rows))
             step = (wanted[rows] - found) / (own + np.bincount(owner, part.values / (1 + growth), len(rows)))

@@ -9,7 +9,7 @@ from scipy import linalg, sparse, special
 from api_schemas.model import Model
 from api_schemas.model.copulas import StudentTCopula
 from api_schemas.results import ResultWarning
-from tailcast.arrays import Floats, SparseRows, Words
+from tailcast.arrays import Array, ArrayLibrary, Floats, SparseRows, Words
 from tailcast.model.dependence.base import DRIVER_KNOTS, SCORE_REACH, Dependence, sampler_of, with_thresholds
 from tailcast.model.dependence.correlation import correlation_matrix, correlation_root
 from tailcast.model.numerics import gamma_of_score, score_of_student, student_of_score, student_quantile
@@ -71,6 +71,15 @@ class Elliptical(Dependence):
 
     def place(self, variables: Variables, terms: Terms) -> tuple[Variables, Terms]:
         return variables, with_thresholds(terms, self._quantile)
+
+    def residual_below(self, x: Array, arrays: ArrayLibrary) -> Array:
+        return arrays.ndtr(x)
+
+    def score_of(self, ratios: Floats) -> Floats:
+        return ratios if self.dof is None else score_of_student(self.dof, ratios)
+
+    def ratio_of(self, scores: Floats) -> Floats:
+        return scores if self.dof is None else student_of_score(self.dof, scores)
 
     def scores(self) -> Floats:
         return NO_SCORE_TABLE if self.dof is None else _student_scores(self.dof)

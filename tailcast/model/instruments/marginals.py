@@ -14,6 +14,7 @@ from tailcast.model.batches import rows_by_type
 from tailcast.model.dependence.base import SCORE_REACH
 from tailcast.model.dependence.supplied import Supplied
 from tailcast.model.numerics import gamma_of_score, score_of_gamma, score_of_student, student_of_score
+from tailcast.model.power_tails import PowerTails
 from tailcast.model.transfer.transfers import Transfers
 
 _HEAVIEST_TAIL = 1.05  # nearer to 1, most of the mean lies at probabilities that a double cannot hold
@@ -122,7 +123,7 @@ def admit_tails(
     # Supplied factors are bounded, so only the residual's share of the variance makes a tail.
     is_supplied = isinstance(transfers.dependence, Supplied)
     variances = transfers.variables.residuals[variables] ** 2 if is_supplied else np.ones(len(positions))
-    for of_move, power in zip(moves.law.tail_indices(moves.shape), powers, strict=True):
+    for side, (of_move, power) in enumerate(zip(moves.law.tail_indices(moves.shape), powers, strict=True)):
         indices = of_move / (np.abs(power) * variances)
         transfers.obligors.batch.refuse(
             np.bincount(positions[indices <= _HEAVIEST_TAIL]),
@@ -130,7 +131,8 @@ def admit_tails(
             f"whose index is not above {_HEAVIEST_TAIL}; raise dof, lower the Pareto shape, or bound the "
             "payoff",
         )
-        np.minimum.at(transfers.tail_indices, positions, np.where(power > 0, indices, np.inf))
+        columns = np.broadcast_arrays(positions, variables, side, indices, np.sign(power) * 1.0)
+        transfers.power_tails.append(PowerTails._make(column[np.isfinite(indices)] for column in columns))
         reach = np.minimum(reach, -special.ndtri(_WIDEST_SPAN**-indices))
     if (reach < SCORE_REACH).any() and all(warning.code != "tail_cut" for warning in transfers.warnings):
         worst = int(reach.argmin())

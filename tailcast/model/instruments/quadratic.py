@@ -55,7 +55,8 @@ def compile_quadratics(batch: Batch[Quadratic], transfers: Transfers) -> None:
     ones = np.ones(len(positions))
     moves = Moves(STUDENT_T if dependence.dof else NORMAL, 0 * ones, ones, (dependence.dof or 0) * ones)
     add_polynomials(positions, transfers.add_variables(joined(parts)), np.vstack(losses), moves, transfers)
-    transfers.tail_indices[batch.indices[is_bounded]] = np.inf
+    for tails in transfers.power_tails:  # where the squares' gains outgrow the linear part's losses
+        tails.growth[np.isin(tails.position, batch.indices[is_bounded])] = -1.0
 
 
 def _variables(directions: Floats, columns: Ints, dependence: Elliptical) -> tuple[Variables, Floats]:

@@ -17,13 +17,13 @@ _REACH = 7.5  # of a residual draw
 _CHUNK_CELLS = 2**18
 
 
-class _Curve(NamedTuple):
+class Curve(NamedTuple):
     origin: float
     density: float
     nodes: Floats
 
     @classmethod
-    def of(cls, curves: Curves, index: int) -> "_Curve":
+    def of(cls, curves: Curves, index: int) -> "Curve":
         nodes = curves.values[curves.starts[index] : curves.starts[index + 1]]
         return cls(curves.origins[index], curves.densities[index], nodes)
 
@@ -46,7 +46,7 @@ class _Curve(NamedTuple):
         count = math.ceil(min((centres.max() - first) * density, len(centres))) + 4
         if count < len(centres):
             grid = first + np.arange(-1, count - 1) / density
-            return _Curve(first, density, self.smoothed(grid, spread, gate))(centres)
+            return Curve(first, density, self.smoothed(grid, spread, gate))(centres)
 
         intervals = len(self.nodes) - 3
         ends = np.maximum([self.origin, self.origin + intervals / self.density], gate)
@@ -77,7 +77,7 @@ def with_tied_recoveries(
     first, place = distinct_rows(correlations, pds[tied], terms.curve[tied])
     found = np.zeros(len(first))
     for index, (term, correlation) in enumerate(zip(tied[first], correlations[first], strict=True)):
-        curve, spread = _Curve.of(curves, terms.curve[term]), math.sqrt(1 - correlation**2)
+        curve, spread = Curve.of(curves, terms.curve[term]), math.sqrt(1 - correlation**2)
         step = min(max(spread / 2, 2 / curve.density, 1 / 256), 0.4)
         values, weights = dependence.given_default(pds[term], step)
         found[index] = pds[term] * (curve.smoothed(correlation * values, spread) * weights).sum()
@@ -90,7 +90,7 @@ def under_supplied_scenarios(
     supplied: Supplied, variables: Variables, terms: Terms, curves: Curves
 ) -> tuple[Floats, Floats]:
     """Each term's probability, and its mean per unit. Within a scenario all variables are independent."""
-    laws, weights = _laws(variables), supplied.probabilities
+    laws, weights = laws_of(variables), supplied.probabilities
     second_laws = np.where(terms.recovery == ABSENT, ABSENT, laws[terms.recovery])
     first, place = distinct_rows(terms.lower, terms.upper, terms.curve, second_laws, laws[terms.variable])
     distinct = terms.take(first)  # in order of law
@@ -106,7 +106,7 @@ def under_supplied_scenarios(
             lower, upper = distinct.lower[term], distinct.upper[term]
             losses = inside = _below(upper, centres, spread) - _below(lower, centres, spread)
             if distinct.curve[term] != ABSENT:
-                curve = _Curve.of(curves, distinct.curve[term])
+                curve = Curve.of(curves, distinct.curve[term])
                 if distinct.recovery[term] == ABSENT:
                     losses = curve.smoothed(centres, spread, lower)
                 else:
@@ -121,7 +121,7 @@ def _below(threshold: float, centres: Floats, spread: float) -> Floats:
     return (centres < threshold).astype(np.float64)
 
 
-def _laws(variables: Variables) -> Ints:
+def laws_of(variables: Variables) -> Ints:
     """A number that is equal for variables with equal loadings and residuals."""
     starts, columns, values = (array.tolist() for array in variables.loadings)
     seen: dict[tuple[float, ...], int] = {}

@@ -14,6 +14,7 @@ from tailcast.model.dependence.base import SCORE_REACH, Dependence, joined
 from tailcast.model.dependence.supplied import Supplied
 from tailcast.model.numerics import distinct_rows
 from tailcast.model.obligors import Obligors
+from tailcast.model.power_tails import PowerTails
 from tailcast.model.transfer.tabulation import Shapes, Tabulation, TooManyNodes, joined_curves
 from tailcast.simulation.book import ABSENT, Terms, Variables
 from tailcast.simulation.tables import Curves
@@ -36,7 +37,7 @@ class Transfers:
         count = len(obligors.batch)
         self.constants, self.exposures = np.zeros(count), np.zeros(count)
         self.pds = np.full(count, np.nan)  # of the positions that state one
-        self.tail_indices = np.full(count, np.inf)
+        self.power_tails: list[PowerTails] = []
         self.reads_raw_move = np.zeros(count, bool)  # and so suits a supplied factor in any unit
         self.variables = dependence.variables
         self._terms: list[tuple[Terms, Floats]] = []

@@ -1,0 +1,80 @@
+"""When an analytic method is outside its comfort."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from api_schemas import measures, methods
+from api_schemas.results import MeasureResult, ResultWarning
+from tailcast.analytic.large_portfolio import Systematic
+from tailcast.analytic.laws import DEEPEST_TAIL
+from tailcast.analytic.poisson import Poisson
+from tailcast.analytic.solver import Solved, is_imprecise
+from tailcast.analytic.suitability import MOMENTS
+from tailcast.arrays import HOST
+from tailcast.measures.distortions import distortion_of
+
+# The share of a measure's excess over expected loss that one obligor's loss may be.
+_LUMPY = {"normal": 0.1, "granularity": 0.1, "saddlepoint": 0.25}
+_NOTABLE_OWN_RISK = 0.1  # of that excess; ignoring it then costs a few percent
+_NOTABLE_ADJUSTMENT = 0.25
+_NOTABLE_ERROR = 0.01
+
+
+def cautions(
+    method: methods.Analytic, solved: Solved, measure: measures.Measure, found: MeasureResult, excess: float
+) -> Iterator[ResultWarning]:
+    """`excess` is the measure less the expected loss, before normalising."""
+    solution, name, value = solved.solution, measure.name, found.value or 0.0
+    error, unit = found.integration_error or 0.0, solved.loss_unit or 0.0
+    if is_imprecise(method, measure, value, error, unit):
+        remedy = (
+            "The limit on work came first." if method.tolerance else "State method.tolerance to go further."
+        )
+        message = f"Integration over the factors leaves {name} uncertain by {error:.3g}. {remedy}"
+        yield ResultWarning(code="tolerance_missed", message=message)
+    if (found.lattice_error or 0.0) > _NOTABLE_ERROR * abs(value):
+        message = (
+            f"A loss unit of {unit:g} leaves {name} uncertain by {found.lattice_error:.3g}. Lower "
+            "method.loss_unit, or use saddlepoint."
+        )
+        yield ResultWarning(code="coarse_lattice", message=message)
+    if isinstance(measure, MOMENTS):
+        return
+    if solution.largest_approximated > _LUMPY.get(method.kind, math.inf) * abs(excess):
+        better = "fourier" if isinstance(method, methods.Saddlepoint) else "saddlepoint, fourier"
+        message = (
+            f"One obligor can lose {solution.largest_approximated:.4g}, too large a part of {name} for "
+            f"{method.kind} to be relied on. Use {better} or monte_carlo."
+        )
+        yield ResultWarning(code="lumpy_book", message=message)
+    if isinstance(solution, Systematic):
+        own = math.sqrt(solution.node_weights(measure) @ solution.moments.variances)
+        if own > _NOTABLE_OWN_RISK * abs(excess):
+            message = (
+                f"{name} leaves out the obligors' own risk, whose standard deviation there is {own:.4g}. Use "
+                "saddlepoint to include it."
+            )
+            yield ResultWarning(code="unsystematic_risk_ignored", message=message)
+    if solution.adjustment(measure) > _NOTABLE_ADJUSTMENT * abs(excess):
+        message = (
+            f"The adjustment is too large a part of {name} to be relied on. Use saddlepoint or monte_carlo."
+        )
+        yield ResultWarning(code="large_adjustment", message=message)
+    weight = float(distortion_of(measure).value(np.array([DEEPEST_TAIL]), HOST)[0])
+    if weight > _NOTABLE_ERROR and solution.laws[0].tails[1] < DEEPEST_TAIL:
+        message = (
+            f"{name} puts {weight:.0%} of its weight on losses rarer than {DEEPEST_TAIL:g}, which are not "
+            "resolved, so it may be far off."
+        )
+        yield ResultWarning(code="tail_unresolved", message=message)
+
+
+def model_cautions(method: methods.Analytic, solved: Solved) -> Iterator[ResultWarning]:
+    if isinstance(solved.solution, Poisson) and isinstance(method, methods.Fourier) and not method.defaults:
+        message = (
+            "Defaults are Poisson events, as in CreditRisk+: an obligor can default more than once, so the "
+            "tail is heavier than under the other methods. State method.defaults as poisson or bernoulli."
+        )
+        yield ResultWarning(code="poisson_defaults", message=message)
