@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcast.arrays import Floats, Ints
+from tailcast.arrays import Floats
 from tailcast.simulation import tables
-from tailcast.simulation.tables import Curves, Splines
+from tailcast.simulation.tables import Splines
 
 
 def _cubic(cubics: Floats, x: Floats) -> Floats:
@@ -37,19 +37,6 @@ def spline(splines: Splines, index: int, x: Floats) -> Floats:
     x = np.maximum(x, knots[0])
     piece = np.searchsorted(knots, x, side="right") - 1
     return _cubic(splines.cubics[pieces][piece], x - knots[piece])
-
-
-def curve(curves: Curves, index: Ints, z: Floats) -> Floats:
-    intervals = curves.starts[index + 1] - curves.starts[index] - 3
-    place = np.clip((z - curves.origins[index]) * curves.densities[index], 0, intervals)
-    interval = np.minimum(place.astype(np.int64), intervals - 1)
-    x = place - interval
-    before, left, right, after = (curves.values[curves.starts[index] + interval + n] for n in range(4))
-    # Everett's form of the cubic: the chord, less a term in each end's second difference.
-    chord = right - left
-    bend_left, bend_right = chord - (left - before), (after - right) - chord
-    value: Floats = left + x * (chord - ((1 - x) * (1 / 6)) * ((2 - x) * bend_left + (1 + x) * bend_right))
-    return value
 
 
 def exp(x: Floats) -> Floats:

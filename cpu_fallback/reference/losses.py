@@ -29,5 +29,5 @@ def term_losses(book: Book, terms: Terms, seed: int, scenarios: Ints, draws: Dra
         recovery = terms.recovery[curved]
         second = book.variables.take(recovery[recovery != ABSENT])
         z[recovery != ABSENT] = value_of(second, RECOVERY_STREAM, normal_quantile_table())
-        losses[curved] *= functions.curve(book.curves, terms.curve[curved, None], z)
+        losses[curved] *= book.curves.at(terms.curve[curved, None], z)
     return losses

@@ -34,7 +34,7 @@ def counts_poisson_events(method: methods.Fourier, book: PooledBook) -> bool:
 
 def _objection(kind: str, request: RiskRequest, book: PooledBook, space: FactorSpace) -> str | None:
     terms, residuals = book.portfolio.book.terms, book.portfolio.book.variables.residuals
-    if book.portfolio.tail_indices is not None:
+    if np.isfinite(book.portfolio.tail_index.either):
         return "cannot follow a position whose loss has a power-law tail"
     if (
         space.is_supplied

@@ -1,23 +1,36 @@
 """What a loss with a power-law tail, `P[L > x] ~ x^-index`, does to a measure. No sample can show this."""
 
+import math
+from typing import NamedTuple
+
 from api_schemas import measures
 from tailcast.measures.distortions import Power, distortion_of
 
 
-def _margin(measure: measures.Measure, index: float) -> float:
-    """The weight beyond tail probability `s`, times the loss there, falls as `s` to this power."""
+class TailIndex(NamedTuple):
+    """Infinite where the tail is lighter than any power."""
+
+    loss: float
+    either: float  # of the loss or of the gain, whichever is heavier
+
+
+def _margin(measure: measures.Measure, index: TailIndex) -> float:
+    """The weight beyond tail probability `s`, times the amount there, falls as `s` to this power."""
     if isinstance(measure, measures.ValueAtRisk):
         return 1.0
     if isinstance(measure, measures.Std | measures.GaussianValueAtRisk):
-        return 1 - 2 / index
+        return 1 - 2 / index.either
     distortion = distortion_of(measure)
-    return (distortion.exponent if isinstance(distortion, Power) else 1.0) - 1 / index
+    of_loss = (
+        distortion.exponent if isinstance(distortion, Power) and index.loss < math.inf else 1.0
+    ) - 1 / index.loss
+    return min(of_loss, 1 - 1 / index.either) if distortion.reach == 1 else of_loss
 
 
-def is_infinite(measure: measures.Measure, index: float) -> bool:
-    return index < float("inf") and _margin(measure, index) <= 1e-12
+def is_infinite(measure: measures.Measure, index: TailIndex) -> bool:
+    return _margin(measure, index) <= 1e-12
 
 
-def has_infinite_variance(measure: measures.Measure, index: float) -> bool:
+def has_infinite_variance(measure: measures.Measure, index: TailIndex) -> bool:
     """Of its estimate, whose standard error is then only a guide."""
-    return index < float("inf") and _margin(measure, index) <= 0.5
+    return _margin(measure, index) <= 0.5

@@ -26,5 +26,6 @@ def mean_and_std(sample: Sample, of_mean: float, of_std: float) -> Estimate:
             sample.per_probability(0, of_mean + of_std * scores), shares + spread, [mean], of_mean
         )
 
-    tail_scenarios = 1 / float(((squares.values if std else sample.probabilities) ** 2).sum())
+    shares = squares if std else Span(0, sample.probabilities)
+    tail_scenarios = sample.effective_count(shares, 1 / float((shares.values**2).sum()))
     return Estimate(value, error, around(value, error, sample.critical_value), tail_scenarios, weighting)

@@ -70,12 +70,12 @@ def effective_scenarios(sample: Sample, weights: Array, reach: float) -> float:
     An atom that straddles the reach counts only in part: ties do not make a thin tail better known.
     """
     last = len(weights) - 1
-    squares = sample.share_out(0, weights).values ** 2
+    span = sample.share_out(0, weights)
+    squares = span.values**2
     cut, mass = int(sample.starts[last]), float(sample.masses[last])
     inside = min(reach - float(sample.exceedance[last]), mass)
-    return 1 / (
-        float(squares[:cut].sum()) + float(squares[cut:].sum()) * (mass / inside if inside > 0 else 1)
-    )
+    total = float(squares[:cut].sum()) + float(squares[cut:].sum()) * (mass / inside if inside > 0 else 1)
+    return sample.effective_count(span, 1 / total)
 
 
 def _tail_scenarios(threshold: Threshold) -> float:

@@ -81,6 +81,7 @@ class Sample:
             self._weigh(weights[self.order])
 
         independent, run = replicates or Replicates(self.scenario_count)
+        self._rows = independent if replicates is not None and run == 1 else 0
         self.replicate_count = min(REPLICATES, independent)
         self.replicates = (self.order if replicates is None else self.order // run % independent) & (
             REPLICATES - 1
@@ -140,6 +141,13 @@ class Sample:
         sums = self.by_replicate(span)
         deviations: Floats = sums - sums.sum() * self.replicate_probabilities
         return deviations
+
+    def effective_count(self, span: Span, kish_count: float) -> float:
+        """Scenarios that repeat one supplied row count once."""
+        if not self._rows:
+            return kish_count
+        rows = self.arrays.to_host(self.order[span.ranks]) % self._rows
+        return min(kish_count, 1 / float((np.bincount(rows, self.arrays.to_host(span.values)) ** 2).sum()))
 
     @property
     def critical_value(self) -> float:

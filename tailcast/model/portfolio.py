@@ -148,7 +148,7 @@ def _money(transfers: Transfers, terms: Terms, curves: Curves, expected_losses: 
     largest_step = max(bounds[terms.curve == ABSENT].max(initial=0), constants.max())
     money = Money.for_sizes(np.concatenate([bounds, constants]), largest_step)
     sizes = np.bincount(terms.position, bounds, len(constants)) + constants
-    if (coarse := np.flatnonzero((sizes > 0) & (money.to_units(sizes) < _FEWEST_UNITS))).size:
+    if (coarse := np.flatnonzero((sizes > 0) & (sizes < money.to_currency(_FEWEST_UNITS)))).size:
         message = (
             f"The largest possible losses force money to be counted in units of {money.to_currency(1):g}, "
             f"which distorts the smallest positions: {len(coarse):,}, first "

@@ -12,6 +12,7 @@ from tailcast.model.groups import Grouping
 from tailcast.monte_carlo.columns import Columns, weight_matrix
 from tailcast.monte_carlo.simulation import Simulation
 from tailcast.simulation.backend import Progress, part_of
+from tailcast.simulation.book import ABSENT
 
 _CHUNK_CELLS = 2**22  # positions x columns held at once
 _PASS_ENTRIES = 2**22  # beyond this many weights, further measures get a pass of their own
@@ -40,6 +41,14 @@ def allocate(simulation: Simulation, progress: Progress) -> list[Allocation]:
         allocations += _replay(
             simulation, weightings, part_of(progress, done / count, (done + len(weightings)) / count)
         )
+
+    for name, grouping in simulation.portfolio.groupings.items():
+        rare = simulation.rare_losses(grouping)
+        for measure, allocation in zip(simulation.measures, allocations, strict=True):
+            errors = allocation.shares[name].std_errors
+            np.maximum(
+                errors, simulation.blind_spots.contribution_errors(measure, rare, len(errors)), out=errors
+            )
     return allocations
 
 
@@ -88,7 +97,7 @@ def _replay(simulation: Simulation, weightings: list[Weighting], progress: Progr
         {name: Shares(*np.zeros((2, len(grouping.keys)))) for name, grouping in portfolio.groupings.items()}
         for _ in weightings
     ]
-    was_seen = np.zeros((len(weightings), book.position_count), bool)
+    own_sizes = np.zeros((len(weightings), book.position_count))
 
     order, step = _completing_order(portfolio.groupings.values()), _CHUNK_CELLS // matrix.column_count
     for start in range(0, len(order), step):
@@ -99,8 +108,8 @@ def _replay(simulation: Simulation, weightings: list[Weighting], progress: Progr
         )
         sums = simulation.backend.weighted_sums(simulation.sampler, part, matrix, watch)
         rows = sums * portfolio.money.to_currency(1 / part.position_gains)[:, None]
-        for seen, layout in zip(was_seen, layouts, strict=True):
-            seen[positions] = sums[:, layout.replicates].any(axis=1)
+        for sizes, layout in zip(own_sizes, layouts, strict=True):
+            sizes[positions] = np.abs(rows[:, layout.replicates].sum(axis=1)) * layout.scale
         for name, total in totals.items():
             groups, group_rows = total.add(positions, rows)
             for shares, layout in zip(found, layouts, strict=True):
@@ -108,10 +117,13 @@ def _replay(simulation: Simulation, weightings: list[Weighting], progress: Progr
 
     return [
         Allocation(
-            {name: _finish(simulation, name, each, weighting, seen) for name, each in shares.items()},
+            {
+                name: _finish(simulation, name, each, weighting, layout.scale, sizes)
+                for name, each in shares.items()
+            },
             weighting.bandwidth,
         )
-        for shares, weighting, seen in zip(found, weightings, was_seen, strict=True)
+        for shares, weighting, layout, sizes in zip(found, weightings, layouts, own_sizes, strict=True)
     ]
 
 
@@ -122,16 +134,14 @@ def _completing_order(groupings: Iterable[Grouping]) -> Ints:
 
 
 def _finish(
-    simulation: Simulation,
-    name: str,
-    shares: Shares,
-    weighting: Weighting,
-    was_seen: np.typing.NDArray[np.bool_],
+    simulation: Simulation, name: str, shares: Shares, weighting: Weighting, scale: float, own_sizes: Floats
 ) -> Shares:
     portfolio, book = simulation.portfolio, simulation.portfolio.book
     grouping, to_currency = portfolio.groupings[name], portfolio.money.to_currency
     values = shares.values + weighting.total * grouping.total(to_currency(book.constants))
-    errors = shares.std_errors
+    # The kernels cut each weighted loss to a whole number, which shows where a curve's far end is huge.
+    cut = len(weighting.weights.values) * scale * grouping.total(to_currency(1 / book.position_gains)) / 2
+    errors = np.hypot(shares.std_errors, cut * (shares.values != 0))
 
     # A loss that is the same in every weighted scenario should read as itself, without the sums' rounding.
     is_certain = errors <= _ROUNDING * np.abs(shares.values)
@@ -139,11 +149,14 @@ def _finish(
     tidy = np.flatnonzero(is_certain & (shares.values != 0))
     values[tidy] = [float(f"{value:.12g}") for value in values[tidy].tolist()]
 
-    # No loss seen does not prove that there is none: the error is then that of missing one.
-    is_unseen = grouping.total(was_seen.astype(float)) == 0
+    # Next to no loss seen does not prove that there is none: the error is then that of missing one.
+    sizes = abs(weighting.weights.values)
+    one_loss = to_currency(book.position_bounds) * (float((sizes**2).sum()) / (float(sizes.sum()) or 1.0))
+    always_moves = book.terms.position[(book.terms.curve != ABSENT) & (book.terms.recovery == ABSENT)]
+    one_loss[always_moves] *= own_sizes[always_moves] == 0
+    is_unseen = grouping.total(own_sizes) < grouping.total(one_loss) / grouping.sizes / 2
     if is_unseen.any() and values.any():
-        typical_size = np.sqrt(grouping.total(to_currency(book.position_bounds) ** 2) / grouping.sizes)
-        sizes = abs(weighting.weights.values)
-        typical_weight = float((sizes**2).sum()) / (float(sizes.sum()) or 1.0)
-        errors[is_unseen] = np.maximum(errors, typical_size * typical_weight)[is_unseen]
+        errors[is_unseen] = np.maximum(errors, np.sqrt(grouping.total(one_loss**2) / grouping.sizes))[
+            is_unseen
+        ]
     return Shares(values, errors)

@@ -1,5 +1,6 @@
 """Lays several measures' scenario weights side by side, so that one pass serves them all."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,6 +57,9 @@ def weight_matrix(sample: Sample, weightings: list[Weighting]) -> tuple[Scenario
         spans, stop = Columns.spans(weighting), first + Columns.width(weighting)
         middle = stop - len(weighting.probes)
         scales = [float(xp.abs(span.values).sum()) or 1.0 for span in spans]
+        # Each batch has a column of its own, so its weights can be larger and keep more digits.
+        largest = _pooled(sample.by_replicate(Span(spans[0].first, xp.abs(spans[0].values)))).max()
+        scales[0] = 2.0 ** math.frexp(largest * (1 + 1e-9))[1]
         batches = (sample.replicates[weighting.weights.ranks] & (_BATCHES - 1)).astype(np.int32)
         pieces += zip(spans, [batches + first, *range(middle, stop)], scales, strict=True)
         deviations = [

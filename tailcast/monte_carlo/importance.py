@@ -20,7 +20,6 @@ from tailcast.arrays import HOST, Floats
 from tailcast.measures.distortions import distortion_of
 from tailcast.measures.sample import Sample
 from tailcast.model.portfolio import Portfolio
-from tailcast.monte_carlo.cautions import tail_index
 from tailcast.monte_carlo.clusters import Cluster, find_clusters, without_noise
 from tailcast.simulation.backend import Backend, Progress
 from tailcast.simulation.sampler import PLAIN, Mixture
@@ -52,7 +51,7 @@ def plan_mixture(
         return PLAIN
     size = max(scenarios // 64, min(48 * sampler.driver_count, scenarios // 8))
     size = 512 * max(4, min(size, 2**15, 2**23 // sampler.driver_count) // 512)
-    rungs, guess = _rungs_for(measures, tail_index(portfolio)), _guess_direction(portfolio)
+    rungs, guess = _rungs_for(measures, portfolio.tail_index.loss), _guess_direction(portfolio)
     axes = [guess, np.eye(1, sampler.driver_count, sampler.driver_count - 1)[0]][: 1 + sampler.has_scale]
     shifts = [Shift(1.0, length * axis) for axis in axes for length in (-2.0, 2.0)]
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from api_schemas.measures import Measure
 from tailcast.measures.catalogue import estimate
+from tailcast.measures.heavy_tails import is_infinite
 from tailcast.model.groups import Grouping
 from tailcast.monte_carlo.allocation import Shares
+from tailcast.monte_carlo.blind_spots import BlindSpots
 from tailcast.monte_carlo.simulation import Simulation, sample_of
 from tailcast.simulation.backend import Progress, part_of
 
@@ -17,13 +19,19 @@ def standalone(
 ) -> list[Shares]:
     """On the portfolio's own scenarios, so that a coherent measure's contribution never exceeds it."""
     portfolio, backend, count = simulation.portfolio, simulation.backend, len(grouping.keys)
-    found = [Shares(*np.zeros((2, count))) for _ in measures]
+    found = [Shares(*np.full((2, count), np.inf)) for _ in measures]
     expected_losses = grouping.total(portfolio.expected_losses).tolist()
+    rare = simulation.rare_losses(grouping)
     for group, members in enumerate(grouping.members()):
         book, watch = portfolio.book.select(members), part_of(progress, group / count, (group + 1) / count)
         scenarios = backend.simulate(simulation.sampler, book, 0, simulation.sample.scenario_count, watch)
-        sample = sample_of(scenarios, portfolio, backend)
+        sample, index = (
+            sample_of(scenarios, portfolio, backend),
+            portfolio.power_tails.select(members).netted(),
+        )
+        blind_spots = BlindSpots(sample, rare.of(group), index)
         for measure, shares in zip(measures, found, strict=True):
-            alone = estimate(measure, sample, expected_losses[group])
-            shares.values[group], shares.std_errors[group] = alone.value, alone.std_error
+            if not is_infinite(measure, index):
+                alone = blind_spots.widen(measure, estimate(measure, sample, expected_losses[group]))
+                shares.values[group], shares.std_errors[group] = alone.value, alone.std_error
     return found

@@ -123,6 +123,21 @@ class Curves(NamedTuple):
     def none(cls) -> "Curves":
         return cls(np.zeros(1, np.int64), np.zeros(0), np.zeros(0), np.zeros(0))
 
+    def at(self, index: Ints, z: Floats) -> Floats:
+        """The order of operations is part of every backend's definition."""
+        intervals = self.starts[index + 1] - self.starts[index] - 3
+        place = np.clip((z - self.origins[index]) * self.densities[index], 0, intervals)
+        interval = np.minimum(place.astype(np.int64), intervals - 1)
+        x = place - interval
+        before, left, right, after = (self.values[self.starts[index] + interval + n] for n in range(4))
+        # Everett's form of the cubic: the chord, less a term in each end's second difference.
+        chord = right - left
+        bend_left, bend_right = chord - (left - before), (after - right) - chord
+        value: Floats = left + x * (
+            chord - ((1 - x) * (1 / 6)) * ((2 - x) * bend_left + (1 + x) * bend_right)
+        )
+        return value
+
     def bounds(self) -> Floats:
         """No reading of a curve is larger in size. 1.25 is the Lebesgue constant of the middle interval."""
         return 1.25 * np.maximum.reduceat(np.abs(self.values), self.starts[:-1])

@@ -59,6 +59,6 @@ def test_a_curve_is_the_cubic_through_the_four_nearest_nodes_and_flat_outside():
     for first in range(5):
         z = np.linspace(nodes[first + 1], nodes[first + 2], 9)
         expected = interpolate.barycentric_interpolate(nodes[first : first + 4], values[first : first + 4], z)
-        np.testing.assert_allclose(functions.curve(curves, np.array(0), z), expected, rtol=0, atol=1e-13)
-    ends = functions.curve(curves, np.array(0), np.array([-np.inf, -1, 9, np.inf]))
+        np.testing.assert_allclose(curves.at(np.array(0), z), expected, rtol=0, atol=1e-13)
+    ends = curves.at(np.array(0), np.array([-np.inf, -1, 9, np.inf]))
     np.testing.assert_allclose(ends, values[[1, 1, -2, -2]], rtol=0, atol=1e-15)

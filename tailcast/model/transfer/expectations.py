@@ -28,14 +28,10 @@ class Curve(NamedTuple):
         return cls(curves.origins[index], curves.densities[index], nodes)
 
     def __call__(self, z: Floats) -> Floats:
-        intervals = len(self.nodes) - 3
-        place = np.clip((z - self.origin) * self.density, 0, intervals)
-        interval = np.minimum(place.astype(np.int64), intervals - 1)
-        x = place - interval
-        chords = np.diff(self.nodes)
-        bends = np.diff(chords) / 6
-        bend = (1 - x) * ((2 - x) * bends[interval] + (1 + x) * bends[1:][interval])
-        return self.nodes[1:][interval] + x * (chords[1:][interval] - bend)
+        alone = Curves(
+            np.array([0, len(self.nodes)]), np.array([self.origin]), np.array([self.density]), self.nodes
+        )
+        return alone.at(np.array(0), z)
 
     def smoothed(self, centres: Floats, spread: float, gate: float = -np.inf) -> Floats:
         """For normal scores with each centre: the mean of the curve, taken as 0 below the gate."""

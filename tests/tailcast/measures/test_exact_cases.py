@@ -13,7 +13,7 @@ from api_schemas.measures import Measure
 from tailcast.arrays import HOST
 from tailcast.measures.catalogue import estimate, normalising_ratio
 from tailcast.measures.distribution import distribution_of
-from tailcast.measures.heavy_tails import has_infinite_variance, is_infinite
+from tailcast.measures.heavy_tails import TailIndex, has_infinite_variance, is_infinite
 from tailcast.measures.sample import Sample, worst_first
 from tests.support.books import ALL_MEASURES, COHERENT_MEASURES
 from tests.support.exact import atom_weights
@@ -191,5 +191,10 @@ def test_the_distribution_is_short_exact_and_dense_in_the_tail():
 )
 def test_which_power_law_tails_make_a_measure_infinite(measure, finite_above, precise_above):
     measure = parse(measure)
-    assert [is_infinite(measure, finite_above * scale) for scale in (1, 1.01)] == [True, False]
-    assert [has_infinite_variance(measure, precise_above * scale) for scale in (0.99, 1.01)] == [True, False]
+    assert [is_infinite(measure, TailIndex(*[finite_above * scale] * 2)) for scale in (1, 1.01)] == [
+        True,
+        False,
+    ]
+    assert [
+        has_infinite_variance(measure, TailIndex(*[precise_above * scale] * 2)) for scale in (0.99, 1.01)
+    ] == [True, False]

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from cpu_fallback.reference import functions
 from tests.tailcast.model.helpers import (
     ON_FACTOR,
     assert_mean,
@@ -29,7 +28,7 @@ def beta(mean, std):
 @pytest.mark.parametrize(("lgd", "std"), [(0.45, 0.25), (0.05, 0.2), (0.9, 0.02), (0.5, 0.499), (0.3, 1e-4)])
 def test_the_lgd_table_matches_the_beta_quantile(lgd, std):
     curves, z = compiled(book(loan(lgd=lgd, std=std))).book.curves, np.linspace(-8.5, 8.5, 4001)
-    found = functions.curve(curves, np.arange(len(curves.origins))[:, None], z).sum(axis=0)
+    found = curves.at(np.arange(len(curves.origins))[:, None], z).sum(axis=0)
     law = beta(lgd, std)
     assert found == pytest.approx(
         np.where(z > 0, law.ppf(special.ndtr(-z)), law.isf(special.ndtr(z))), abs=1e-5

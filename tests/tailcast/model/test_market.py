@@ -186,8 +186,7 @@ PARETO = {"marginal": {"kind": "generalized_pareto", "shape": 0.4}, **ON_FACTOR}
     ],
 )
 def test_the_tail_index_is_that_of_the_loss(position, index):
-    indices = compiled(book(position)).tail_indices
-    assert (indices is None) if index is None else (indices.tolist() == [index])
+    assert compiled(book(position)).tail_index.loss == (index or np.inf)
 
 
 @pytest.mark.parametrize(
@@ -202,8 +201,7 @@ def test_the_tail_index_of_a_quadratic_book(terms, index):
     document = book(
         {"kind": "quadratic", "dof": 6, **terms}, correlation=0, copula={"kind": "student_t", "dof": 6}
     )
-    indices = compiled(document).tail_indices
-    assert (indices is None) if index is None else (indices.tolist() == [index])
+    assert compiled(document).tail_index.loss == (index or np.inf)
 
 
 def test_a_very_heavy_tail_keeps_its_mean_and_its_body():

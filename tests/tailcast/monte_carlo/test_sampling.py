@@ -132,4 +132,4 @@ def test_a_thin_tail_is_warned_of(kind):
 def test_a_giant_loss_that_never_came_up_is_warned_of(lgd):
     result = run({"positions": [*TABLE_13_1, loan("giant", 1e6, 1e-8, loadings={"V": 0}) | lgd]})
     assert [warning.code for warning in result.warnings] == ["unsampled_loss"]
-    assert "by about 10:" in result.warnings[0].message
+    assert result.measures[0].std_error == pytest.approx(1e6 * 1e-8 / 0.001, rel=0.01)
