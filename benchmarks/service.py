@@ -18,7 +18,7 @@ from tests.service.processes import Process, client_of
 from tests.service.servers import numbers
 
 SMALL = rated_book(50) | {"allocate_by": ["position"], "method": {"scenarios": 100_000}}
-LARGE_LOANS, LARGE_SCENARIOS = 10_000, 3 * MILLION
+LARGE_LOANS, LARGE_SCENARIOS = 30_000, MILLION
 
 
 def times(work: Callable[[], object], count: int) -> list[float]:
@@ -112,7 +112,7 @@ def fan_out() -> Iterator[Row]:
     request, results, seconds = large_request(), [], []
     for workers in (1, 2):
         with service(workers) as client:
-            seconds.append(statistics.median(times(lambda: results.append(job(client, request, 0.1)), 3)))
+            seconds.append(statistics.median(times(lambda: results.append(job(client, request, 0.2)), 3)))
     if any(numbers(result) != numbers(results[0]) for result in results):
         raise RuntimeError("the split job gave other numbers")
     yield Row(

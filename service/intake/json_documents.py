@@ -171,6 +171,18 @@ class _Parser:
         return _BadNumber(f"has more than {_MOST_DIGITS} digits; send a smaller number")
 
 
+def _is_sound(value: Any) -> bool:
+    """Much quicker than looking for the faults, which a million sound positions would make slow."""
+    kind = type(value)
+    if kind is dict:
+        return _is_sound("".join(value)) and all(map(_is_sound, value.values()))
+    if kind is list:
+        return all(map(_is_sound, value))
+    if kind is str:
+        return value.isascii() or not _SURROGATE.search(value)
+    return kind is not _BadNumber and kind is not _AmbiguousObject
+
+
 def _faults(value: Any, path: tuple[str | int, ...], position_id: str | None) -> Iterator[Fault]:
     def fault(detail: str, *steps: str) -> Fault:
         shortened = (step[:1000] if isinstance(step, str) else step for step in (*path, *steps))
@@ -183,7 +195,8 @@ def _faults(value: Any, path: tuple[str | int, ...], position_id: str | None) ->
         yield fault(f"{reprlib.repr(value)} holds half of a surrogate pair; send whole characters")
     elif isinstance(value, list):
         for index, item in enumerate(value):
-            yield from _faults(item, (*path, index), position_id)
+            if not _is_sound(item):
+                yield from _faults(item, (*path, index), position_id)
     elif isinstance(value, dict):
         if isinstance(found := value.get("id"), str | int) and not _SURROGATE.search(str(found)):
             position_id = str(found)[:1000]

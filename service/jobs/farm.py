@@ -18,7 +18,7 @@ from tailcast.simulation.backend import Progress, Scenarios, ScenarioWeights
 # Releases may differ in their arrays and their random numbers, so they never share a job's shards.
 RELEASE = tailcast.__version__
 SHARD_QUEUE = f"shards-{RELEASE}"
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.02, 0.25  # between these, a fiftieth of the time waited so far
 
 
 class DurableFarm:
@@ -39,12 +39,13 @@ class DurableFarm:
         shift, digest = self._shift, arrays.digest_of(subject)
         names = [shift.transact(self._post, subject, digest, piece) for piece in pieces]
         shift.engine.wake(SHARD_QUEUE)
+        began, (shortest, longest) = time.monotonic(), _POLL_SECONDS
         states: dict[str, tuple[bool, float]] = dict.fromkeys(names, (False, 0.0))
         for name, piece in zip(names, pieces, strict=True):
             while not states[name][0]:
                 if shift.draining.is_set():  # nothing is lost by leaving now
                     raise LeftForAnother
-                time.sleep(_POLL_SECONDS)
+                time.sleep(min(max((time.monotonic() - began) / 50, shortest), longest))
                 states = shift.transact(shards.states, self._job_id, names)
                 if not states:
                     raise Closed
