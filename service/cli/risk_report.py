@@ -2,28 +2,42 @@
 
 import heapq
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from rich import box
 from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from api_schemas.results import Groups, MeasureResult, RiskResult, Run
+from api_schemas.results import Exceedance, Groups, MeasureResult, RiskResult, Run, TrancheResult
 from service.text import amount_format, printable
 
 _KEY_WIDTH = 40
 _TEXT_WIDTH = 100
+_HESSIAN_KEYS = 6
 
 
 def report(result: RiskResult, top: int) -> Iterator[RenderableType]:
     expected = amount_format([result.expected_loss])(result.expected_loss)
     yield Text.assemble(("Expected loss", "bold"), f"  {expected}\n")
     yield _measures(result.measures)
+    if tranches := result.tranches:
+        names = [f"{each.attachment:,.10g} to {each.detachment:,.10g}" for each in tranches]
+        yield from _thresholds("Tranche", names, "Expected loss", [each.expected_loss for each in tranches], tranches)
+    if points := result.exceedances:
+        names = [f"{each.loss:,.10g}" for each in points]
+        yield from _thresholds("Loss above", names, "Probability", [each.probability for each in points], points)
+    if result.tranches:
+        yield from ("", _tranches(result.tranches))
+    if result.exceedances:
+        yield from ("", _exceedances(result.exceedances))
     for by, groups in result.groups.items():
         for measure in result.measures:
             if by in measure.contributions:
                 yield from _contributors(measure, by, groups, top)
+    for measure in result.measures:
+        if measure.hessian:
+            yield from _hessian(measure.name, measure.hessian)
     for warning in result.warnings:
         text = textwrap.fill(printable(f"Warning ({warning.code}): {warning.message}"), _TEXT_WIDTH)
         yield Text(f"\n{text}", style="yellow")
@@ -48,15 +62,74 @@ def _label(text: str) -> str:
     return shown if len(shown) <= _KEY_WIDTH else f"{shown[:half]}..{shown[-half:]}"
 
 
+def _errors(
+    rows: Sequence[MeasureResult | TrancheResult | Exceedance], show: Callable[[float | None], str]
+) -> dict[str, Sequence[str]]:
+    return {
+        "Std error": [show(each.std_error) for each in rows],
+        "Integration error": [show(each.integration_error) for each in rows],
+        "Lattice error": [show(each.lattice_error) for each in rows],
+    }
+
+
+def _tranches(tranches: list[TrancheResult]) -> Table:
+    show = amount_format(each.expected_loss for each in tranches)
+    show_bound = amount_format(each.detachment for each in tranches)
+    names = [f"{show_bound(each.attachment)} to {show_bound(each.detachment)}" for each in tranches]
+    losses = [show(each.expected_loss) for each in tranches]
+    return _table({"Expected loss": losses, **_errors(tranches, show)}, "Tranche", names)
+
+
+def _exceedances(exceedances: list[Exceedance]) -> Table:
+    def show(probability: float | None) -> str:
+        return "-" if probability is None else f"{probability:.4g}"
+
+    losses = [each.loss for each in exceedances]
+    columns = {"Probability": [show(each.probability) for each in exceedances], **_errors(exceedances, show)}
+    return _table(columns, "Loss above", list(map(amount_format(losses), losses)))
+
+
 def _measures(measures: list[MeasureResult]) -> Table:
     show = amount_format(measure.value for measure in measures)
     columns: dict[str, Sequence[str]] = {
         "Value": ["infinite" if each.value is None else show(each.value) for each in measures],
-        "Std error": [show(each.std_error) for each in measures],
+        **_errors(measures, show),
         "95% interval": [" to ".join(map(show, each.interval or [None])) for each in measures],
         "Capital": [show(each.capital) for each in measures],
+        "Systematic": [show(each.systematic) for each in measures],
+        "Systematic": [show(each.systematic) for each in measures],
     }
     return _table(columns, "Measure", [measure.name for measure in measures])
+
+
+def _errors(
+    rows: Sequence[MeasureResult | TrancheResult | Exceedance], show: Callable[[float | None], str]
+) -> dict[str, Sequence[str]]:
+    return {
+        "Std error": [show(each.std_error) for each in rows],
+        "Integration error": [show(each.integration_error) for each in rows],
+        "Lattice error": [show(each.lattice_error) for each in rows],
+    }
+
+
+def _thresholds(
+    first: str, names: list[str], title: str, values: list[float], rows: Sequence[TrancheResult | Exceedance]
+) -> Iterator[RenderableType]:
+    show = amount_format(values)
+    yield Text()
+    yield _table({title: [show(value) for value in values], **_errors(rows, show)}, first, names)
+
+
+def _hessian(name: str, hessian: Hessian) -> Iterator[RenderableType]:
+    keys = ["(untagged)" if key is None else key for key in hessian.keys[:_HESSIAN_KEYS]]
+    rows = [row[: len(keys)] for row in hessian.values[: len(keys)]]
+    show = amount_format(value for row in rows for value in row)
+    note = f" (first {len(keys)} of {len(hessian.keys):,})" * (len(keys) < len(hessian.keys))
+    yield Text.assemble((f"\nHessian of {name} by {_label(hessian.by)}", "bold"), note)
+    columns: dict[str, Sequence[str]] = {
+        str(place): [show(value) for value in row] for place, row in enumerate(rows, 1)
+    }
+    yield _table(columns, hessian.by, [f"{place} {key}" for place, key in enumerate(keys, 1)])
 
 
 def _contributors(measure: MeasureResult, by: str, groups: Groups, top: int) -> Iterator[RenderableType]:
@@ -74,6 +147,8 @@ def _contributors(measure: MeasureResult, by: str, groups: Groups, top: int) -> 
         "Contribution": cells(values),
         "Std error": cells(found.std_errors),
         "Share": [f"{values[row] / measure.value:.1%}" if measure.value else "-" for row in rows],
+        "Systematic": cells(found.systematic_values),
+        "Systematic": cells(found.systematic_values),
         "Stand-alone": cells(found.standalone_values),
         "Its error": cells(found.standalone_std_errors),
     }
@@ -86,4 +161,7 @@ def _contributors(measure: MeasureResult, by: str, groups: Groups, top: int) -> 
 
 def _describe(run: Run) -> str:
     drawn = "" if run.scenarios is None else f", {run.scenarios:,} scenarios, seed {run.seed}"
-    return f"Backend {run.backend}, {run.method}{drawn}, {run.seconds:.2f} s"
+    nodes = "" if run.nodes is None else f", {run.nodes:,} nodes"
+    drawn += "" if run.nodes is None else f", {run.nodes:,} node{'s' * (run.nodes > 1)}"
+    drawn += "" if run.loss_unit is None else f", loss unit {run.loss_unit:g}"
+    return f"Backend {run.backend}, {run.method}{drawn}{nodes}, {run.seconds:.2f} s"

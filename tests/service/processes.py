@@ -25,6 +25,7 @@ def wait_for(condition, seconds=PATIENCE):
 def environment(**settings):
     """`backend="cpu"` sets `TAILCAST_BACKEND`. The caller's own settings are left out."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("TAILCAST_")}
+    inherited.pop("PYTHONDONTWRITEBYTECODE", None)  # or every start compiles the source again
     stated = {
         f"TAILCAST_{name.upper()}": str(value) for name, value in {"backend": "cpu", **settings}.items()
     }

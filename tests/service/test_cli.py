@@ -58,6 +58,15 @@ def test_the_tables_show_the_results_own_figures(run, backend):
     assert "(untagged)" in run(request).stdout
 
 
+def test_an_analytic_result_shows_its_own_errors_with_tranches_and_exceedances(run, backend):
+    asked = {"tranches": [{"attachment": 2, "detachment": 10}], "exceedance_at": [20]}
+    request = SMALL | asked | {"method": {"kind": "saddlepoint"}}
+    result, text = tailcast.run(request, backend), run(request).stdout
+    assert f"{result.tranches[0].expected_loss:.5f}" in text.partition("2.000 to 10.000")[2]
+    assert f"{result.exceedances[0].probability:.4g}" in text.partition("Loss above")[2]
+    assert ("Integration error" in text, "Std error" in text) == (True, False)
+
+
 @pytest.mark.parametrize(
     ("values", "shown"),
     [

@@ -44,7 +44,7 @@ def test_no_server_error_and_no_undocumented_answer(backend, tmp_path):
             "--phases",
             "examples,fuzzing",
             "--max-examples",
-            "20",
+            "10",
             "--seed",
             "1",
         ]

@@ -2,8 +2,14 @@ import json
 import signal
 import socket
 
+import pytest
+from typer.testing import CliRunner
+
 import tailcast
-from tests.service.processes import Process, client_of, wait_for
+from service import processes
+from service.cli import app
+from service.http.server import HttpServer
+from tests.service.processes import Process, client_of, environment, wait_for
 from tests.service.servers import VARIED, numbers
 
 KEY = "a-key-that-no-log-may-show"
@@ -44,6 +50,12 @@ def test_a_gpu_demanded_and_absent_is_a_start_up_error(monkeypatch):
 def test_a_port_in_use_is_named():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        with Process("serve", "--port", str(port)) as server:
-            assert server.popen.wait(60) == 1
-            assert f"port {port}: Address already in use" in server.output
+        with pytest.raises(tailcast.TailcastError, match=f"port {port}: Address already in use"):
+            HttpServer(None, "127.0.0.1", port)
+
+
+def test_another_address_without_keys_is_refused_before_anything_is_opened(monkeypatch):
+    monkeypatch.setattr(processes, "_Process", pytest.fail)
+    refused = CliRunner().invoke(app, ["serve", "--host", "0.0.0.0"], env=environment())
+    assert refused.exit_code == 2
+    assert "--allow-anonymous" in refused.stderr

@@ -1,6 +1,8 @@
 import dataclasses
 import io
+import json
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +13,8 @@ from service.jobs.splitting import SplittingBackend, Subject, compute
 from service.store import arrays
 from tests.service.servers import VARIED, numbers
 from tests.support.books import ALL_MEASURES
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 def stored(value):
@@ -70,6 +74,15 @@ def test_split_calls_give_the_very_numbers_of_one_process(backend, workers, meth
     split = tailcast.run(request, SplittingBackend(device, farm, shard_cells=10_000))
     assert numbers(split) == numbers(tailcast.run(request, backend))
     assert farm.kinds == {"Span", "ScenarioWeights"}
+
+
+@pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*.json")), ids=lambda path: path.stem)
+def test_every_examples_book_survives_being_stored_and_split(backend, example):
+    request = json.loads(example.read_text()) | {"method": {"scenarios": 2000}}
+    farm = LocalFarm(backend, 2)
+    split = tailcast.run(request, SplittingBackend(backend, farm, shard_cells=2000))
+    assert numbers(split) == numbers(tailcast.run(request, backend))
+    assert "Span" in farm.kinds
 
 
 def test_a_lone_device_is_let_go_of_between_pieces(backend):
