@@ -9,7 +9,7 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from api_schemas.results import Exceedance, Groups, MeasureResult, RiskResult, Run, TrancheResult
+from api_schemas.results import Exceedance, Groups, Hessian, MeasureResult, RiskResult, Run, TrancheResult
 from service.text import amount_format, printable
 
 _KEY_WIDTH = 40
@@ -21,12 +21,6 @@ def report(result: RiskResult, top: int) -> Iterator[RenderableType]:
     expected = amount_format([result.expected_loss])(result.expected_loss)
     yield Text.assemble(("Expected loss", "bold"), f"  {expected}\n")
     yield _measures(result.measures)
-    if tranches := result.tranches:
-        names = [f"{each.attachment:,.10g} to {each.detachment:,.10g}" for each in tranches]
-        yield from _thresholds("Tranche", names, "Expected loss", [each.expected_loss for each in tranches], tranches)
-    if points := result.exceedances:
-        names = [f"{each.loss:,.10g}" for each in points]
-        yield from _thresholds("Loss above", names, "Probability", [each.probability for each in points], points)
     if result.tranches:
         yield from ("", _tranches(result.tranches))
     if result.exceedances:
@@ -97,27 +91,8 @@ def _measures(measures: list[MeasureResult]) -> Table:
         "95% interval": [" to ".join(map(show, each.interval or [None])) for each in measures],
         "Capital": [show(each.capital) for each in measures],
         "Systematic": [show(each.systematic) for each in measures],
-        "Systematic": [show(each.systematic) for each in measures],
     }
     return _table(columns, "Measure", [measure.name for measure in measures])
-
-
-def _errors(
-    rows: Sequence[MeasureResult | TrancheResult | Exceedance], show: Callable[[float | None], str]
-) -> dict[str, Sequence[str]]:
-    return {
-        "Std error": [show(each.std_error) for each in rows],
-        "Integration error": [show(each.integration_error) for each in rows],
-        "Lattice error": [show(each.lattice_error) for each in rows],
-    }
-
-
-def _thresholds(
-    first: str, names: list[str], title: str, values: list[float], rows: Sequence[TrancheResult | Exceedance]
-) -> Iterator[RenderableType]:
-    show = amount_format(values)
-    yield Text()
-    yield _table({title: [show(value) for value in values], **_errors(rows, show)}, first, names)
 
 
 def _hessian(name: str, hessian: Hessian) -> Iterator[RenderableType]:
@@ -148,7 +123,6 @@ def _contributors(measure: MeasureResult, by: str, groups: Groups, top: int) -> 
         "Std error": cells(found.std_errors),
         "Share": [f"{values[row] / measure.value:.1%}" if measure.value else "-" for row in rows],
         "Systematic": cells(found.systematic_values),
-        "Systematic": cells(found.systematic_values),
         "Stand-alone": cells(found.standalone_values),
         "Its error": cells(found.standalone_std_errors),
     }
@@ -161,7 +135,6 @@ def _contributors(measure: MeasureResult, by: str, groups: Groups, top: int) -> 
 
 def _describe(run: Run) -> str:
     drawn = "" if run.scenarios is None else f", {run.scenarios:,} scenarios, seed {run.seed}"
-    nodes = "" if run.nodes is None else f", {run.nodes:,} nodes"
     drawn += "" if run.nodes is None else f", {run.nodes:,} node{'s' * (run.nodes > 1)}"
     drawn += "" if run.loss_unit is None else f", loss unit {run.loss_unit:g}"
-    return f"Backend {run.backend}, {run.method}{drawn}{nodes}, {run.seconds:.2f} s"
+    return f"Backend {run.backend}, {run.method}{drawn}, {run.seconds:.2f} s"

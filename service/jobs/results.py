@@ -68,8 +68,6 @@ def _columns(result: RiskResult, by: str) -> dict[str, Sequence[object]]:
                 f"{name} standalone_std_error": found.standalone_std_errors,
                 f"{name} systematic": found.systematic_values,
                 f"{name} unsystematic": found.unsystematic_values,
-                f"{name} systematic": found.systematic_values,
-                f"{name} unsystematic": found.unsystematic_values,
             }
     return {name: column for name, column in columns.items() if column is not None}
 

@@ -152,3 +152,15 @@ def test_a_long_run_shows_a_bar_on_a_terminal_and_ends_cleanly_on_ctrl_c(tmp_pat
     os.close(ours)
     assert b"Traceback" not in screen
     assert screen.rindex(b"\x1b[?25h") > screen.rindex(b"\x1b[?25l")  # the cursor is shown again
+
+
+def test_the_tables_show_a_hessian(run, backend):
+    request = {
+        "positions": [loan(n, n + 1, 0.05, loadings={"V": 0.4}) for n in range(8)],
+        "measures": [{"kind": "es", "level": 0.99}],
+        "method": {"kind": "normal", "hessian": {"by": "position"}},
+    }
+    lines = run(request).stdout.splitlines()
+    row = lines[lines.index("Hessian of ES 99% by position (first 6 of 8)") + 3].split()
+    expected = tailcast.run(request, backend).measures[0].hessian.values[0][:6]
+    assert [float(word) for word in row[2:]] == pytest.approx(expected, abs=1e-4)
