@@ -32,7 +32,7 @@ class AnalyticMethod(Schema):
     tolerance: Annotated[float, Field(strict=True, ge=1e-8, lt=1)] | None = Field(
         default=None,
         description="Add nodes until every measure's `integration_error` is at most this share of it. "
-        "Unless stated, 0.005, with a modest cap on the work.",
+        "Unless stated, 0.003, or 0.01 in more than two dimensions, with a modest cap on the work.",
     )
 
 

@@ -60,7 +60,7 @@ def analyse(
                 measure, found, {name: alone[name][place] for name in alone}, bends.get(place)
             )
             results.append(result)
-            warnings += cautions(method, solved, measure, result, found.value - portfolio.expected_loss)
+            warnings += cautions(method, solved, measure, result, portfolio.expected_loss)
     return Findings(
         results,
         _tranches(request, solved),

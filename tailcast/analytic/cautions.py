@@ -10,7 +10,7 @@ from api_schemas.results import MeasureResult, ResultWarning
 from tailcast.analytic.large_portfolio import Systematic
 from tailcast.analytic.laws import DEEPEST_TAIL
 from tailcast.analytic.poisson import Poisson
-from tailcast.analytic.solver import Solved, is_imprecise
+from tailcast.analytic.solver import Solved, values_of
 from tailcast.analytic.suitability import MOMENTS
 from tailcast.arrays import HOST
 from tailcast.measures.distortions import distortion_of
@@ -18,17 +18,22 @@ from tailcast.measures.distortions import distortion_of
 # The share of a measure's excess over expected loss that one obligor's loss may be.
 _LUMPY = {"normal": 0.1, "granularity": 0.1, "saddlepoint": 0.25}
 _NOTABLE_OWN_RISK = 0.1  # of that excess; ignoring it then costs a few percent
-_NOTABLE_ADJUSTMENT = 0.25
+_NOTABLE_STEP = _NOTABLE_ADJUSTMENT = 0.15
 _NOTABLE_ERROR = 0.01
 
 
 def cautions(
-    method: methods.Analytic, solved: Solved, measure: measures.Measure, found: MeasureResult, excess: float
+    method: methods.Analytic,
+    solved: Solved,
+    measure: measures.Measure,
+    found: MeasureResult,
+    expected_loss: float,
 ) -> Iterator[ResultWarning]:
-    """`excess` is the measure less the expected loss, before normalising."""
     solution, name, value = solved.solution, measure.name, found.value or 0.0
     error, unit = found.integration_error or 0.0, solved.loss_unit or 0.0
-    if is_imprecise(method, measure, value, error, unit):
+    values = values_of(solution, measure, expected_loss)
+    excess = values[0] - expected_loss
+    if not solved.meets_tolerance(measure, values):
         remedy = (
             "The limit on work came first." if method.tolerance else "State method.tolerance to go further."
         )
@@ -42,11 +47,18 @@ def cautions(
         yield ResultWarning(code="coarse_lattice", message=message)
     if isinstance(measure, MOMENTS):
         return
-    if solution.largest_approximated > _LUMPY.get(method.kind, math.inf) * abs(excess):
+    if method.kind in _LUMPY and solution.largest_approximated > _LUMPY[method.kind] * abs(excess):
         better = "fourier" if isinstance(method, methods.Saddlepoint) else "saddlepoint, fourier"
         message = (
             f"One obligor can lose {solution.largest_approximated:.4g}, too large a part of {name} for "
             f"{method.kind} to be relied on. Use {better} or monte_carlo."
+        )
+        yield ResultWarning(code="lumpy_book", message=message)
+    step = max((block.coarsest_step for block in solution.book.blocks), default=0.0)
+    if isinstance(method, methods.Fourier | methods.Saddlepoint) and step > _NOTABLE_STEP * abs(excess):
+        message = (
+            f"One obligor's continuous loss is taken in steps of {step:.3g}, too large a part of {name} for "
+            f"{method.kind} to be relied on. Use monte_carlo."
         )
         yield ResultWarning(code="lumpy_book", message=message)
     if isinstance(solution, Systematic):

@@ -50,7 +50,7 @@ class _Kinds:
 def cells_per_point(book: PooledBook) -> int:
     """At each node. A transform of real masses has half as many points."""
     kinds = (
-        len(distinct_rows(block.sizes, block.pool)[0]) * (block.state_count + 6) // 8 for block in book.blocks
+        len(distinct_rows(block.sizes, block.pool)[0]) * (2 + block.state_count // 8) for block in book.blocks
     )
     return sum(kinds) + 4
 
@@ -79,7 +79,9 @@ class Fourier(OverNodes):
     def _transforms(self) -> Iterator[tuple[slice, list[Array], Array, Array]]:
         """For each chunk of nodes: the states' probabilities, the transform of the loss, and its masses."""
         xp, points = self.work.xp, self.nodes.points
-        for rows in self.work.chunks(points.size, max(self._length, self.book.width)):
+        # With many states their transforms cost most, so more nodes share each.
+        sharing = 8 if any(block.state_count > 4 for block in self.book.blocks) else 1
+        for rows in self.work.chunks(points.size, max(self._length, self.book.width) // sharing):
             states = self.conditional.probabilities(points.take(rows))
             transform = xp.ones((rows.stop - rows.start, len(self._frequencies)), dtype=np.complex128)
             for block, kind, own, phases, _ in self._factors(states):

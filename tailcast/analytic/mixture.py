@@ -19,7 +19,7 @@ from tailcast.analytic.nodes import Nodes
 from tailcast.analytic.solution import OverNodes, Split
 from tailcast.arrays import Floats, Ints
 
-GRID_CELLS = 1024
+GRID_CELLS, _FINE_CELLS, _FEW_LAWS = 512, 1536, 500
 _ANCHOR_SCORES = np.linspace(-4.5, 9, 28)
 
 
@@ -40,7 +40,9 @@ class Mixture(OverNodes):
         """On the grid of a book that is nearly the same, if one is given, so that differences are smooth."""
         self._quantiles, self._outcomes, weights = quantiles, outcomes, self.nodes.weights
         self._anchors: Floats = like._anchors if like else _anchors(quantiles, weights[0])
-        self._grid = grid = _grid(self._anchors, quantiles, outcomes.losses)
+        # Where there are many nodes, their error is far above that of a coarser grid.
+        cells = _FINE_CELLS if len(weights[0]) * len(outcomes.losses) <= _FEW_LAWS else GRID_CELLS
+        self._grid = grid = _grid(self._anchors, quantiles, outcomes.losses, cells)
         masses = np.zeros((len(weights), len(outcomes.losses), len(grid) - 1))
         for rows in self.work.chunks(len(quantiles.losses), len(grid)):
             joint = weights[:, None, rows] * outcomes.probabilities[rows].T
@@ -102,17 +104,14 @@ def _anchors(quantiles: Quantiles, weights: Floats) -> Floats:
     return anchors
 
 
-def _grid(anchors: Floats, quantiles: Quantiles, outcomes: Floats) -> Floats:
+def _grid(anchors: Floats, quantiles: Quantiles, outcomes: Floats, cells: int) -> Floats:
     """Even between the anchors, with a narrow cell at each end for the atoms there."""
     least, most = quantiles.losses[:, 0].min(), quantiles.losses[:, -1].max()
     margin = RESOLUTION * max(abs(least), abs(most), np.abs(outcomes).max()) or 1e-100
     anchors = np.unique(
         np.clip(np.append(anchors, [least, most]), least + margin, max(most - margin, least + margin))
     )
-    anchors = anchors[np.diff(anchors, prepend=-np.inf) > GRID_CELLS * margin]
-    cells = (
-        GRID_CELLS * (4 if len(quantiles.losses) * len(outcomes) <= 256 else 1) // (1 + (len(outcomes) > 16))
-    )
+    anchors = anchors[np.diff(anchors, prepend=-np.inf) > cells * margin]
     inner = np.interp(np.linspace(0, len(anchors) - 1, cells), np.arange(len(anchors)), anchors)
     return np.unique(np.concatenate([[least - margin], inner, [most + margin]]))
 

@@ -13,7 +13,9 @@ from scipy import sparse, special
 
 from tailcast.analytic.conditional import Conditional, Points
 from tailcast.arrays import Array, Floats
+from tailcast.model.numerics import normal_density
 
+MAX_NODES = 2**18
 _LINE_STEP, _PLANE_STEP = 0.25, 0.4
 _PLANE_ANGLE = math.atan((math.sqrt(5) - 1) / 2)  # so that no row of nodes runs along a level of the loss
 _COPIES, _COPY_NODES = 8, 128
@@ -71,21 +73,17 @@ class FactorSpace:
     def axes(self) -> Floats:
         """Orthonormal columns, the first towards the largest mean loss at three standard deviations."""
         eye = np.eye(self.dimension)
-
-        def means(drivers: Floats) -> Floats:
-            return self._conditional.moments(self.points(drivers)).means
-
         tried = np.hstack([eye, -eye])
         point = np.zeros(self.dimension)
         for _ in range(5):
-            up, down = means(point[:, None] + 0.25 * tried).reshape(2, -1)
+            up, down = self._means(point[:, None] + 0.25 * tried).reshape(2, -1)
             if not (length := np.linalg.norm(up - down)):
                 break
             point = point / 2 + _DESIGN_RADIUS * (up - down) / length
             point *= _DESIGN_RADIUS / np.linalg.norm(point)
         # A book that is short gamma is flat in the middle, and loses most along some axis.
         tried = np.hstack([point[:, None], _DESIGN_RADIUS * tried])[:, 0 if point.any() else 1 :]
-        direction = tried[:, np.argmax(means(tried))]
+        direction = tried[:, np.argmax(self._means(tried))]
         others = np.delete(eye, np.argmax(np.abs(direction)), axis=1)
         axes = np.linalg.qr(np.hstack([direction[:, None], others]))[0]
         return np.asarray(axes * np.sign(axes[:, 0] @ direction), np.float64)
@@ -109,11 +107,31 @@ class FactorSpace:
         if self.has_atoms:
             return self._atoms(level)
         if self.dimension > 2:
-            drivers, weights = sobol_rule(self.dimension, level, self._reach)
-            return Nodes(self.points(self.axes @ drivers), weights, is_random=True)
+            return self._shifted_sobol(level)
         drivers, weights = grid_rule(self.dimension, level, self._reach)
         line = drivers[0] if self.dimension == 1 else None
         return Nodes(self.points(drivers), weights, is_discrete=not self.dimension, line=line)
+
+    def _shifted_sobol(self, level: int) -> Nodes:
+        """The first driver is evenly spaced under a wider law, moved towards the tail, and weighted back."""
+        count = _COPY_NODES << level
+        drivers = sobol_scores(self.dimension, count)
+        scores = drivers[0].copy()
+        places = self._reach / 5 + self._reach / 4 * scores
+        # In the tail each node slides back by what the other drivers add, so that losses are evenly spaced.
+        drivers[0] = _DESIGN_RADIUS
+        line = _DESIGN_RADIUS + np.linspace(-1.5, 1.5, 13)
+        along = self._means(self.axes[:, :1] * line)
+        slides = np.zeros(len(scores))
+        if (np.diff(along) > 0).all():
+            slides = np.interp(self._means(self.axes @ drivers), along, line) - _DESIGN_RADIUS
+        drivers[0] = places - slides * special.ndtr(places - 1)
+        weights = np.exp((scores**2 - drivers[0] ** 2) / 2) * (1 - slides * normal_density(places - 1))
+        weights = _with_copies(weights, np.arange(len(scores)) // count)
+        return Nodes(self.points(self.axes @ drivers), weights, is_random=True)
+
+    def _means(self, drivers: Floats) -> Floats:
+        return self._conditional.moments(self.points(drivers)).means
 
     def _steps(self, level: int) -> tuple[Floats, Floats, Floats]:
         """Where each piece of the factor's spline starts and stops, and how many nodes it takes."""
@@ -149,7 +167,7 @@ def grid_rule(dimension: int, level: int, reach: float) -> tuple[Floats, Floats]
     side = math.ceil(reach / step)
     places = np.indices((2 * side + 1,) * dimension).reshape(dimension, -1) - side
     places = places[:, (places**2).sum(axis=0) <= side**2]
-    drivers: Floats = step * places
+    drivers = (step * places).astype(np.float64)
     copy = (places % 2).T @ 2 ** np.arange(dimension)
     if dimension == 2:
         cos, sin = math.cos(_PLANE_ANGLE), math.sin(_PLANE_ANGLE)
@@ -157,28 +175,30 @@ def grid_rule(dimension: int, level: int, reach: float) -> tuple[Floats, Floats]
     return drivers, _with_copies(np.exp(-(drivers**2).sum(axis=0) / 2), copy)
 
 
-def sobol_rule(dimension: int, level: int, reach: float) -> tuple[Floats, Floats]:
-    """The first driver is evenly spaced under a wider law, moved towards the tail, and weighted back."""
-    count = _COPY_NODES << level
+def sobol_scores(dimension: int, count: int) -> Floats:
+    """Copies of `count` normal points, side by side, whose first coordinates are evenly spaced."""
     uniforms = sobol_copies(dimension + 1, count)
     offsets = np.repeat(np.random.default_rng(0).random(_COPIES), count)
     uniforms[0] = (np.floor(uniforms[0] * count) + offsets) / count
-    drivers = special.ndtri(np.delete(uniforms, 1, axis=0))
+    drivers: Floats = special.ndtri(np.delete(uniforms, 1, axis=0))
     # Across the direction of the loss it is mostly the distance that matters, so that is spread evenly too.
     radii = np.sqrt(special.chdtri(dimension - 1, uniforms[1]))
     drivers[1:] *= radii / np.linalg.norm(drivers[1:], axis=0)
-    scores = drivers[0].copy()
-    drivers[0] = reach / 5 + reach / 4 * scores
-    return drivers, _with_copies(np.exp((scores**2 - drivers[0] ** 2) / 2), np.arange(len(scores)) // count)
+    return drivers
 
 
 def mirrored_rule(dimension: int, level: int) -> tuple[Floats, Floats]:
-    """Sobol points and their mirror images, with the right variance, for integrands close to quadratic."""
-    count = _COPY_NODES // 32 << level
-    drivers = special.ndtri(sobol_copies(dimension, count)).reshape(dimension, _COPIES, count)
-    drivers = (drivers / np.sqrt((drivers**2).mean(axis=2, keepdims=True))).reshape(dimension, -1)
-    copy = np.tile(np.arange(_COPIES * count) // count, 2)
-    return np.hstack([drivers, -drivers]), _with_copies(np.ones(len(copy)), copy)
+    """For integrands close to quadratic: Sobol directions and their opposites, at Gauss-Laguerre distances."""
+    count = 2 << level
+    directions = special.ndtri(sobol_copies(dimension, count))
+    directions /= np.linalg.norm(directions, axis=0)
+    # Each direction has a near and a far node, which together are exact for powers up to the seventh.
+    shape = dimension / 2
+    offset = math.sqrt(shape + 1)
+    near, far = (math.sqrt(2 * (shape + 1 + side * offset)) for side in (-1, 1))
+    drivers = np.hstack([radius * directions for radius in (near, -near, far, -far)])
+    weights = np.repeat([offset + 1, offset - 1], 2 * _COPIES * count)
+    return drivers, _with_copies(weights, np.tile(np.arange(_COPIES * count) // count, 4))
 
 
 def sobol_copies(dimension: int, count: int) -> Floats:

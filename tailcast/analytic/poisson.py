@@ -80,6 +80,7 @@ def _weights(book: PooledBook, block: Block) -> sparse.csr_array:
 class Poisson(Solution):
     def __init__(self, sectors: Sectors, work: Work, lattice: Lattice) -> None:
         self._sectors, self._work, self._unit, xp = sectors, work, lattice.unit, work.xp
+        self.book = sectors.book
         self._steps = [lattice.steps(losses) for losses in sectors.losses]
         self._length = fft.next_fast_len(int(sectors.reach(lattice.unit) / lattice.unit) + 3, real=True)
         logs = xp.zeros(self._length // 2 + 1, dtype=np.complex128)

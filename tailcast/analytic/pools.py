@@ -61,6 +61,15 @@ class Block:
         ranges: Floats = self.sizes * np.ptp(self.shapes, axis=0)[self.pool]
         return ranges
 
+    @property
+    def coarsest_step(self) -> float:
+        """Between neighbouring states that stand for a continuous loss."""
+        shapes = self.shapes.reshape(len(self.cuts.laws) + 1, -1, self.shapes.shape[1])
+        steps = np.abs(np.diff(shapes, axis=1)).max(axis=(0, 1), initial=0)
+        if len(shapes) > 2 * _REACH / _WIDEST_STEP:
+            steps = np.maximum(steps, np.median(np.abs(np.diff(shapes[:, 0], axis=0)), axis=0))
+        return float((steps[self.pool] * self.sizes).max())
+
     def size_sums(self, power: int) -> Floats:
         return np.bincount(self.pool, self.sizes**power).astype(np.float64)
 

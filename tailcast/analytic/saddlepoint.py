@@ -10,17 +10,16 @@ from tailcast.analytic.lugannani_rice import lugannani_rice
 from tailcast.analytic.mixture import Mixture, Outcomes, Quantiles
 from tailcast.analytic.nodes import Nodes
 from tailcast.analytic.pools import Block, PooledBook
-from tailcast.analytic.tilting import Cumulants, Kinds, of_kinds, tilt
+from tailcast.analytic.tilting import Cumulants, Kinds, cumulants_of
 from tailcast.arrays import Array, Floats
 from tailcast.model.numerics import distinct_rows
 
 _MOST_OUTCOMES = 64
 _CLEAR_GAP = 1.05  # between the names treated exactly and the rest, so that near twins are treated alike
-_LEAST_EXACT_SHARE = 0.01  # of all obligors' ranges together
 _LEAST_BINNED, _BIN_RATIO, _BINS = 32, 1.4, 10
 _FEWEST_STEPS, _MOST_STEPS, _FEW_CELLS = 10, 32, 10**6
 _LAST_SCORE = 7.0
-_NEGLIGIBLE = 1e-10  # of a measure's weight
+_NEGLIGIBLE = 1e-9  # of a measure's weight
 
 
 class Plan(NamedTuple):
@@ -30,12 +29,14 @@ class Plan(NamedTuple):
     labels: list[Floats]  # by block: obligors of one pool with equal labels form a kind
 
 
-def plan_for(book: PooledBook) -> Plan:
-    return Plan(_exact_names(book), [_labels(block) for block in book.blocks])
+def plan_for(book: PooledBook, std: float) -> Plan:
+    return Plan(_exact_names(book, std), [_labels(block) for block in book.blocks])
 
 
-def _exact_names(book: PooledBook) -> list[tuple[int, int]]:
-    total = sum(float(block.ranges.sum()) for block in book.blocks)
+def _exact_names(book: PooledBook, std: float) -> list[tuple[int, int]]:
+    """All of a tiny book, and otherwise the largest of those that can lose more than the book's std."""
+    bits = sum(len(block.pool) * math.log2(block.state_count) for block in book.blocks)
+    least = 0.0 if bits <= math.log2(_MOST_OUTCOMES) else std
     largest = [
         (float(block.ranges[obligor]), place, obligor)
         for place, block in enumerate(book.blocks)
@@ -46,7 +47,7 @@ def _exact_names(book: PooledBook) -> list[tuple[int, int]]:
     count, outcomes = 0, 1
     for rank, (size, place, _) in enumerate(largest, 1):
         outcomes *= book.blocks[place].state_count
-        if outcomes > _MOST_OUTCOMES or size <= _LEAST_EXACT_SHARE * total:
+        if outcomes > _MOST_OUTCOMES or size <= least:
             break
         if rank == len(largest) or size > _CLEAR_GAP * largest[rank][0]:
             count = rank
@@ -96,13 +97,13 @@ def _rests(book: PooledBook, plan: Plan) -> list[_Rest]:
 
 
 def cells_per_node(book: PooledBook) -> int:
-    return 2 * _FEWEST_STEPS * sum(rest.kinds.losses.size for rest in _rests(book, plan_for(book)))
+    return 2 * _FEWEST_STEPS * sum(rest.kinds.losses.size for rest in _rests(book, plan_for(book, math.inf)))
 
 
 class Saddlepoint(Mixture):
     def __init__(self, conditional: Conditional, nodes: Nodes, like: "Saddlepoint | None" = None) -> None:
         super().__init__(conditional, nodes)
-        self._plan: Plan = like._plan if like else plan_for(self.book)
+        self._plan: Plan = like._plan if like else plan_for(self.book, float(self.stds()[0]))
         self._rests = _rests(self.book, self._plan)
         self._kinds = [Kinds._make(map(self.work.xp.asarray, rest.kinds)) for rest in self._rests]
         self._width = sum(rest.kinds.losses.size for rest in self._rests)
@@ -119,7 +120,9 @@ class Saddlepoint(Mixture):
         log_ends, certain, chances = np.zeros((2, points.size)), np.zeros(points.size), []
         for rows in work.chunks(points.size, self._width):
             states = self.conditional.probabilities(points.take(rows))
-            parts = [Cumulants(kinds, each, work.xp) for kinds, each in zip(self._kinds, states, strict=True)]
+            parts = [
+                cumulants_of(kinds, each, work.xp) for kinds, each in zip(self._kinds, states, strict=True)
+            ]
             s[rows], cumulants[:, rows] = self._march(parts, rows.stop - rows.start)
             log_ends[:, rows] = work.arrays.to_host(sum(part.log_probabilities_of_ends() for part in parts))
             certain[rows] = self.conditional.direct_losses(points.take(rows)).sum(axis=0)
@@ -203,29 +206,17 @@ class Saddlepoint(Mixture):
         """Each measure's derivatives, by one obligor's loss in each state and by the count of each kind."""
         xp, points = self.work.xp, self.nodes.points
         node, point = np.nonzero(on_points.max(axis=0) > _NEGLIGIBLE)
-        by_state = [xp.zeros((len(on_points), kinds.losses.size)) for kinds in self._kinds]
-        by_count = [xp.zeros((len(on_points), len(kinds.counts))) for kinds in self._kinds]
+        sums = [[xp.zeros((len(on_points), *each.shape)) for each in kinds[1:]] for kinds in self._kinds]
         for rows in self.work.chunks(len(node), self._width):
             distinct, place = np.unique(node[rows], return_inverse=True)
-            weights, s = (xp.asarray(each[..., node[rows], point[rows]]) for each in (on_points, self._s))
-            of_log, of_mean, of_variance = xp.asarray(self._rates[:, node[rows], point[rows]])
-            linear, square = (
-                each[:, None, None] for each in (of_mean * s + 2 * of_variance, of_variance * s)
+            s, rates, weights = (
+                xp.asarray(each[..., node[rows], point[rows]]) for each in (self._s, self._rates, on_points)
             )
-            for block, states in enumerate(self.conditional.probabilities(points.take(distinct))):
-                kinds = self._kinds[block]
-                tilted = tilt(kinds, of_kinds(kinds, states, xp)[xp.asarray(place)], s, xp)
-                gaps = tilted.deviations
-                moves = (square * gaps + linear) * gaps + (1 - square * tilted.variances[:, None])
-                by_state[block] += weights @ (tilted.probabilities * moves).reshape(len(s), -1)
-                for rate, each in (
-                    (of_log, tilted.logs),
-                    (of_mean, tilted.means),
-                    (of_variance, tilted.variances),
-                ):
-                    by_count[block] += (weights * rate) @ each
-        to_host = self.work.arrays.to_host
+            states = self.conditional.probabilities(points.take(distinct))
+            for totals, kinds, each in zip(sums, self._kinds, states, strict=True):
+                parts = cumulants_of(kinds, each, xp).gradients(xp.asarray(place), s, rates, weights)
+                for total, part in zip(totals, parts, strict=True):
+                    total += part
         return [
-            (to_host(states).reshape(len(on_points), *kinds.losses.shape), to_host(counts))
-            for states, counts, kinds in zip(by_state, by_count, self._kinds, strict=True)
+            (self.work.arrays.to_host(states), self.work.arrays.to_host(counts)) for states, counts in sums
         ]

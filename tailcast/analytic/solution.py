@@ -11,6 +11,7 @@ from api_schemas.measures import Measure
 from tailcast.analytic.conditional import Conditional, Moments
 from tailcast.analytic.laws import Law
 from tailcast.analytic.nodes import Nodes
+from tailcast.analytic.pools import PooledBook
 from tailcast.arrays import Floats
 
 
@@ -24,6 +25,7 @@ class Split(NamedTuple):
 class Solution(ABC):
     """Figures come as arrays: under the rule of integration, and then under each of its copies."""
 
+    book: PooledBook
     laws: list[Law]
     node_count: int | None = None
     has_unsystematic_risk = True

@@ -15,7 +15,7 @@ from tailcast.analytic.conditional import Conditional
 from tailcast.analytic.large_portfolio import Systematic
 from tailcast.analytic.lattice import MAX_POINTS, Lattice, own_unit, round_unit
 from tailcast.analytic.mixture import GRID_CELLS, Normal
-from tailcast.analytic.nodes import FactorSpace
+from tailcast.analytic.nodes import MAX_NODES, FactorSpace
 from tailcast.analytic.poisson import Poisson, Sectors
 from tailcast.analytic.pools import PooledBook
 from tailcast.analytic.solution import Solution
@@ -26,10 +26,10 @@ from tailcast.errors import LimitExceeded
 from tailcast.measures.distortions import distortion_of
 from tailcast.model.dependence.default_rates import GammaSectors
 
-DEFAULT_TOLERANCE = 0.005
+_GRID_TOLERANCE, _SOBOL_TOLERANCE = 0.003, 0.01
 _REACHES = np.arange(7.0, 12.5, 0.5)
-_MODEST_CELLS, _FREE_CELLS = 3 * 10**8, 2 * 10**6
-_MOST_NODES, _MOST_NODE_CELLS = 2**18, 2**25  # the second counts the factors at each node too
+_MODEST_CELLS, _FREE_CELLS = 2 * 10**8, 2 * 10**6
+_MOST_NODE_CELLS = 2**25  # nodes times factors
 _FEWEST_POINTS, _USUAL_POINTS = 2**11, 2**19
 _ADVICE = "round the obligors' terms so that more are alike, or use monte_carlo"
 
@@ -39,6 +39,13 @@ class Solved(NamedTuple):
     coarser: Solution | None = None  # on a lattice of twice the unit, if the book does not lie on its own
     loss_unit: float | None = None
     cells: float = 0.0
+    tolerance: float = 0.0
+
+    def meets_tolerance(self, measure: measures.Measure, values: Floats) -> bool:
+        # On a lattice, the least change in the probabilities can move VaR by a whole unit.
+        jumps = isinstance(measure, measures.ValueAtRisk | measures.TailConditionalExpectation)
+        slack = 1.001 * (self.loss_unit or 0.0) * jumps + self.solution.laws[0].resolution
+        return self.solution.error(values) <= self.tolerance * abs(float(values[0])) + slack
 
 
 def values_of(solution: Solution, measure: measures.Measure, expected_loss: float) -> Floats:
@@ -101,35 +108,36 @@ class Solver:
         cells_per_node: float,
         count: Callable[[int], int] | None = None,
         first: int = 0,
-        slack: float = 0.0,
+        loss_unit: float | None = None,
     ) -> Solved:
         """Up to a modest amount of work or, if a tolerance is stated, up to the limit."""
         count, tolerance, work = count or self.space.count, self._method.tolerance, self._work
-        work.allow(count(first) * cells_per_node, _ADVICE, "method", "kind")
+        searched = 12 * self.space.dimension * self._book.width  # for the direction of the loss
+        work.allow(count(first) * cells_per_node + searched, _ADVICE, "method", "kind")
         most = work.most_cells if tolerance else min(_MODEST_CELLS, work.most_cells)
         most_nodes = min(
-            _MOST_NODES, _MOST_NODE_CELLS // max(self._book.loadings.shape[1], 1), most // cells_per_node
+            MAX_NODES, _MOST_NODE_CELLS // max(self._book.loadings.shape[1], 1), most // cells_per_node
         )
+        tolerance = tolerance or (_SOBOL_TOLERANCE if self.space.dimension > 2 else _GRID_TOLERANCE)
         for level in itertools.count(first):
-            solution = solve(level)
-            if not count(level) < count(level + 1) <= most_nodes or self._is_precise(solution, slack):
+            solved = Solved(solve(level), None, loss_unit, count(level) * cells_per_node, tolerance)
+            if not count(level) < count(level + 1) <= most_nodes or self._is_precise(solved):
                 break
-        return Solved(solution, cells=count(level) * cells_per_node)
+        return solved
 
-    def _is_precise(self, solution: Solution, slack: float) -> bool:
+    def _is_precise(self, solved: Solved) -> bool:
         expected_loss = float(self._book.expected_losses.sum())
-        for measure in self._wanted:
-            values = values_of(solution, measure, expected_loss)
-            if is_imprecise(self._method, measure, values[0], solution.error(values), slack):
-                return False
-        return True
+        return all(
+            solved.meets_tolerance(measure, values_of(solved.solution, measure, expected_loss))
+            for measure in self._wanted
+        )
 
     def _fourier(self, method: methods.Fourier) -> Solved:
         book, space = self._book, self.space
         span = sum(float(block.ranges.sum()) for block in book.blocks)
         per_point = fourier.cells_per_point(book)
         affordable = _MODEST_CELLS / (2 * space.count(0) * per_point)
-        lattice = self._lattice(method, span, min(max(affordable, _FEWEST_POINTS), 2**14), 4 * affordable)
+        lattice = self._lattice(method, span, min(max(affordable, _FEWEST_POINTS), 2**14), 8 * affordable)
         is_exact = lattice.holds(book)
         points = span / lattice.unit + 1 + (0 if is_exact else sum(len(block.pool) for block in book.blocks))
         self._work.allow(
@@ -138,12 +146,12 @@ class Solver:
         solved = self._refined(
             lambda level: fourier.Fourier(self._conditional, space.nodes(level), lattice),
             per_point * points,
-            slack=lattice.unit,
+            loss_unit=lattice.unit,
         )
         assert isinstance(solved.solution, fourier.Fourier)
         doubled = lattice._replace(unit=2 * lattice.unit)
         coarser = None if is_exact else fourier.Fourier(self._conditional, solved.solution.nodes, doubled)
-        return solved._replace(coarser=coarser, loss_unit=lattice.unit)
+        return solved._replace(coarser=coarser)
 
     def _poisson(self, method: methods.Fourier) -> Solved:
         dependence, work = self._book.portfolio.dependence, self._work
@@ -169,14 +177,6 @@ class Solver:
             unit = round_unit(span / usual_points) if span else 1.0
         _check_points(span / unit, unit)
         return Lattice(unit, self._book.portfolio.money)
-
-
-def is_imprecise(
-    method: methods.Analytic, measure: measures.Measure, value: float, error: float, unit: float
-) -> bool:
-    """On a lattice, the least change in the probabilities can move VaR by a whole unit."""
-    slack = 1.001 * unit * isinstance(measure, measures.ValueAtRisk | measures.TailConditionalExpectation)
-    return error > (method.tolerance or DEFAULT_TOLERANCE) * abs(value) + slack
 
 
 def _check_points(points: float, unit: float) -> None:

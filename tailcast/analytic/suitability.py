@@ -6,7 +6,7 @@ from api_schemas import measures, methods
 from api_schemas.faults import Fault
 from api_schemas.risk import RiskRequest
 from tailcast.analytic.granularity import HIGHEST_LEVEL, LOWEST_LEVEL
-from tailcast.analytic.nodes import FactorSpace
+from tailcast.analytic.nodes import MAX_NODES, FactorSpace
 from tailcast.analytic.pools import PooledBook
 from tailcast.errors import InvalidRequest
 from tailcast.model.dependence.default_rates import GammaSectors
@@ -43,6 +43,8 @@ def _objection(kind: str, request: RiskRequest, book: PooledBook, space: FactorS
         return (
             "takes supplied factor scenarios only for defaults, migration and positions with a loading of 1"
         )
+    if kind != "large_portfolio" and space.is_supplied and space.count(0) > MAX_NODES:
+        return f"takes at most {MAX_NODES:,} supplied scenarios"
     if kind == "fourier" and book.direct.amount.size:
         return "needs every obligor to have risk of its own, and some here have a loading of 1"
     if kind != "granularity":

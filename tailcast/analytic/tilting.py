@@ -1,5 +1,6 @@
 """The cumulant generating function `K` of a sum of independent obligors, and its derivatives."""
 
+from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 from tailcast.arrays import Array
@@ -9,84 +10,113 @@ _LARGEST_EXPONENT = 600.0
 
 
 class Kinds(NamedTuple):
-    """Obligors that are alike in pool and size, on the device."""
+    """Obligors that are alike in pool and size."""
 
     pool: Array
     losses: Array  # states by kinds
     counts: Array
 
 
-class Tilted(NamedTuple):
-    """Each kind's law, weighted by `exp(s * loss)`. The first axis runs over values of `s`."""
-
-    probabilities: Array
-    deviations: Array  # of each state's loss from the mean
-    logs: Array
-    means: Array
-    variances: Array
-
-
-def tilt(kinds: Kinds, probabilities: Array, s: Array, xp: Any) -> Tilted:
-    exponents = s[:, None, None] * kinds.losses
-    top = xp.maximum(s[:, None] * kinds.losses.max(axis=0), s[:, None] * kinds.losses.min(axis=0))
-    tilted = probabilities * xp.exp(xp.maximum(exponents - top[:, None], -_LARGEST_EXPONENT))
-    totals = tilted.sum(axis=1)
-    tilted /= totals[:, None]
-    means = (tilted * kinds.losses).sum(axis=1)
-    deviations = kinds.losses - means[:, None]
-    variances = (tilted * deviations * deviations).sum(axis=1)
-    return Tilted(tilted, deviations, xp.log(totals) + top, means, variances)
-
-
-def of_kinds(kinds: Kinds, states: Array, xp: Any) -> Array:
-    """From the pools' probabilities to the kinds'."""
-    return xp.maximum(xp.take(states, kinds.pool, axis=2), _TINY)
-
-
-class Cumulants:
-    """For some nodes: `K` and its first three derivatives, at rows of `s` with one value for each node."""
+class Cumulants(ABC):
+    """Of one block's kinds, at some nodes, on the device."""
 
     def __init__(self, kinds: Kinds, states: Array, xp: Any) -> None:
         self._kinds, self._xp = kinds, xp
-        self._probabilities = probabilities = of_kinds(kinds, states, xp)
-        if len(kinds.losses) == 2:
-            logs = xp.log(probabilities)
-            self._log_odds, self._base = logs[:, 0] - logs[:, 1], logs[:, 1] @ kinds.counts
+        self._probabilities = xp.maximum(xp.take(states, kinds.pool, axis=2), _TINY)
+        self._least, self._most = kinds.losses.min(axis=0), kinds.losses.max(axis=0)
 
+    @abstractmethod
     def at(self, s: Array) -> Array:
-        if len(self._kinds.losses) == 2:
-            return self._of_two_states(s)
-        xp, counts, rows = self._xp, self._kinds.counts, []
-        for row in s:
-            tilted = tilt(self._kinds, self._probabilities, row, xp)
-            thirds = (tilted.probabilities * tilted.deviations * tilted.deviations * tilted.deviations).sum(
-                axis=1
-            )
-            rows.append(
-                xp.stack([each @ counts for each in (tilted.logs, tilted.means, tilted.variances, thirds)])
-            )
-        return xp.stack(rows, axis=1)
+        """`K` and its first three derivatives, at rows of `s` that have one value for each node."""
 
-    def _of_two_states(self, s: Array) -> Array:
-        """Loans, in a third of the operations."""
-        xp, (_, losses, counts) = self._xp, self._kinds
-        gaps, certain = losses[0] - losses[1], losses[1] @ counts
-        log_odds = s[:, :, None] * gaps + self._log_odds
-        odds = xp.exp(xp.clip(log_odds, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
-        logs = xp.maximum(xp.log1p(odds), log_odds) @ counts + self._base + s * certain
-        survival = 1 / (1 + odds)
-        odds *= survival
-        means = odds @ (counts * gaps) + certain
-        spread = odds * survival
-        survival -= odds
-        survival *= spread
-        squares = counts * gaps * gaps
-        return xp.stack([logs, means, spread @ squares, survival @ (squares * gaps)])
+    @abstractmethod
+    def gradients(self, node: Array, s: Array, rates: Array, weights: Array) -> tuple[Array, Array]:
+        """For each row of weights on points `(node, s)`, derivatives of `rates . (K, K', K'')` at fixed `s`.
+
+        The first are by one obligor's loss in each state, and the second by the count of each kind.
+        """
 
     def log_probabilities_of_ends(self) -> Array:
         """Of the least sum and of the greatest."""
+        xp, (_, losses, counts) = self._xp, self._kinds
+        ends = ((self._probabilities * (losses == end)).sum(axis=1) for end in (self._least, self._most))
+        return xp.stack([xp.log(end) @ counts for end in ends])
+
+
+def cumulants_of(kinds: Kinds, states: Array, xp: Any) -> Cumulants:
+    return (_TwoStates if len(kinds.losses) == 2 else _ManyStates)(kinds, states, xp)
+
+
+def _by_count(rates: Array, weights: Array, logs: Array, means: Array, variances: Array) -> Array:
+    return (weights * rates[0]) @ logs + (weights * rates[1]) @ means + (weights * rates[2]) @ variances
+
+
+class _ManyStates(Cumulants):
+    def _tilted(self, probabilities: Array, s: Array) -> tuple[Array, Array, Array, Array]:
+        """Each kind's law weighted by `exp(s * loss)`, its states' deviations, `K` and `K'`."""
         xp, losses = self._xp, self._kinds.losses
-        ends = [losses == losses.min(axis=0), losses == losses.max(axis=0)]
-        return xp.stack(
-            [xp.log((self._probabilities * end).sum(axis=1)) @ self._kinds.counts for end in ends]
-        )
+        top = xp.maximum(s[:, None] * self._most, s[:, None] * self._least)
+        tilted = s[:, None, None] * losses - top[:, None]
+        tilted = xp.exp(xp.maximum(tilted, -_LARGEST_EXPONENT, out=tilted), out=tilted)
+        tilted *= probabilities
+        totals = tilted.sum(axis=1)
+        tilted *= (1 / totals)[:, None]
+        means = (tilted * losses).sum(axis=1)
+        return tilted, losses - means[:, None], xp.log(totals) + top, means
+
+    def at(self, s: Array) -> Array:
+        rows = []
+        for row in s:
+            powers, deviations, logs, means = self._tilted(self._probabilities, row)
+            powers *= deviations
+            powers *= deviations
+            found = (logs, means, powers.sum(axis=1), (powers * deviations).sum(axis=1))
+            rows.append(self._xp.stack([each @ self._kinds.counts for each in found]))
+        return self._xp.stack(rows, axis=1)
+
+    def gradients(self, node: Array, s: Array, rates: Array, weights: Array) -> tuple[Array, Array]:
+        tilted, deviations, logs, means = self._tilted(self._probabilities[node], s)
+        variances = (tilted * deviations * deviations).sum(axis=1)
+        linear, square = (each[:, None, None] for each in (rates[1] * s + 2 * rates[2], rates[2] * s))
+        tilted *= (square * deviations + linear) * deviations + (1 - square * variances[:, None])
+        by_state = (weights @ tilted.reshape(len(s), -1)).reshape(len(weights), *tilted.shape[1:])
+        return by_state, _by_count(rates, weights, logs, means, variances)
+
+
+class _TwoStates(Cumulants):
+    """Loans, in a third of the operations."""
+
+    def __init__(self, kinds: Kinds, states: Array, xp: Any) -> None:
+        super().__init__(kinds, states, xp)
+        logs = xp.log(self._probabilities)
+        self._log_odds, self._log_survival = logs[:, 0] - logs[:, 1], logs[:, 1]
+        self._gaps = kinds.losses[0] - kinds.losses[1]
+
+    def _tilted(self, log_odds: Array) -> tuple[Array, Array, Array, Array]:
+        """`ln(1 + odds)`, and the first three cumulants of the indicator of default."""
+        xp = self._xp
+        odds = xp.exp(xp.clip(log_odds, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        logs = xp.maximum(xp.log1p(odds), log_odds)
+        survival = 1 / (1 + odds)
+        odds *= survival
+        spread = odds * survival
+        survival -= odds
+        survival *= spread
+        return logs, odds, spread, survival
+
+    def at(self, s: Array) -> Array:
+        gaps, (_, losses, counts) = self._gaps, self._kinds
+        logs, *moments = self._tilted(s[:, :, None] * gaps + self._log_odds)
+        first, second, third = (each @ (counts * gaps**power) for power, each in enumerate(moments, 1))
+        certain = losses[1] @ counts
+        logs = logs @ counts + self._log_survival @ counts + s * certain
+        return self._xp.stack([logs, first + certain, second, third])
+
+    def gradients(self, node: Array, s: Array, rates: Array, weights: Array) -> tuple[Array, Array]:
+        gaps, certain = self._gaps, self._kinds.losses[1]
+        logs, first, second, third = self._tilted(s[:, None] * gaps + self._log_odds[node])
+        linear, square = weights * (rates[1] * s + 2 * rates[2]), weights * (rates[2] * s)
+        by_default = weights @ first + (linear @ second) * gaps + (square @ third) * gaps**2
+        by_state = self._xp.stack([by_default, weights.sum(axis=1)[:, None] - by_default], axis=1)
+        logs += self._log_survival[node] + s[:, None] * certain
+        return by_state, _by_count(rates, weights, logs, first * gaps + certain, second * gaps**2)
