@@ -1,6 +1,7 @@
 """What the library raises."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 
 from api_schemas.faults import MAX_FAULTS, Fault
@@ -37,3 +38,13 @@ class InvalidSetting(TailcastError, ValueError):
 
 class BackendUnavailable(TailcastError, RuntimeError):
     """The backend that was demanded cannot run on this machine."""
+
+
+@contextmanager
+def faults_within(field: str) -> Iterator[None]:
+    """For a document that stands in this field of another."""
+    try:
+        yield
+    except InvalidRequest as error:
+        moved = (each.model_copy(update={"pointer": f"#/{field}{each.pointer[1:]}"}) for each in error.faults)
+        raise type(error)(moved) from None

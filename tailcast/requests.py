@@ -1,9 +1,9 @@
 """From a parsed JSON document to a validated request."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from api_schemas.explain import explain
 from api_schemas.methods import DEFAULT_SCENARIO_CAP, DEFAULT_SCENARIOS, MonteCarlo
@@ -13,23 +13,33 @@ from tailcast.limits import Limits
 from tailcast.model.portfolio import Portfolio
 from tailcast.simulation.book import ABSENT, Book
 
+_Model = TypeVar("_Model", bound=BaseModel)
+
 
 def parse_risk_request(document: object, limits: Limits) -> RiskRequest:
     """Checks every field on its own. Faults between fields come to light when the portfolio is compiled."""
-    # Sizes first, since validating millions of positions takes seconds.
-    positions = _member(document, "positions")
+    check_sizes(document, limits)
+    return validated(RiskRequest, document)
+
+
+def validated(schema: type[_Model], document: object) -> _Model:
+    try:
+        return schema.model_validate(document)
+    except ValidationError as error:
+        raise InvalidRequest(explain(error, schema, document)) from None
+
+
+def check_sizes(document: object, limits: Limits) -> None:
+    """Of a risk request, before its fields, since validating millions of positions takes seconds."""
+    positions = member(document, "positions")
     if isinstance(positions, list | tuple):
         limits.check("max_positions", len(positions), "positions", "positions")
-        scenarios = _member(_member(document, "method"), "scenarios")
+        scenarios = member(member(document, "method"), "scenarios")
         if isinstance(scenarios, int | float) and 0 < scenarios < float("inf"):
             _check_scenarios(int(scenarios), len(positions), limits)
     for field in ("factors", "correlation"):
-        if isinstance(rows := _member(_member(document, "model"), field), list | tuple):
+        if isinstance(rows := member(member(document, "model"), field), list | tuple):
             limits.check("max_factors", len(rows), "factors", "model", field)
-    try:
-        return RiskRequest.model_validate(document)
-    except ValidationError as error:
-        raise InvalidRequest(explain(error, RiskRequest, document)) from None
 
 
 def most_scenarios(request: RiskRequest, method: MonteCarlo, portfolio: Portfolio, limits: Limits) -> int:
@@ -61,5 +71,5 @@ def _check_scenarios(count: int, width: int, limits: Limits) -> None:
     limits.check("max_cells", count * width, "cells (positions and factors, times scenarios)", *where)
 
 
-def _member(holder: Any, name: str) -> Any:
+def member(holder: Any, name: str) -> Any:
     return holder.get(name) if isinstance(holder, Mapping) else getattr(holder, name, None)

@@ -1,11 +1,12 @@
 """The risk analysis: a request in; measures, their allocation and the loss distribution out."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
 from api_schemas.faults import Fault
+from api_schemas.measures import Measure
 from api_schemas.methods import MonteCarlo
 from api_schemas.results import MeasureResult, ResultWarning, RiskResult, Run
 from api_schemas.risk import RiskRequest
@@ -20,7 +21,7 @@ from tailcast.measures.thresholds import exceedance, thin_thresholds, tranche_lo
 from tailcast.model.portfolio import Portfolio, compile_portfolio
 from tailcast.monte_carlo.allocation import Allocation, allocate
 from tailcast.monte_carlo.cautions import FEW_TAIL_SCENARIOS, cautions
-from tailcast.monte_carlo.simulation import simulate
+from tailcast.monte_carlo.simulation import Simulation, simulate
 from tailcast.monte_carlo.standalone import standalone
 from tailcast.report import Findings, Report
 from tailcast.requests import most_scenarios, parse_risk_request
@@ -55,7 +56,11 @@ def run(
     try:
         with backend.session():
             if isinstance(method, MonteCarlo):
-                found = _simulate(request, method, portfolio, report, most, backend, progress)
+
+                def draw(finite: Sequence[Measure], watch: Progress) -> Simulation:
+                    return simulate(portfolio, finite, method, most, backend, watch)
+
+                found, _ = simulated_findings(request, method, portfolio, report, draw, progress)
             else:
                 found = analyse(request, method, portfolio, report, Work(backend.arrays, limits, progress))
     except MemoryError as error:
@@ -65,6 +70,12 @@ def run(
         detail = f"the {backend.name} backend ran out of memory; {remedy}"
         raise LimitExceeded([Fault.at("method", field, detail=detail)]) from error
     progress(1.0)
+    return result_of(portfolio, report, found, backend, method.kind, seconds + time.perf_counter() - began)
+
+
+def result_of(
+    portfolio: Portfolio, report: Report, found: Findings, backend: Backend, method: str, seconds: float
+) -> RiskResult:
     return RiskResult(
         expected_loss=portfolio.expected_loss,
         measures=found.measures,
@@ -74,27 +85,27 @@ def run(
         distribution=found.distribution,
         run=Run(
             backend=backend.name,
-            method=method.kind,
+            method=method,
             scenarios=found.scenarios,
             seed=found.seed,
             nodes=found.nodes,
             loss_unit=found.loss_unit,
-            seconds=round(seconds + time.perf_counter() - began, 6),
+            seconds=round(seconds, 6),
             version=VERSION,
         ),
         warnings=portfolio.warnings + found.warnings,
     )
 
 
-def _simulate(
+def simulated_findings(
     request: RiskRequest,
     method: MonteCarlo,
     portfolio: Portfolio,
     report: Report,
-    most: int,
-    backend: Backend,
+    draw: Callable[[Sequence[Measure], Progress], Simulation],
     progress: Progress,
-) -> Findings:
+) -> tuple[Findings, Simulation]:
+    """`draw` simulates the portfolio, for those of the measures that are finite."""
     alone_by = list(dict.fromkeys(request.standalone_by))
     # Rough costs, in simulations of the whole book, for an even progress bar.
     replay = 0.5 if portfolio.groupings else 0.0
@@ -105,7 +116,7 @@ def _simulate(
 
     index = portfolio.tail_index
     finite = [measure for measure in request.measures if not is_infinite(measure, index)]
-    simulation = simulate(portfolio, finite, method, most, backend, stage(0, 1))
+    simulation = draw(finite, stage(0, 1))
     allocations = allocate(simulation, stage(1, replay)) if replay else [Allocation({}, None)] * len(finite)
     alone = {
         name: standalone(simulation, portfolio.groupings[name], finite, stage(1 + replay + place, 1))
@@ -127,7 +138,7 @@ def _simulate(
             warnings += cautions(portfolio, simulation.sample, measure, found, method.target_error)
         results.append(result)
     sample, rounding = simulation.sample, portfolio.money.to_currency(portfolio.money.tie_tolerance)
-    return Findings(
+    findings = Findings(
         results,
         [tranche_loss(sample, tranche) for tranche in request.tranches],
         [exceedance(sample, loss, rounding) for loss in request.exceedance_at],
@@ -136,3 +147,4 @@ def _simulate(
         scenarios=sample.scenario_count,
         seed=method.seed,
     )
+    return findings, simulation

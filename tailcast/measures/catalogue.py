@@ -21,7 +21,12 @@ def estimate(measure: measures.Measure, sample: Sample, expected_loss: float) ->
         return raw
     low, high = sorted(expected_loss + ratio * (end - expected_loss) for end in raw.interval)
     value = expected_loss + ratio * (raw.value - expected_loss)
-    return raw._replace(value=value, std_error=abs(ratio) * raw.std_error, interval=(low, high))
+    return raw._replace(
+        value=value,
+        std_error=abs(ratio) * raw.std_error,
+        interval=(low, high),
+        deviations=ratio * raw.deviations,
+    )
 
 
 def _raw_estimate(measure: measures.Measure, sample: Sample) -> Estimate:

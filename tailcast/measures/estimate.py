@@ -34,6 +34,7 @@ class Estimate(NamedTuple):
     interval: tuple[float, float]
     tail_scenarios: float
     weighting: Callable[[], Weighting]  # built only if the measure is allocated
+    deviations: Floats  # each replicate's part in the error, from which a paired difference gets its own
     blind_error: float = 0.0  # how much of `std_error` allows for what the sample cannot show
 
 

@@ -17,7 +17,8 @@ def mean_and_std(sample: Sample, of_mean: float, of_std: float) -> Estimate:
 
     squares = sample.per_probability(0, scores**2)
     drift, spread = sample.by_replicate(sample.per_probability(0, scores)), sample.deviations(squares) / 2
-    error = std * float(standard_error(of_mean * drift + of_std * spread))
+    deviations = of_mean * drift + of_std * spread
+    error = std * float(standard_error(deviations))
 
     def weighting() -> Weighting:
         shares = sample.replicate_probabilities
@@ -28,4 +29,5 @@ def mean_and_std(sample: Sample, of_mean: float, of_std: float) -> Estimate:
 
     shares = squares if std else Span(0, sample.probabilities)
     tail_scenarios = sample.effective_count(shares, 1 / float((shares.values**2).sum()))
-    return Estimate(value, error, around(value, error, sample.critical_value), tail_scenarios, weighting)
+    interval = around(value, error, sample.critical_value)
+    return Estimate(value, error, interval, tail_scenarios, weighting, std * deviations)

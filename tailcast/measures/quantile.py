@@ -136,7 +136,7 @@ def value_at_risk(sample: Sample, tail: float) -> Estimate:
         return Weighting(weights, sample.by_replicate(weights), probes, bandwidth=kernel.bandwidth)
 
     interval = float(sample.losses[mildest]), float(sample.losses[worst])
-    return Estimate(threshold.loss, error, interval, tail_scenarios, weighting)
+    return Estimate(threshold.loss, error, interval, tail_scenarios, weighting, threshold.moves(error))
 
 
 def _slope_weights(sample: Sample, first: int, last: int) -> Span:
@@ -181,4 +181,5 @@ def tail_conditional_expectation(sample: Sample, tail: float) -> Estimate:
             edge = sample.share_out(first, masses / float(masses.sum()))
         return Weighting(weights, sample.by_replicate(weights) - moves, [Probe(edge, moves)])
 
-    return Estimate(value, error, interval, _tail_scenarios(threshold), weighting)
+    deviations = within + threshold.moves(threshold_error)
+    return Estimate(value, error, interval, _tail_scenarios(threshold), weighting, deviations)

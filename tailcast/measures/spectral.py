@@ -33,14 +33,16 @@ def spectral_measure(sample: Sample, distortion: Distortion) -> Estimate:
     rises[:-1] = slopes[:-1] * (losses[:-1] - losses[1:])
     rises[-1] = _rise_in_doubt(sample, distortion, atoms)
     influence = xp.cumsum(rises[::-1])[::-1]
-    error = float(standard_error(sample.deviations(sample.per_probability(0, influence))))
+    deviations = sample.deviations(sample.per_probability(0, influence))
+    error = float(standard_error(deviations))
 
     def weighting() -> Weighting:
         probes = list(_probes(sample, distortion, cumulative, weights, slopes))
         return Weighting(sample.share_out(0, weights), sample.replicate_probabilities, probes)
 
     tail_scenarios = effective_scenarios(sample, weights, distortion.reach)
-    return Estimate(value, error, around(value, error, sample.critical_value), tail_scenarios, weighting)
+    interval = around(value, error, sample.critical_value)
+    return Estimate(value, error, interval, tail_scenarios, weighting, deviations)
 
 
 def _rise_in_doubt(sample: Sample, distortion: Distortion, atoms: int) -> float:

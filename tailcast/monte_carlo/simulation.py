@@ -66,6 +66,21 @@ def _replicates(row_weights: Floats, count: int) -> Replicates | None:
     return Replicates(count // rows, rows) if is_law else Replicates(rows)
 
 
+def measured(
+    portfolio: Portfolio, measures: Sequence[Measure], backend: Backend, sampler: Sampler, sample: Sample
+) -> Simulation:
+    some_draws = (
+        cache(partial(backend.draw, sampler, 0, _SOME_DRAWS)) if sampler.mixture.offsets.size else None
+    )
+    whole = np.zeros(portfolio.book.position_count, np.int64)
+    rare = rare_losses(portfolio, whole, sample.scenario_count, some_draws)
+    blind_spots = BlindSpots(sample, rare, portfolio.tail_index)
+    estimates = [
+        blind_spots.widen(each, estimate(each, sample, portfolio.expected_loss)) for each in measures
+    ]
+    return Simulation(portfolio, backend, sampler, sample, measures, estimates, blind_spots, some_draws)
+
+
 def simulate(
     portfolio: Portfolio,
     measures: Sequence[Measure],
@@ -74,6 +89,18 @@ def simulate(
     backend: Backend,
     progress: Progress,
 ) -> Simulation:
+    return simulate_keeping(portfolio, measures, method, most, backend, progress)[0]
+
+
+def simulate_keeping(
+    portfolio: Portfolio,
+    measures: Sequence[Measure],
+    method: MonteCarlo,
+    most: int,
+    backend: Backend,
+    progress: Progress,
+) -> tuple[Simulation, Scenarios]:
+    """With the scenarios as they were drawn, which a plain run lets go of."""
     sampler = portfolio.sampler
     can_grow = method.target_error is not None and measures and not sampler.supplied.weights.size
     count = min(most, _FIRST_ROUND) if can_grow else most
@@ -85,19 +112,11 @@ def simulate(
     # Under a target the end is unknown, so each round fills only part of what is left of the bar.
     reached = 1.0 if count == most else 0.05
     scenarios = backend.simulate(sampler, portfolio.book, 0, count, part_of(progress, 0, reached))
-    some_draws = (
-        cache(partial(backend.draw, sampler, 0, _SOME_DRAWS)) if sampler.mixture.offsets.size else None
-    )
     while True:
-        sample = sample_of(scenarios, portfolio, backend)
-        rare = rare_losses(portfolio, np.zeros(portfolio.book.position_count, np.int64), count, some_draws)
-        blind_spots = BlindSpots(sample, rare, portfolio.tail_index)
-        estimates = [
-            blind_spots.widen(each, estimate(each, sample, portfolio.expected_loss)) for each in measures
-        ]
+        found = measured(portfolio, measures, backend, sampler, sample_of(scenarios, portfolio, backend))
         if count == most or method.target_error is None:
             break
-        growth = max(_growth_needed(each, method.target_error) for each in estimates)
+        growth = max(_growth_needed(each, method.target_error) for each in found.estimates)
         if growth <= 1:
             break
         wanted = count * min(max(growth * _MARGIN, _LEAST_GROWTH), _MOST_GROWTH)
@@ -106,12 +125,12 @@ def simulate(
             reached,
             reached + (1 - reached) * 0.9 * count / max(count, min(most, drawn * growth)),
         )
-        del sample, estimates, blind_spots  # or two sorted copies would be held at once
+        del found  # or two sorted copies would be held at once
         more = backend.simulate(sampler, portfolio.book, drawn, count, part_of(progress, began, reached))
         join = backend.arrays.xp.concatenate
         weights = None if more.weights is None else join([scenarios.weights, more.weights])
         scenarios = Scenarios(join([scenarios.losses, more.losses]), weights)
-    return Simulation(portfolio, backend, sampler, sample, measures, estimates, blind_spots, some_draws)
+    return found, scenarios
 
 
 def _growth_needed(found: Estimate, target: float) -> float:
