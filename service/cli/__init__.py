@@ -41,11 +41,14 @@ def _command(analysis: Analysis) -> Callable[..., None]:
             bool, typer.Option("--json", help="Print the result as the service would.")
         ] = False,
         top: Annotated[int, typer.Option(min=1, help="How many contributors each table shows.")] = 10,
+        report: Annotated[
+            str | None, typer.Option(metavar="FILE", help="Also write the result's page, as one HTML file.")
+        ] = None,
     ) -> None:
         with clean_exits():
             from service.cli.analyse import analyse
 
-            analyse(analysis, file, as_json, top)
+            analyse(analysis, file, as_json, top, report)
 
     return command
 

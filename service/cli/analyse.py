@@ -13,6 +13,7 @@ from rich.progress import Progress as ProgressBar
 
 from service.analyses import Analysis
 from service.cli.exits import BAD_INPUT, fail
+from service.dashboard.report import check_report_path, write_report
 from service.intake.json_documents import read_json_stream
 from service.wire import json_bytes
 from tailcast.limits import Limits
@@ -22,11 +23,15 @@ _QUIET_SECONDS = 0.7
 _UNLIMITED_WIDTH = 1000  # a table that is too wide should wrap, rather than lose digits
 
 
-def analyse(analysis: Analysis, file: str, as_json: bool, top: int) -> None:
+def analyse(analysis: Analysis, file: str, as_json: bool, top: int, report: str | None = None) -> None:
+    if report is not None:
+        check_report_path(report, file)
     limits = Limits.from_environment()
     document = _read(file, limits)
     with _progress_bar() as progress:
         result = analysis.run(document, None, progress, limits)
+    if report is not None:
+        write_report(report, analysis.name, result, file)
     if as_json:
         sys.stdout.buffer.writelines([json_bytes(result), b"\n"])
         return

@@ -12,6 +12,7 @@ from starlette.routing import Match
 
 import tailcast
 from service.backends import WarmBackend
+from service.dashboard.routes import dashboard_routes
 from service.errors import BadParameter, Overloaded
 from service.http.access import Access
 from service.http.analysis_routes import analysis_routes
@@ -64,6 +65,7 @@ def create_api(
         portfolio_routes(desk.portfolios, uploads),
     ):
         app.include_router(router, dependencies=[Depends(admit)])
+    app.include_router(dashboard_routes())
     app.openapi = cache(lambda: openapi_document(app, bool(access.keys)))  # type: ignore[method-assign]
     return _with_probes(app, warm, metrics)
 

@@ -1,0 +1,101 @@
+// Measures with their errors, and what else a risk result states beside them.
+
+import { h, panel } from "../dom.js";
+import { NONE, amountFormat, compact, percent, probability, ratio, words } from "../format.js";
+import { barColumn } from "../widgets/bars.js";
+import { plainTable } from "../widgets/plain_table.js";
+
+export const units = () => h("span.muted", "In the portfolio's currency; losses are positive");
+export const pluck = (records, field) => records.map((record) => record?.[field]);
+export const orInfinite = (show) => (value) => (value === null ? "infinite" : show(value));
+
+/** About 95% of estimates fall within this of the truth. */
+export const around = (value, error) =>
+  value == null || error == null ? null : [value - 1.96 * error, value + 1.96 * error];
+
+export function errorRemark({ std_error, integration_error }) {
+  if (std_error != null) return `± ${compact(std_error, 2)} std error`;
+  return integration_error == null
+    ? "no sampling error"
+    : `± ${compact(integration_error, 2)} integration error`;
+}
+
+export const measureTile = (measure) => [
+  measure.name,
+  orInfinite(compact)(measure.value),
+  measure.value != null && errorRemark(measure),
+];
+
+const errorColumns = (records, show) =>
+  ["std_error", "integration_error", "lattice_error"].map((field) => ({
+    title: words(field),
+    values: pluck(records, field),
+    show,
+  }));
+
+export function measuresPanel(measures, title = "Measures") {
+  const values = pluck(measures, "value"),
+    intervals = pluck(measures, "interval");
+  const show = amountFormat(values);
+  const table = plainTable([
+    { title: "Measure", values: pluck(measures, "name") },
+    { title: "Value", values: measures, show: ({ value }) => orInfinite(show)(value), isMain: true },
+    ...errorColumns(measures, show),
+    {
+      title: "95% interval",
+      values: intervals,
+      show: (interval) => interval?.map(show).join(" to ") ?? NONE,
+    },
+    { title: "Capital", hint: "The value less the expected loss", values: pluck(measures, "capital"), show },
+    {
+      title: "Systematic",
+      hint: "The share that the factors explain",
+      values: measures.map((each) => ratio(each.systematic, each.value)),
+      show: (share) => percent(share),
+    },
+    barColumn("", [{ values, intervals }]),
+  ]);
+  return panel(title, units(), table);
+}
+
+export function tranchesPanel(tranches = []) {
+  if (!tranches.length) return null;
+  const edge = amountFormat(pluck(tranches, "detachment")),
+    show = amountFormat(pluck(tranches, "expected_loss"));
+  const table = plainTable([
+    { title: "Attachment", values: pluck(tranches, "attachment"), show: edge },
+    { title: "Detachment", values: pluck(tranches, "detachment"), show: edge },
+    { title: "Expected loss", values: pluck(tranches, "expected_loss"), show, isMain: true },
+    ...errorColumns(tranches, show),
+    {
+      title: "Of its width",
+      values: tranches.map((each) => each.expected_loss / (each.detachment - each.attachment)),
+      show: probability,
+    },
+  ]);
+  return panel("Tranches", null, table);
+}
+
+export function thresholdsPanel(exceedances = []) {
+  if (!exceedances.length) return null;
+  const losses = pluck(exceedances, "loss");
+  const table = plainTable([
+    { title: "Loss", values: losses, show: amountFormat(losses) },
+    {
+      title: "Probability of more",
+      values: pluck(exceedances, "probability"),
+      show: probability,
+      isMain: true,
+    },
+    ...errorColumns(exceedances, probability),
+  ]);
+  return panel("Thresholds", null, table);
+}
+
+export function warningsNotice(warnings = [], whose = "") {
+  if (!warnings.length) return null;
+  const items = warnings.map(({ code, message }) =>
+    h("li", h("strong", `${whose}${words(code)}: `), message),
+  );
+  return h("ul.notice.warning", { "aria-label": "Warnings" }, items);
+}

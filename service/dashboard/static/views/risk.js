@@ -1,0 +1,49 @@
+// The result of a risk request.
+
+import { h } from "../dom.js";
+import { compact, counted, probability, sum } from "../format.js";
+import { tiles } from "../widgets/bars.js";
+import { contributionPanels } from "./contributions.js";
+import { exceedancePanel } from "./exceedance.js";
+import { genericPanels } from "./generic.js";
+import { measureTile, measuresPanel, thresholdsPanel, tranchesPanel, warningsNotice } from "./measures.js";
+import { tablesOf } from "./tables.js";
+
+const MOST_TILES = 4;
+
+export function riskView(result, { tables = tablesOf(result), downloads } = {}) {
+  const [groups] = Object.values(result.groups);
+  const exposure = groups && sum(groups.exposures),
+    positions = result.groups.position?.keys.length;
+  const hessians = result.measures.filter((measure) => measure.hessian);
+  return [
+    warningsNotice(result.warnings),
+    tiles([
+      groups && ["Net exposure", compact(exposure), positions && counted(positions, "position")],
+      [
+        "Expected loss",
+        compact(result.expected_loss),
+        exposure > 0 && `${probability(result.expected_loss / exposure)} of exposure`,
+      ],
+      ...result.measures.slice(0, MOST_TILES).map(measureTile),
+    ]),
+    h(
+      "div.pair.wide-left",
+      h(
+        "div.stack",
+        measuresPanel(result.measures),
+        tranchesPanel(result.tranches),
+        thresholdsPanel(result.exceedances),
+      ),
+      exceedancePanel([{ name: "Loss", result }]),
+    ),
+    contributionPanels(result.measures, tables, downloads),
+    hessians.map(({ name, hessian: { by, keys, values } }) =>
+      genericPanels(
+        `Second derivatives of ${name} by ${by}`,
+        values.map((row, index) => [keys[index], ...row]),
+        ["", ...keys],
+      ),
+    ),
+  ];
+}

@@ -1,0 +1,51 @@
+// Bars inside tables, and the tiles above them.
+
+import { h } from "../dom.js";
+
+/**
+ * A column of bars on one scale that includes zero. A series is {values, intervals, colour}, and
+ * each row has one bar for each series, with whiskers where it has an interval.
+ */
+export function barColumn(title, series, width = 2) {
+  let low = 0,
+    high = 0;
+  for (const { values, intervals = [] } of series) {
+    for (const list of [values, intervals.flat()]) {
+      for (const value of list) [low, high] = [Math.min(low, value ?? 0), Math.max(high, value ?? 0)];
+    }
+  }
+  const span = (from, to) => ({
+    left: `${(100 * (Math.min(from, to) - low)) / (high - low || 1)}%`,
+    width: `${(100 * Math.abs(to - from)) / (high - low || 1)}%`,
+  });
+  const draw = (row) =>
+    h(
+      "div.bars",
+      series.map(({ values, intervals, colour }, index) =>
+        h(
+          `div.series-${colour ?? index}`,
+          values[row] != null && h("span.bar", { style: span(0, values[row]) }),
+          intervals?.[row] && h("span.whisker", { style: span(...intervals[row]) }),
+        ),
+      ),
+    );
+  return { title, values: series[0].values, draw, width };
+}
+
+/** Entries are [name, colour]; the colour defaults to the place. */
+export const legend = (...entries) =>
+  h(
+    "span.legend",
+    entries.map(([name, colour], index) => h(`span.series-${colour ?? index}`, name)),
+  );
+
+/** Entries are [name, figure, remark]. */
+export const tiles = (entries) =>
+  h(
+    "dl.tiles",
+    entries
+      .filter(Boolean)
+      .map(([name, figure, remark]) =>
+        h("div", h("dt", { title: name }, name), h("dd", figure), h("dd.muted", remark)),
+      ),
+  );

@@ -1,0 +1,139 @@
+// Line charts, drawn by uPlot.
+
+import { fill, h } from "../dom.js";
+import { legend } from "./bars.js";
+
+const COLOURS = 6; // as in style.css
+const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+const font = (scale = 1, weight = 400) =>
+  `${weight} ${11 * scale}px ${getComputedStyle(document.body).fontFamily}`;
+
+/**
+ * An axis is {title, show, isLog, range}. A line is {name, x, y, isStepped, hasPoints}, with `x` rising; lines need not
+ * share their `x`. A mark is {name, x, y, series, isDashed}: a labelled point, or without `y` a vertical rule.
+ */
+export function lineChart({ label, x, y, lines, marks = [], height = 250 }) {
+  const canvas = h("div.chart", {
+    role: "img",
+    "aria-label": [label, ...marks.map((mark) => `${mark.name} at ${x.show(mark.x)}`)].join("; "),
+    style: { height: `${height}px` },
+  });
+  const readout = h("span.muted");
+  const data = uPlot.join(lines.map((line) => [line.x, line.y]));
+
+  const axis = ({ title, show, isLog }, size) => ({
+    label: title,
+    labelFont: font(),
+    labelSize: 16,
+    font: font(),
+    size,
+    stroke: () => colour("muted"),
+    grid: { stroke: () => colour("line"), width: 1 },
+    ticks: { show: false },
+    values: (_, splits) => splits.map((value) => (value == null ? "" : show(value))),
+    ...(isLog && { splits: (_, __, low, high) => decades(low, high), filter: (_, splits) => splits }),
+  });
+  const scale = ({ isLog, range }) => ({
+    time: false,
+    distr: isLog ? 3 : 1,
+    ...(range && { range: () => range }),
+  });
+  const series = lines.map((line, index) => ({
+    stroke: () => colour(`series-${index % COLOURS}`),
+    width: 2,
+    dash: index < COLOURS ? [] : [6, 4],
+    spanGaps: true,
+    points: { show: Boolean(line.hasPoints), size: 6, fill: () => colour(`series-${index % COLOURS}`) },
+    ...(line.isStepped && { paths: uPlot.paths.stepped({ align: 1 }) }),
+  }));
+
+  function showCursor({ cursor: { idx } }) {
+    if (idx == null) return fill(readout);
+    const at = data[0][idx];
+    const figures = lines.map((line) => {
+      const value = line.y[line.x.findLastIndex((each) => (line.isStepped ? each <= at : each === at))];
+      return value == null ? "" : ` · ${lines.length > 1 ? line.name : y.title}: ${y.show(value)}`;
+    });
+    fill(readout, `${x.title}: ${x.show(at)}`, figures);
+  }
+
+  const options = {
+    height,
+    padding: [10, 20, 0, 0],
+    legend: { show: false },
+    cursor: { y: false, drag: { x: false } },
+    scales: { x: scale(x), y: scale(y) },
+    axes: [{ ...axis(x, 26), space: 70 }, axis(y, 62)],
+    series: [{}, ...series],
+    hooks: { draw: [(plot) => drawMarks(plot, marks)], setCursor: [showCursor] },
+  };
+  let plot;
+  new ResizeObserver(
+    ([
+      {
+        contentRect: { width },
+      },
+    ]) => {
+      if (width && plot) plot.setSize({ width, height });
+      else if (width) plot = new uPlot({ ...options, width }, data, canvas);
+      else plot = plot?.destroy();
+    },
+  ).observe(canvas);
+  const names = lines.length > 1 && legend(...lines.map((line, index) => [line.name, index % COLOURS]));
+  return h("figure", canvas, h("figcaption", names, readout));
+}
+
+function decades(low, high) {
+  const powers = [];
+  for (let power = Math.ceil(Math.log10(low) - 1e-9); power <= Math.log10(high) + 1e-9; power++)
+    powers.push(Number(`1e${power}`));
+  return powers;
+}
+
+function drawMarks(plot, marks) {
+  const { ctx, bbox } = plot,
+    scale = uPlot.pxRatio,
+    lineHeight = 15 * scale;
+  const placed = [];
+  ctx.save();
+  Object.assign(ctx, { font: font(scale, 600), textAlign: "left", textBaseline: "middle" });
+  const labels = marks.map((mark) => {
+    const left = plot.valToPos(mark.x, "x", true);
+    let top = mark.y == null ? bbox.top + lineHeight / 2 : plot.valToPos(mark.y, "y", true);
+    const ink = colour(mark.series == null ? "mark" : `series-${mark.series % COLOURS}`);
+    Object.assign(ctx, { strokeStyle: ink, fillStyle: ink, lineWidth: scale });
+    ctx.setLineDash(mark.isDashed ? [4 * scale, 3 * scale] : []);
+    ctx.beginPath();
+    if (mark.y == null) {
+      ctx.moveTo(left, bbox.top);
+      ctx.lineTo(left, bbox.top + bbox.height);
+      ctx.stroke();
+    } else {
+      ctx.arc(left, top, 4.5 * scale, 0, 2 * Math.PI);
+      ctx.fill();
+    }
+    const width = ctx.measureText(mark.name).width + 14 * scale;
+    const start = left + width > bbox.left + bbox.width ? left - width : left;
+    while (
+      placed.some(
+        (other) =>
+          Math.abs(other.top - top) < lineHeight - 1 && start < other.end && other.start < start + width,
+      )
+    )
+      top += lineHeight;
+    placed.push({ start, end: start + width, top });
+    return [mark.name, start + 7 * scale, top, ink];
+  });
+  ctx.setLineDash([]);
+  for (const [text, left, top, ink] of labels) {
+    Object.assign(ctx, {
+      strokeStyle: colour("panel"),
+      lineWidth: 4 * scale,
+      lineJoin: "round",
+      fillStyle: ink,
+    });
+    ctx.strokeText(text, left, top);
+    ctx.fillText(text, left, top);
+  }
+  ctx.restore();
+}
