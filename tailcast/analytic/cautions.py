@@ -1,18 +1,19 @@
 """When an analytic method is outside its comfort."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from api_schemas import measures, methods
-from api_schemas.results import MeasureResult, ResultWarning
+from api_schemas.results import ResultWarning
 from tailcast.analytic.large_portfolio import Systematic
 from tailcast.analytic.laws import DEEPEST_TAIL
 from tailcast.analytic.poisson import Poisson
-from tailcast.analytic.solver import Solved, values_of
+from tailcast.analytic.solver import Reading, Solved, values_of
 from tailcast.analytic.suitability import MOMENTS
 from tailcast.arrays import HOST
+from tailcast.measures.catalogue import normalising_ratio
 from tailcast.measures.distortions import distortion_of
 
 # The share of a measure's excess over expected loss that one obligor's loss may be.
@@ -23,26 +24,17 @@ _NOTABLE_ERROR = 0.01
 
 
 def cautions(
-    method: methods.Analytic,
-    solved: Solved,
-    measure: measures.Measure,
-    found: MeasureResult,
-    expected_loss: float,
+    method: methods.Analytic, solved: Solved, measure: measures.Measure, expected_loss: float
 ) -> Iterator[ResultWarning]:
-    solution, name, value = solved.solution, measure.name, found.value or 0.0
-    error, unit = found.integration_error or 0.0, solved.loss_unit or 0.0
-    values = values_of(solution, measure, expected_loss)
-    excess = values[0] - expected_loss
+    solution, name = solved.solution, measure.name
+    values, ratio = values_of(solution, measure, expected_loss), abs(normalising_ratio(measure))
+    excess, lattice_error = values[0] - expected_loss, solved.lattice_error(measure) or 0.0
     if not solved.meets_tolerance(measure, values):
-        remedy = (
-            "The limit on work came first." if method.tolerance else "State method.tolerance to go further."
-        )
-        message = f"Integration over the factors leaves {name} uncertain by {error:.3g}. {remedy}"
-        yield ResultWarning(code="tolerance_missed", message=message)
-    if (found.lattice_error or 0.0) > _NOTABLE_ERROR * abs(value):
+        yield _tolerance_missed(method, f"{name} uncertain by {ratio * solution.error(values):.3g}")
+    if lattice_error > _NOTABLE_ERROR * abs(values[0]):
         message = (
-            f"A loss unit of {unit:g} leaves {name} uncertain by {found.lattice_error:.3g}. Lower "
-            "method.loss_unit, or use saddlepoint."
+            f"A loss unit of {solved.loss_unit:g} leaves {name} uncertain by {ratio * lattice_error:.3g}. "
+            "Lower method.loss_unit, or use saddlepoint."
         )
         yield ResultWarning(code="coarse_lattice", message=message)
     if isinstance(measure, MOMENTS):
@@ -83,10 +75,21 @@ def cautions(
         yield ResultWarning(code="tail_unresolved", message=message)
 
 
-def model_cautions(method: methods.Analytic, solved: Solved) -> Iterator[ResultWarning]:
+def run_cautions(
+    method: methods.Analytic, solved: Solved, readings: Sequence[Reading]
+) -> Iterator[ResultWarning]:
+    if not solved.reads_precisely(readings):
+        yield _tolerance_missed(method, "a tranche or a probability imprecise; see its integration_error")
     if isinstance(solved.solution, Poisson) and isinstance(method, methods.Fourier) and not method.defaults:
         message = (
             "Defaults are Poisson events, as in CreditRisk+: an obligor can default more than once, so the "
             "tail is heavier than under the other methods. State method.defaults as poisson or bernoulli."
         )
         yield ResultWarning(code="poisson_defaults", message=message)
+
+
+def _tolerance_missed(method: methods.Analytic, what: str) -> ResultWarning:
+    remedy = "The limit on work came first." if method.tolerance else "State method.tolerance to go further."
+    return ResultWarning(
+        code="tolerance_missed", message=f"Integration over the factors leaves {what}. {remedy}"
+    )

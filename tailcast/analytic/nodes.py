@@ -188,7 +188,7 @@ def sobol_scores(dimension: int, count: int) -> Floats:
 
 
 def mirrored_rule(dimension: int, level: int) -> tuple[Floats, Floats]:
-    """For integrands close to quadratic: Sobol directions and their opposites, at Gauss-Laguerre distances."""
+    """For nearly quadratic integrands: Sobol directions and their opposites, at Gauss-Laguerre radii."""
     count = 2 << level
     directions = special.ndtri(sobol_copies(dimension, count))
     directions /= np.linalg.norm(directions, axis=0)

@@ -14,6 +14,7 @@ from tailcast.analytic import fourier, granularity, saddlepoint
 from tailcast.analytic.conditional import Conditional
 from tailcast.analytic.large_portfolio import Systematic
 from tailcast.analytic.lattice import MAX_POINTS, Lattice, own_unit, round_unit
+from tailcast.analytic.laws import Law
 from tailcast.analytic.mixture import GRID_CELLS, Normal
 from tailcast.analytic.nodes import MAX_NODES, FactorSpace
 from tailcast.analytic.poisson import Poisson, Sectors
@@ -22,7 +23,7 @@ from tailcast.analytic.solution import Solution
 from tailcast.analytic.suitability import MOMENTS, counts_poisson_events
 from tailcast.analytic.work import Work
 from tailcast.arrays import HOST, Floats
-from tailcast.errors import LimitExceeded
+from tailcast.errors import InvalidRequest, LimitExceeded
 from tailcast.measures.distortions import distortion_of
 from tailcast.model.dependence.default_rates import GammaSectors
 
@@ -32,6 +33,9 @@ _MODEST_CELLS, _FREE_CELLS = 2 * 10**8, 2 * 10**6
 _MOST_NODE_CELLS = 2**25  # nodes times factors
 _FEWEST_POINTS, _USUAL_POINTS = 2**11, 2**19
 _ADVICE = "round the obligors' terms so that more are alike, or use monte_carlo"
+_PROBABILITY_SLACK = 5  # a tail probability moves about so many times as much as its quantile
+
+Reading = Callable[[Law], float]
 
 
 class Solved(NamedTuple):
@@ -46,6 +50,22 @@ class Solved(NamedTuple):
         jumps = isinstance(measure, measures.ValueAtRisk | measures.TailConditionalExpectation)
         slack = 1.001 * (self.loss_unit or 0.0) * jumps + self.solution.laws[0].resolution
         return self.solution.error(values) <= self.tolerance * abs(float(values[0])) + slack
+
+    def lattice_error(self, measure: measures.Measure) -> float | None:
+        if not (self.coarser and self.loss_unit) or isinstance(measure, MOMENTS):
+            return None if self.loss_unit is None else 0.0
+        change = abs(self.coarser.laws[0].value(measure) - self.solution.laws[0].value(measure))
+        return max(change, self.loss_unit * isinstance(measure, measures.ValueAtRisk))
+
+    def read(self, reading: Reading) -> tuple[float, float, float | None]:
+        """A figure of the law, its error of integration, and that of the lattice."""
+        values = np.array([reading(law) for law in self.solution.laws])
+        change = abs(reading(self.coarser.laws[0]) - values[0]) if self.coarser else 0.0
+        return values[0], self.solution.error(values), None if self.loss_unit is None else change
+
+    def reads_precisely(self, readings: Sequence[Reading]) -> bool:
+        found = map(self.read, readings)
+        return all(error <= _PROBABILITY_SLACK * self.tolerance * value + 1e-12 for value, error, _ in found)
 
 
 def values_of(solution: Solution, measure: measures.Measure, expected_loss: float) -> Floats:
@@ -71,8 +91,14 @@ def reach_for(wanted: Sequence[measures.Measure]) -> float:
 
 class Solver:
     def __init__(
-        self, method: methods.Analytic, wanted: Sequence[measures.Measure], book: PooledBook, work: Work
+        self,
+        method: methods.Analytic,
+        wanted: Sequence[measures.Measure],
+        book: PooledBook,
+        work: Work,
+        readings: Sequence[Reading] = (),
     ) -> None:
+        self._readings = readings
         self._method, self._wanted, self._book, self._work = method, wanted, book, work
         self._conditional = Conditional(book, work)
         self.space = FactorSpace(self._conditional, reach_for(wanted))
@@ -81,7 +107,12 @@ class Solver:
         method, book, conditional, space = self._method, self._book, self._conditional, self.space
         if isinstance(method, methods.Fourier):
             return self._poisson(method) if counts_poisson_events(method, book) else self._fourier(method)
-        if isinstance(method, methods.Granularity) and space.dimension:
+        if isinstance(method, methods.Granularity):
+            if not space.dimension:
+                detail = (
+                    "a group depends on no factor, so granularity cannot measure it alone; use saddlepoint"
+                )
+                raise InvalidRequest([Fault.at("standalone_by", detail=detail)])
             return self._refined(
                 lambda level: granularity.Granularity(conditional, space, level),
                 3 * book.width,
@@ -127,7 +158,7 @@ class Solver:
 
     def _is_precise(self, solved: Solved) -> bool:
         expected_loss = float(self._book.expected_losses.sum())
-        return all(
+        return solved.reads_precisely(self._readings) and all(
             solved.meets_tolerance(measure, values_of(solved.solution, measure, expected_loss))
             for measure in self._wanted
         )

@@ -106,6 +106,21 @@ def test_warnings(kind, book, method, measure, code):
     assert code in codes(run(book, kind, [measure], method))
 
 
+def test_a_group_that_is_lumpy_alone_warns_although_the_book_is_not():
+    book = graded_loans(1500, loadings={"V": 0.4})
+    book[0]["tags"] = {"desk": "tiny"}
+    (warning,) = run(book, "normal", ES, standalone_by=["desk"]).warnings
+    assert warning.code == "lumpy_book"
+    assert "1 of the 5 groups of 'desk'. For 'tiny'" in warning.message
+
+
+def test_a_probability_gets_the_nodes_that_it_needs():
+    book = [loan(n, pd=0.02, loadings={"V": 0.6}) for n in range(5000)]
+    found = run(book, "normal", [{"kind": "mean"}], exceedance_at=[1000]).exceedances[0]
+    limit = stats.norm.sf((0.8 * stats.norm.ppf(0.2) - stats.norm.ppf(0.02)) / 0.6)  # Vasicek's
+    assert found.probability == pytest.approx(limit, rel=0.01)
+
+
 def test_a_tolerance_that_the_limit_puts_out_of_reach_warns():
     document = {"positions": GRADED, "method": {"kind": "large_portfolio", "tolerance": 1e-8}}
     result = tailcast.run(document, "numpy", limits=tailcast.Limits(max_analytic_cells=110_000))
