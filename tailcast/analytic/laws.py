@@ -5,6 +5,7 @@ position's contribution is the weighted mean of its own losses in them (Overbeck
 """
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -39,12 +40,19 @@ class Law(ABC):
         found = np.searchsorted(self.tails, tails * (1 + RANK_TOLERANCE), side="right") - 1
         return np.clip(found, 0, np.searchsorted(self.tails, 1.0) - 1)
 
+    @cached_property
+    def _ends(self) -> tuple[Floats, Floats]:
+        """The highs and the lows, with each interval that stands for an atom drawn together."""
+        is_atom, middles = self.highs - self.lows < 3 * self.resolution, (self.highs + self.lows) / 2
+        middles[(np.abs(middles) < self.resolution) & (self.highs > self.lows)] = 0
+        return np.where(is_atom, middles, self.highs), np.where(is_atom, middles, self.lows)
+
     def quantiles(self, tails: Floats) -> Floats:
         at = self._interval_at(tails).astype(np.int64)
-        widths = self.highs[at] - self.lows[at]
+        highs, lows = (ends[at] for ends in self._ends)
         share = np.clip((tails - self.tails[at]) / (self.tails[at + 1] - self.tails[at]), 0, 1)
-        losses = self.highs[at] - widths * np.where(widths < 3 * self.resolution, 0.5, share)
-        return np.where((widths > 0) & (np.abs(losses) < self.resolution), 0.0, losses)
+        losses: Floats = highs - (highs - lows) * share
+        return losses
 
     def quantile(self, tail: float) -> float:
         return float(self.quantiles(np.array([tail]))[0])
@@ -56,7 +64,7 @@ class Law(ABC):
         # With the kinks as further ends of intervals, a piecewise linear distortion is integrated exactly.
         kinks = np.sort(distortion.kinks)
         at, losses = self._interval_at(kinks).astype(np.int64), self.quantiles(kinks)
-        highs, lows = np.insert(self.highs, at + 1, losses), np.insert(self.lows, at, losses)
+        highs, lows = np.insert(self._ends[0], at + 1, losses), np.insert(self._ends[1], at, losses)
         tails = np.insert(self.tails, at + 1, np.maximum(kinks, self.tails[at]))
         return float((np.diff(distortion.value(tails, HOST)) * (highs + lows)).sum() / 2)
 
@@ -97,7 +105,7 @@ class Law(ABC):
         at = np.flatnonzero(np.diff(self.tails) > 0)
         if len(at) > len(_SHOWN_TAILS):
             at = np.unique(self._interval_at(_SHOWN_TAILS).astype(np.int64))
-        losses, first = np.unique(self.highs[at], return_index=True)
+        losses, first = np.unique(self._ends[0][at], return_index=True)
         return Distribution(losses=losses.tolist(), exceedance=self.tails[at][first].tolist())
 
 

@@ -121,6 +121,12 @@ def test_a_probability_gets_the_nodes_that_it_needs():
     assert found.probability == pytest.approx(limit, rel=0.01)
 
 
+def test_saddlepoint_keeps_atoms_in_their_place():
+    result = run([loan("a", 50, loadings={"V": 0.45})], "saddlepoint", [*var_and_es(0.999), *var_and_es(0.9)])
+    assert values(result) == pytest.approx([50, 50, 0, 5], rel=1e-11, abs=1e-11)
+    assert result.distribution.losses == pytest.approx([0, 50], abs=1e-11)
+
+
 def test_a_tolerance_that_the_limit_puts_out_of_reach_warns():
     document = {"positions": GRADED, "method": {"kind": "large_portfolio", "tolerance": 1e-8}}
     result = tailcast.run(document, "numpy", limits=tailcast.Limits(max_analytic_cells=110_000))
