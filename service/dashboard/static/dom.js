@@ -58,3 +58,13 @@ export function save(blob, name) {
   h("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
+
+/** Content that follows a choice. `build(index, select)` gives it, with the list placed somewhere inside. */
+export function chosen(name, labels, first, build) {
+  const holder = h("div.stack");
+  const select = choice(name, labels, first, (index) => {
+    fill(holder, build(index, select));
+    select.focus({ preventScroll: true });
+  });
+  return fill(holder, build(first, select));
+}

@@ -7,7 +7,9 @@ import { plainTable } from "../widgets/plain_table.js";
 import { amounts, coarseFirst, groupedPanel, keyColumn } from "./contributions.js";
 import { exceedancePanel } from "./exceedance.js";
 import { orInfinite, pluck, units, warningsNotice } from "./measures.js";
-import { distinctNames } from "./tables.js";
+import { distinctNames, tablesOf } from "./tables.js";
+
+export const sideOf = (name, result) => ({ name, result, tables: tablesOf(result) });
 
 const differences = ([first, second]) =>
   first.map((value, row) => (value == null || second[row] == null ? null : second[row] - value));
@@ -66,8 +68,7 @@ function contributionsSideBySide(sides) {
   const names = sides.map(({ result }) => distinctNames(result.measures));
   const shared = names[0].filter((name) => names[1].includes(name));
   const groupings = coarseFirst(sides[0].tables.keys()).filter((by) => sides[1].tables.has(by));
-  if (!shared.length || !groupings.length)
-    return panel("Contributions", null, h("p.empty", "The two share no allocated measure and grouping."));
+  if (!shared.length || !groupings.length) return null;
 
   async function columnsOf(by, index) {
     const tables = await Promise.all(sides.map(({ tables }) => tables.get(by)()));
@@ -83,9 +84,11 @@ function contributionsSideBySide(sides) {
     return [
       keyColumn(by, keys),
       ...sides.map(({ name }, side) =>
-        amounts(`Exposure: ${name}`, aligned(tables[side].exposures, side), { width: 1.5 }),
+        amounts(`${name}: exposure`, aligned(tables[side].exposures, side), { width: 1.8 }),
       ),
-      ...sides.map(({ name }, side) => amounts(`Contribution: ${name}`, values[side], { show, width: 1.7 })),
+      ...sides.map(({ name }, side) =>
+        amounts(`${name}: risk`, values[side], { show, width: 1.5, hint: "Its contribution" }),
+      ),
       amounts("Change", changes, { show: signed(show), isMain: true }),
       relative(changes, values[0]),
       barColumn(

@@ -1,9 +1,12 @@
 // Measures with their errors, and what else a risk result states beside them.
 
-import { h, panel } from "../dom.js";
+import { chosen, h, panel } from "../dom.js";
 import { NONE, amountFormat, compact, percent, probability, ratio, words } from "../format.js";
 import { barColumn } from "../widgets/bars.js";
 import { plainTable } from "../widgets/plain_table.js";
+import { distinctNames } from "./tables.js";
+
+export const MOST_TILES = 4;
 
 export const units = () => h("span.muted", "In the portfolio's currency; losses are positive");
 export const pluck = (records, field) => records.map((record) => record?.[field]);
@@ -33,12 +36,13 @@ const errorColumns = (records, show) =>
     show,
   }));
 
-export function measuresPanel(measures, title = "Measures") {
+export function measuresPanel(measures) {
   const values = pluck(measures, "value"),
     intervals = pluck(measures, "interval");
   const show = amountFormat(values);
+  const bars = barColumn("Measure", [{ values, intervals }]);
   const table = plainTable([
-    { title: "Measure", values: pluck(measures, "name") },
+    { ...bars, values: measures, draw: (row) => h("div.labelled", measures[row].name, bars.draw(row)) },
     { title: "Value", values: measures, show: ({ value }) => orInfinite(show)(value), isMain: true },
     ...errorColumns(measures, show),
     {
@@ -53,9 +57,8 @@ export function measuresPanel(measures, title = "Measures") {
       values: measures.map((each) => ratio(each.systematic, each.value)),
       show: (share) => percent(share),
     },
-    barColumn("", [{ values, intervals }]),
   ]);
-  return panel(title, units(), table);
+  return panel("Measures", units(), table);
 }
 
 export function tranchesPanel(tranches = []) {
@@ -99,3 +102,7 @@ export function warningsNotice(warnings = [], whose = "") {
   );
   return h("ul.notice.warning", { "aria-label": "Warnings" }, items);
 }
+
+/** As `chosen`, for a choice of measure. */
+export const perMeasure = (measures, first, build) =>
+  chosen("Measure", distinctNames(measures), first, build);

@@ -6,10 +6,15 @@ import { tiles } from "../widgets/bars.js";
 import { contributionPanels } from "./contributions.js";
 import { exceedancePanel } from "./exceedance.js";
 import { genericPanels } from "./generic.js";
-import { measureTile, measuresPanel, thresholdsPanel, tranchesPanel, warningsNotice } from "./measures.js";
+import {
+  MOST_TILES,
+  measureTile,
+  measuresPanel,
+  thresholdsPanel,
+  tranchesPanel,
+  warningsNotice,
+} from "./measures.js";
 import { tablesOf } from "./tables.js";
-
-const MOST_TILES = 4;
 
 export function riskView(result, { tables = tablesOf(result), downloads } = {}) {
   const [groups] = Object.values(result.groups);

@@ -9,10 +9,12 @@ const font = (scale = 1, weight = 400) =>
   `${weight} ${11 * scale}px ${getComputedStyle(document.body).fontFamily}`;
 
 /**
- * An axis is {title, show, isLog, range}. A line is {name, x, y, isStepped, hasPoints}, with `x` rising; lines need not
- * share their `x`. A mark is {name, x, y, series, isDashed}: a labelled point, or without `y` a vertical rule.
+ * An axis is {title, show, isLog}, with a fixed `range` or more values that it `covers`. A line is {name, x, y,
+ * series, isStepped, hasPoints}; lines need not share their `x`. A mark is {name, x, y, series, isDashed}: a
+ * labelled point, or without `y` a vertical rule. `series` picks the colour.
  */
-export function lineChart({ label, x, y, lines, marks = [], height = 250 }) {
+export function lineChart({ label, x, y, lines: given, marks = [], height = 250 }) {
+  const lines = given.map(inOrder);
   const canvas = h("div.chart", {
     role: "img",
     "aria-label": [label, ...marks.map((mark) => `${mark.name} at ${x.show(mark.x)}`)].join("; "),
@@ -33,17 +35,16 @@ export function lineChart({ label, x, y, lines, marks = [], height = 250 }) {
     values: (_, splits) => splits.map((value) => (value == null ? "" : show(value))),
     ...(isLog && { splits: (_, __, low, high) => decades(low, high), filter: (_, splits) => splits }),
   });
-  const scale = ({ isLog, range }) => ({
-    time: false,
-    distr: isLog ? 3 : 1,
-    ...(range && { range: () => range }),
-  });
-  const series = lines.map((line, index) => ({
-    stroke: () => colour(`series-${index % COLOURS}`),
+  const scale = ({ isLog, range, covers = [] }, field) => {
+    const values = [...covers, ...lines.flatMap((line) => line[field]), ...marks.map((mark) => mark[field])];
+    return { time: false, distr: isLog ? 3 : 1, range: () => range ?? padded(values) };
+  };
+  const series = lines.map((line) => ({
+    stroke: () => colour(`series-${line.series % COLOURS}`),
     width: 2,
-    dash: index < COLOURS ? [] : [6, 4],
+    dash: line.series < COLOURS ? [] : [6, 4],
     spanGaps: true,
-    points: { show: Boolean(line.hasPoints), size: 6, fill: () => colour(`series-${index % COLOURS}`) },
+    points: { show: Boolean(line.hasPoints), size: 6, fill: () => colour(`series-${line.series % COLOURS}`) },
     ...(line.isStepped && { paths: uPlot.paths.stepped({ align: 1 }) }),
   }));
 
@@ -62,7 +63,7 @@ export function lineChart({ label, x, y, lines, marks = [], height = 250 }) {
     padding: [10, 20, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false } },
-    scales: { x: scale(x), y: scale(y) },
+    scales: { x: scale(x, "x"), y: scale(y, "y") },
     axes: [{ ...axis(x, 26), space: 70 }, axis(y, 62)],
     series: [{}, ...series],
     hooks: { draw: [(plot) => drawMarks(plot, marks)], setCursor: [showCursor] },
@@ -79,8 +80,22 @@ export function lineChart({ label, x, y, lines, marks = [], height = 250 }) {
       else plot = plot?.destroy();
     },
   ).observe(canvas);
-  const names = lines.length > 1 && legend(...lines.map((line, index) => [line.name, index % COLOURS]));
+  const names = lines.length > 1 && legend(...lines.map((line) => [line.name, line.series % COLOURS]));
   return h("figure", canvas, h("figcaption", names, readout));
+}
+
+/** With `x` rising, as uPlot needs. */
+function inOrder(line, place) {
+  const order = [...line.x.keys()].sort((a, b) => line.x[a] - line.x[b]);
+  return { series: place, ...line, x: order.map((at) => line.x[at]), y: order.map((at) => line.y[at]) };
+}
+
+function padded(values) {
+  const finite = values.filter(Number.isFinite).sort((a, b) => a - b);
+  const low = finite[0] ?? 0,
+    high = finite.at(-1) ?? 0;
+  const margin = 0.04 * (high - low || Math.abs(high) || 1);
+  return [low - margin, high + margin];
 }
 
 function decades(low, high) {

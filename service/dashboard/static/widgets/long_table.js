@@ -40,7 +40,6 @@ export function longTable(label, allColumns, { first = [], inView = 10, state = 
     footer = h("p.note");
   const table = h(
     "table",
-    { style: { minWidth: `${units * UNIT_PIXELS}px` } },
     h(
       "colgroup",
       widths.map((width) => h("col", { style: { width: `${(100 * width) / units}%` } })),
@@ -125,6 +124,6 @@ export function longTable(label, allColumns, { first = [], inView = 10, state = 
     main = columns.find((column) => column.isMain);
   if (kept || main) sort(kept ?? main, kept ? state.direction : -1);
   else filter();
-  scroller.style.setProperty("--rows", rowsInView + 1);
-  return { element: h("div", scroller, footer), search };
+  Object.assign(scroller.style, { height: frame.style.height, minWidth: `${units * UNIT_PIXELS}px` });
+  return { element: h("div", h("div.plain", scroller), footer), search };
 }

@@ -1,0 +1,90 @@
+"""Headless Chromium, and how tests read the pages."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+PROGRAMS = ["chromium", "chromium-browser", "google-chrome"]
+WAIT_MILLISECONDS = 60_000  # the first job may compile the kernels
+MARKUP = '</script><!--<img src=x onerror="window.ran=1"><b>&amp;'
+
+
+def find_chromium():
+    found = next(filter(None, map(shutil.which, [os.environ.get("CHROMIUM", ""), *PROGRAMS])), None)
+    if found is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "the dashboard's browser tests need Chromium: install it, or name its program in CHROMIUM"
+        )
+    return found
+
+
+@contextmanager
+def chromium():
+    """Holds the thread's event loop while it is open, so it must not outlive a test module."""
+    program = find_chromium()
+    expect.set_options(timeout=WAIT_MILLISECONDS)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=program, args=["--disable-gpu", "--disable-quic"]
+        )
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def watched_page(browser):
+    """A laptop-sized page. A script's error or a breach of the page's policy fails the test."""
+    context, faults = browser.new_context(viewport={"width": 1366, "height": 768}), []
+    context.set_default_timeout(WAIT_MILLISECONDS)
+    page = context.new_page()
+    page.addresses = []
+
+    def note(message):
+        if message.type == "error" and not message.text.startswith("Failed to load resource"):
+            faults.append(message.text)
+
+    page.on("console", note)
+    page.on("pageerror", lambda error: faults.append(error.stack))
+    page.on("request", lambda request: page.addresses.append(request.url))
+    yield page
+    context.close()
+    assert not faults
+
+
+def panel(page, title):
+    return page.get_by_role("region", name=title, exact=True)
+
+
+def press(scope, name):
+    scope.get_by_role("button", name=name, exact=True).click()
+
+
+def rows(scope):
+    """The rows in view, as cells by heading. A repeated heading gets a prime."""
+    scope.locator("tbody tr").first.wait_for()
+    heads, *cells = scope.locator("tr").evaluate_all(
+        "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    )
+    names = [head + "'" * heads[:index].count(head) for index, head in enumerate(heads)]
+    return [dict(zip(names, row, strict=True)) for row in cells]
+
+
+def shows(text, value):
+    """Whether a cell is this value, rounded to the digits that it has."""
+    digits = text.replace(",", "").replace("\N{MINUS SIGN}", "-").rstrip("%\N{MULTIPLICATION SIGN}")
+    scale = 100 if text.endswith("%") else 1
+    return abs(float(digits) - scale * value) <= 0.500001 * 10.0 ** -len(digits.partition(".")[2])
+
+
+def is_drawn(scope):
+    """Whether a chart has the colour of its first line on it."""
+    return scope.locator("canvas").evaluate(
+        """async canvas => {
+            await new Promise(requestAnimationFrame);
+            const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+            return data.some((red, n) => n % 4 == 0 && red < 60 && data[n + 2] > 190 && data[n + 3] > 200);
+        }"""
+    )

@@ -1,0 +1,125 @@
+"""Report files, opened from the disk. They share their views with the service's pages."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+import tailcast
+from service.dashboard.report import check_report_path, report_html
+from tests.service.dashboard.browser import MARKUP, is_drawn, panel, press, rows, shows
+from tests.service.processes import environment
+from tests.service.servers import SMALL
+
+
+def show(page, folder, result, analysis="risk", title="book"):
+    (folder / "report.html").write_bytes(report_html(analysis, result, title))
+    page.goto((folder / "report.html").as_uri())
+
+
+def loan(name, exposure, **more):
+    return {"id": name, "exposure": exposure, "pd": 0.02, "lgd": 0.5, "loadings": {"f": 0.4}, **more}
+
+
+def test_the_command_writes_one_file_that_needs_nothing_else(page, tmp_path):
+    (tmp_path / "book.json").write_text(json.dumps(SMALL))
+    command = [
+        Path(sys.executable).with_name("tailcast"),
+        "run",
+        "book.json",
+        "--json",
+        "--report",
+        "out.html",
+    ]
+    result = json.loads(subprocess.check_output(command, cwd=tmp_path, env=environment(backend="numpy")))
+    page.goto((tmp_path / "out.html").as_uri())
+
+    expect(page).to_have_title("book.json · Tailcast")
+    for row, measure in zip(rows(panel(page, "Measures")), result["measures"], strict=True):
+        assert row["Measure"] == measure["name"]
+        assert shows(row["Value"], measure["value"])
+    assert is_drawn(panel(page, "Loss exceedance"))
+    assert page.addresses == [page.url]
+    with page.expect_download() as download:
+        press(page, "Result JSON")
+    assert json.loads(download.value.path().read_text()) == result
+
+
+@pytest.mark.parametrize(
+    ("path", "cause"),
+    [(".", "is a folder"), ("none/out.html", "no folder"), ("./book.json", "would overwrite")],
+)
+def test_a_report_that_cannot_be_written_is_refused(tmp_path, monkeypatch, path, cause):
+    monkeypatch.chdir(tmp_path)
+    Path("book.json").touch()
+    with pytest.raises(tailcast.InvalidSetting, match=cause):
+        check_report_path(path, "book.json")
+
+
+def test_users_text_stays_text(page, tmp_path, backend):
+    positions = [loan(MARKUP, 2, tags={MARKUP: MARKUP, "__proto__": "x"}), loan("0017", 1, loadings={})]
+    request = {
+        "positions": positions,
+        "allocate_by": ["position", MARKUP, "__proto__"],
+        "method": {"seed": 2**64 - 1},
+    }
+    show(page, tmp_path, tailcast.run(request, backend), title=f"</title>{MARKUP}")
+
+    expect(page).to_have_title(f"</title>{MARKUP} · Tailcast")
+    assert [row["Position"] for row in rows(panel(page, "Positions"))] == [MARKUP, "0017"]
+    assert [row[MARKUP] for row in rows(panel(page, "Contributions"))] == [MARKUP, "(untagged)"]
+    expect(page.get_by_label("Warnings")).to_contain_text("No loadings")
+    expect(page.locator(".heading")).to_contain_text(f"seed {2**64 - 1}")
+    assert page.locator("img, b").count() == 0
+
+
+def test_an_analytic_result_shows_its_own_errors_and_tranches(page, tmp_path, backend):
+    request = {
+        "positions": [loan(f"L{n}", 2 + 2 * (n % 3)) for n in range(30)],
+        "method": {"kind": "fourier"},
+        "tranches": [{"attachment": 2, "detachment": 6}],
+        "exceedance_at": [5],
+    }
+    result = tailcast.run(request, backend)
+    show(page, tmp_path, result)
+
+    measure, tranche = rows(panel(page, "Measures"))[-1], rows(panel(page, "Tranches"))[0]
+    assert "Integration error" in measure
+    assert not {"Std error", "95% interval"} & set(measure)
+    assert shows(measure["Value"], result.measures[-1].value)
+    assert shows(tranche["Of its width"], result.tranches[0].expected_loss / 4)
+    assert shows(rows(panel(page, "Thresholds"))[0]["Probability of more"], result.exceedances[0].probability)
+
+
+def test_an_infinite_measure_is_called_so(page, tmp_path, backend):
+    marginal = {"kind": "student_t", "dof": 1.5, "scale": 1}
+    position = {"id": "X", "kind": "linear", "delta": 1, "marginal": marginal, "loadings": {"f": 1}}
+    request = {"positions": [position], "measures": [{"kind": "std"}], "allocate_by": ["position"]}
+    show(page, tmp_path, tailcast.run(request, backend))
+    assert rows(panel(page, "Measures"))[0]["Value"] == "infinite"
+    expect(panel(page, "Positions")).to_contain_text("not allocated")
+
+
+def test_any_other_analysis_gets_tables(page, tmp_path):
+    result = {
+        "days": 250,
+        "tests": [
+            {
+                "name": MARKUP,
+                "p_value": 0.0312,
+                "passed": False,
+                "series": {"day": [1, 2, 3], "loss": [4, 5, 6]},
+            }
+        ],
+        "matrix": [[1, 0.5], [0.5, 1]],
+        "warnings": [{"code": "few_days", "message": "Too few."}],
+    }
+    show(page, tmp_path, result, analysis="other")
+    assert rows(panel(page, "Summary")) == [{"Field": "Days", "Value": "250"}]
+    assert rows(panel(page, "Tests")) == [{"Name": MARKUP, "P value": "0.0312", "Passed": "no"}]
+    assert rows(page.get_by_role("region", name="Series"))[2] == {"Day": "3", "Loss": "6"}
+    assert rows(panel(page, "Matrix"))[1] == {"1": "0.5", "2": "1"}
+    expect(page.get_by_label("Warnings")).to_have_text("Few days: Too few.")
