@@ -77,7 +77,8 @@ export async function jobPage(id, show, signal) {
           `${id}-${by}.${format}`,
         ),
       );
-    body = resultView(job.analysis, job.result, { tables: jobTables(job, signal), downloads });
+    const positions = job.tables.find(({ by }) => by === "position")?.rows;
+    body = resultView(job.analysis, job.result, { tables: jobTables(job, signal), positions, downloads });
   }
   show(jobName(job), heading(jobName(job), factsOf(job), actions), trouble, body);
 }

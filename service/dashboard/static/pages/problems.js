@@ -17,6 +17,7 @@ export function problemNotice({ title = "The page failed", detail, message, erro
     return fault.position_id ?? (index === undefined || fault.row != null ? null : `number ${index + 1}`);
   };
   const faults = plainTable([
+    { title: "File", values: errors.map((fault) => fault.file) },
     { title: "Row", values: errors.map((fault) => fault.row), show: (row) => row },
     { title: "Position", values: errors.map(position) },
     { title: "Column", values: errors.map((fault) => fault.column) },

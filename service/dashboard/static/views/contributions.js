@@ -1,7 +1,7 @@
 // Who is responsible for a measure: by tag beside the share of exposure, and position by position.
 
 import { choice, fill, h, panel } from "../dom.js";
-import { amountFormat, keyName, percent, ratio, significant, sum, words } from "../format.js";
+import { amountFormat, keyName, largest, percent, ratio, significant, sum, words } from "../format.js";
 import { barColumn, legend } from "../widgets/bars.js";
 import { longTable } from "../widgets/long_table.js";
 import { distinctNames, leadingMeasure } from "./tables.js";
@@ -54,8 +54,13 @@ export const coarseFirst = (names) =>
     [...names],
   );
 
-export const amounts = (title, values, more) =>
-  values && { title, values, show: amountFormat(values), width: 1.25, ...more };
+/** A column wide enough for its largest amount. */
+export function amounts(title, values, more) {
+  if (!values) return null;
+  const show = amountFormat(values);
+  return { title, values, show, width: Math.max(1.25, 0.3 + 0.09 * show(largest(values)).length), ...more };
+}
+
 export const keyColumn = (by, keys) => ({ title: words(by), values: keys.map(keyName), width: 1.4 });
 
 export function contributionPanels(measures, tables, downloads) {
@@ -80,7 +85,7 @@ export function contributionPanels(measures, tables, downloads) {
       amounts("Exposure", exposures),
       amounts("Expected loss", expected_losses),
       contribution,
-      amounts("Std error", found.std_errors, { show: contribution.show, width: 1.05 }),
+      amounts("Std error", found.std_errors, { show: contribution.show }),
       by === "position" &&
         amounts("Capital", found.capitals, { hint: "The contribution less the expected loss" }),
       amounts("Stand-alone", found.standalone_values, { hint: "The measure of this group alone" }),

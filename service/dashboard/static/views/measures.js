@@ -48,7 +48,7 @@ export function measuresPanel(measures) {
     {
       title: "95% interval",
       values: intervals,
-      show: (interval) => interval?.map(show).join(" to ") ?? NONE,
+      show: (interval) => interval?.map(show).join("\u00a0to ") ?? NONE,
     },
     { title: "Capital", hint: "The value less the expected loss", values: pluck(measures, "capital"), show },
     {

@@ -15,5 +15,5 @@ const VIEWS = new Map([
   ["diversification", diversificationView],
 ]);
 
-/** `source` may give a job's `tables` and their `downloads`; without it, a view shows what the result holds. */
+/** `source` may give a job's `tables`, their `downloads` and its number of `positions`; else the result must do. */
 export const resultView = (analysis, result, source) => (VIEWS.get(analysis) ?? genericView)(result, source);

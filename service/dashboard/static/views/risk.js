@@ -16,10 +16,12 @@ import {
 } from "./measures.js";
 import { tablesOf } from "./tables.js";
 
-export function riskView(result, { tables = tablesOf(result), downloads } = {}) {
+export function riskView(
+  result,
+  { tables = tablesOf(result), positions = result.groups.position?.keys.length, downloads } = {},
+) {
   const [groups] = Object.values(result.groups);
-  const exposure = groups && sum(groups.exposures),
-    positions = result.groups.position?.keys.length;
+  const exposure = groups && sum(groups.exposures);
   const hessians = result.measures.filter((measure) => measure.hessian);
   return [
     warningsNotice(result.warnings),

@@ -137,17 +137,12 @@ function drawMarks(plot, marks) {
     )
       top += lineHeight;
     placed.push({ start, end: start + width, top });
-    return [mark.name, start + 7 * scale, top, ink];
+    return [mark.name, start + 7 * scale, top, width - 14 * scale, ink];
   });
-  ctx.setLineDash([]);
-  for (const [text, left, top, ink] of labels) {
-    Object.assign(ctx, {
-      strokeStyle: colour("panel"),
-      lineWidth: 4 * scale,
-      lineJoin: "round",
-      fillStyle: ink,
-    });
-    ctx.strokeText(text, left, top);
+  for (const [text, left, top, width, ink] of labels) {
+    ctx.fillStyle = colour("panel"); // or a later mark's rule would cross the text
+    ctx.fillRect(left - scale, top - lineHeight / 2 + scale, width + 2 * scale, lineHeight - 2 * scale);
+    ctx.fillStyle = ink;
     ctx.fillText(text, left, top);
   }
   ctx.restore();

@@ -7,7 +7,13 @@ import { cell, classOf, filled } from "./plain_table.js";
 const ROW_PIXELS = 28; // as in style.css
 const MOST_PIXELS = 8_000_000; // browsers cap an element's height, so beyond this a pixel scrolls further
 const UNIT_PIXELS = 80; // the least width of a column whose `width` is 1
-const collator = new Intl.Collator("en", { numeric: true });
+
+/** Puts L2 before L10, and ignores case. Comparing such keys is much quicker than a collator. */
+const sortKey = (text) =>
+  text
+    ?.normalize("NFD")
+    .toLowerCase()
+    .replace(/\d+/g, (digits) => String(digits.length).padStart(3, "0") + digits);
 
 /**
  * Columns are as for `plainTable`, with a relative `width`. The one that `isMain` sorts the rows at first,
@@ -79,21 +85,17 @@ export function longTable(label, allColumns, { first = [], inView = 10, state = 
       ),
     );
     table.setAttribute("aria-rowcount", shown.length + 1);
-    const all =
-      shown.length === total ? counted(total, "row") : `${count(shown.length)} of ${counted(total, "row")}`;
-    footer.textContent = hidden
-      ? `${count(start + 1)} to ${count(start + rows.length)} of ${all.replace(" of ", " found in ")}`
-      : all;
+    const all = `${shown.length < total ? `${count(shown.length)} found in ` : ""}${counted(total, "row")}`;
+    footer.textContent = hidden ? `${count(start + 1)} to ${count(start + rows.length)} of ${all}` : all;
   }
 
   function sort(column, direction) {
     Object.assign(state, { title: column.title, direction });
-    const { values } = column;
-    const compare = column.show || column.draw ? (a, b) => a - b : collator.compare;
+    const values = column.show || column.draw ? column.values : column.values.map(sortKey);
     sorted.sort((a, b) =>
       values[a] == null || values[b] == null
         ? (values[a] == null) - (values[b] == null)
-        : direction * compare(values[a], values[b]),
+        : direction * ((values[a] > values[b]) - (values[a] < values[b])),
     );
     heads.forEach((head, index) =>
       head.setAttribute(
