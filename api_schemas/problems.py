@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from api_schemas.faults import Fault
+from api_schemas.files import FileFault
 from api_schemas.results import Result
 
 
@@ -16,4 +17,4 @@ class Problem(Result):
         description="What went wrong, and how to put it right.",
         examples=["#/positions/0/pd (position 'L1'): pd must be at most 1, got 2; for 2% send 0.02"],
     )
-    errors: list[Fault] = Field(description="The faults in the request, if it has any.")
+    errors: list[Fault | FileFault] = Field(description="The faults in the request, if it has any.")

@@ -22,6 +22,7 @@ from service.http.openapi import openapi_document
 from service.http.portfolio_routes import portfolio_routes
 from service.http.probe_routes import probe_routes
 from service.http.responses import problem_response
+from service.http.tape_routes import tape_routes
 from service.http.uploads import Uploads
 from service.jobs.census import Census
 from service.jobs.desk import Desk
@@ -61,6 +62,7 @@ def create_api(
 
     for router in (
         analysis_routes(settings, warm, uploads, desk.portfolios),
+        tape_routes(settings, uploads),
         job_routes(desk, uploads),
         portfolio_routes(desk.portfolios, uploads),
     ):

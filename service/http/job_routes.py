@@ -33,10 +33,6 @@ from service.store.tasks import UNFINISHED
 from service.wire import json_bytes
 
 _JSON_ROWS, _MOST_JSON_ROWS = 1000, 50_000
-_FILES = {
-    "csv": (exports.csv_file, "text/csv"),
-    "parquet": (exports.parquet_file, "application/vnd.apache.parquet"),
-}
 
 
 def _job_content(description: str, *headers: str) -> dict[str, Any]:
@@ -129,7 +125,7 @@ def job_routes(desk: Desk, uploads: Uploads) -> APIRouter:
         return json_stream(desk.request_json(id))
 
     table_content = json_content("Rows of the table.", reference("ContributionPage"))
-    table_content["content"] |= {media_type: {} for _, media_type in _FILES.values()}
+    table_content["content"] |= {media_type: {} for _, media_type in exports.FORMATS.values()}
 
     @router.get(
         "/{id}/contributions", responses={200: table_content, **problems(*STORE_ERRORS, NotFound, NoResult)}
@@ -137,7 +133,7 @@ def job_routes(desk: Desk, uploads: Uploads) -> APIRouter:
     def get_contributions(
         id: str,
         by: Annotated[str | None, Query(max_length=1000, description="Defaults to the first table.")] = None,
-        format: Literal["json", "csv", "parquet"] = "json",
+        format: Literal["json", "csv", "parquet", "xlsx"] = "json",
         offset: Annotated[int, Query(ge=0)] = 0,
         limit: Annotated[
             int | None,
@@ -156,7 +152,7 @@ def job_routes(desk: Desk, uploads: Uploads) -> APIRouter:
             return json_response(
                 ContributionPage(by=table.by, offset=offset, total=table.rows, columns=rows.to_pydict())
             )
-        write, media_type = _FILES[format]
+        write, media_type = exports.FORMATS[format]
         headers = {"Content-Disposition": f'attachment; filename="{job.id}-contributions.{format}"'}
         return StreamingResponse(
             write(table_rows(desk.database, job, table, offset, limit)), 200, headers, media_type

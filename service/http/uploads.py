@@ -26,6 +26,14 @@ class Uploads:
 
     async def answer(self, request: Request, work: Callable[[Any, threading.Event], _Answer]) -> _Answer:
         """Calls `work` with the JSON document, and with an event that is set if the client goes away."""
+        self._check_media_type(request)
+        limits = self._settings.limits
+        return await self.answer_bytes(request, lambda body, gone: work(read_json(body, limits), gone))
+
+    async def answer_bytes(
+        self, request: Request, work: Callable[[bytearray, threading.Event], _Answer]
+    ) -> _Answer:
+        """As `answer`, with a body of any type."""
         self._check_headers(request)
         if self.admitted >= self._settings.max_running_requests + self._settings.max_waiting_requests:
             raise Overloaded(f"{self.admitted} requests are running or waiting; try again shortly")
@@ -34,7 +42,7 @@ class Uploads:
         def read_and_work() -> _Answer:
             if abandoned.is_set():
                 raise ClientGone("the client disconnected")
-            return work(read_json(body, self._settings.limits), abandoned)
+            return work(body, abandoned)
 
         self.admitted += 1
         try:
@@ -51,10 +59,12 @@ class Uploads:
             self.admitted -= 1
             self._held_bytes -= len(body)
 
-    def _check_headers(self, request: Request) -> None:
+    def _check_media_type(self, request: Request) -> None:
         media_type = request.headers.get("content-type", "application/json").partition(";")[0].strip().lower()
         if media_type != "application/json" and not media_type.endswith("+json"):
             raise UnsupportedMediaType(f"send Content-Type: application/json, not {media_type[:100]!r}")
+
+    def _check_headers(self, request: Request) -> None:
         if request.headers.get("content-encoding", "identity").lower() != "identity":
             raise UnsupportedMediaType("send the body uncompressed, without a Content-Encoding")
         check_size(int(request.headers.get("content-length", 0)), self._settings.limits)

@@ -1,0 +1,181 @@
+"""Finds the table in a file: its header, its rows, and what stands round them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from api_schemas.faults import MAX_FAULTS
+from api_schemas.files import FileFault
+from service.intake.files import File
+from service.intake.json_documents import check_size
+from service.intake.tables.cells import Cells, Grid, HeaderTest, Mask, letter_of
+from service.intake.tables.delimited import read_delimited
+from service.intake.tables.headers import is_unit
+from service.intake.tables.notation import is_number
+from service.intake.tables.parquet import read_parquet
+from service.intake.tables.workbooks import read_workbook
+from tailcast.arrays import Ints
+from tailcast.errors import InvalidRequest
+from tailcast.limits import Limits
+
+_HEAD_ROWS = 100  # that are searched for the header, and for remarks at the foot
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "this is an old xls workbook, or one with a password; save it as xlsx without one",
+    b"\x1f\x8b": "this file is compressed with gzip; unpack it first",
+    b"%PDF": "this is a PDF file; send the table as CSV, xlsx or Parquet",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    header: str  # empty if it has none
+    letter: str
+    cells: Cells
+    shown_as_percent: Callable[[], Mask]  # the cells whose stored 0.012 a workbook shows as 1.2%
+
+    @property
+    def label(self) -> str:
+        return self.header or self.letter
+
+
+@dataclass(frozen=True)
+class Table:
+    file: File
+    columns: list[Column]  # without those that have neither header nor cells
+    rows: Ints  # the spreadsheet's number for each
+    header_row: int | None  # None for a lone column of numbers
+    separator: str | None
+    notes: list[str]
+
+    def fault(self, index: int, column: Column | None, detail: str) -> FileFault:
+        return self.file.fault(detail, int(self.rows[index]), column and column.label)
+
+    def faults(self, where: Mask, column: Column, detail: Callable[[str], str]) -> Iterator[FileFault]:
+        """The first few of these cells, each described from its quoted text."""
+        for index in np.flatnonzero(where)[:MAX_FAULTS].tolist():
+            text = column.cells.at(index)
+            yield self.fault(index, column, detail(repr(text if len(text) <= 40 else f"{text[:37]}...")))
+
+
+def read_table(file: File, limits: Limits, is_known: HeaderTest | None = None) -> Table:
+    """`is_known` says which headers the caller expects, and so helps to find the sheet and the header."""
+    grid = _read_grid(file, limits, is_known)
+    filled = sum((cells.is_filled for cells in grid.columns), np.zeros(1, np.int64))
+    rows, notes = np.flatnonzero(filled), [f"Read as {grid.description}."]
+    if not rows.size:
+        raise file.refusal("the table is empty; give a header, and at least one row under it")
+    header_row: int | None
+    if grid.headers is not None:
+        headers, header_row, first_number = [header.strip() for header in grid.headers], 1, 2
+    else:
+        headers, header, rows = _split_header(grid, rows, is_known, notes)
+        header_row, first_number = None if header is None else header + 1, 1
+        rows = _without_remarks(grid, rows, filled, notes)
+        if not rows.size:
+            raise file.refusal("there are no rows under the header; add at least one", header_row)
+        if header is not None:
+            InvalidRequest.raise_if_any(_overlong_rows(file, grid, header, rows))
+
+    def shown_as_percent(index: int) -> Mask:
+        return np.isin(rows, grid.percent_rows(index) if grid.percent_rows else [])
+
+    columns = [
+        Column(" ".join(header.split()), letter_of(index), cells.take(rows), partial(shown_as_percent, index))
+        for index, (header, cells) in enumerate(zip(headers, grid.columns, strict=True))
+        if header or cells.is_filled[rows].any()
+    ]
+    return Table(file, columns, rows + first_number, header_row, grid.separator, notes)
+
+
+def _read_grid(file: File, limits: Limits, is_known: HeaderTest | None) -> Grid:
+    check_size(len(file.data), limits)
+    if file.data.startswith(b"PK\x03\x04"):
+        return read_workbook(file, limits, is_known)
+    if file.data.startswith((b"PAR1\x15", b"PAR1\x19")) or file.data[:4] == file.data[-4:] == b"PAR1":
+        return read_parquet(file, limits)
+    for signature, remedy in _OTHER_FORMATS.items():
+        if file.data.startswith(signature):
+            raise file.malformed(remedy)
+    return read_delimited(file, limits, is_known)
+
+
+def _texts(grid: Grid, rows: Ints) -> list[list[str]]:
+    return [list(row) for row in zip(*(cells.texts(rows) for cells in grid.columns), strict=True)]
+
+
+def _split_header(
+    grid: Grid, rows: Ints, is_known: HeaderTest | None, notes: list[str]
+) -> tuple[list[str], int | None, Ints]:
+    """The headers, their row, and the rows under them."""
+    head = _texts(grid, rows[:_HEAD_ROWS])
+    place = _find_header(head, is_known)
+    if place is None:
+        return [""] * len(grid.columns), None, rows
+    if place:
+        notes.append(f"The header is row {rows[place] + 1}; what stands above it was passed over.")
+    headers, below = head[place], head[place + 1] if place + 2 < len(head) else []
+    if sum(text != "-" for text in below if text) > 1 and all(
+        is_unit(text) and not is_number(text) for text in below if text
+    ):
+        notes.append(f"Row {rows[place + 1] + 1} gives the units of the columns.")
+        units = [text.strip("()[]-") for text in below]
+        headers = [
+            f"{name} ({unit})" if name and unit else name for name, unit in zip(headers, units, strict=True)
+        ]
+        return headers, int(rows[place]), rows[place + 2 :]
+    return headers, int(rows[place]), rows[place + 1 :]
+
+
+def _find_header(head: list[list[str]], is_known: HeaderTest | None) -> int | None:
+    filled = [[text for text in row if text] for row in head]
+    widths = [len(row) for row in filled]
+    if is_known:
+        known = [sum(map(is_known, row)) for row in filled]
+        if max(known) > 1:
+            return known.index(max(known))
+    usual = sorted(widths)[len(widths) * 3 // 4]
+    if usual == 1 and all(len(row) == 1 or not all(map(is_number, row[1:])) for row in filled):
+        first_number = next((place for place, row in enumerate(filled) if is_number(row[-1])), 1)
+        return first_number - 1 if first_number else None
+    # A matrix's header may lack its corner, and then it does not begin where the rows do.
+    left = min(row.index(texts[0]) for row, texts in zip(head, filled, strict=True) if len(texts) >= usual)
+    return next(place for place, row in enumerate(head) if widths[place] + (not row[left]) >= usual)
+
+
+def _without_remarks(grid: Grid, rows: Ints, filled: Ints, notes: list[str]) -> Ints:
+    """Drops lines of one cell that begin with #, and words that stand apart under the table."""
+    is_lone = filled[rows] == 1
+    if is_lone.all() or not is_lone.any():
+        return rows
+    last = int(np.flatnonzero(~is_lone)[-1])
+    lone = np.flatnonzero(is_lone)[-_HEAD_ROWS:]
+    remarks = [
+        place
+        for place, text in zip(lone.tolist(), map("".join, _texts(grid, rows[lone])), strict=True)
+        if text.startswith("# ")
+        or (place > last and rows[place] - rows[last] > place - last and " " in text and not is_number(text))
+    ]
+    if remarks:
+        listed = ", ".join(str(rows[place] + 1) for place in remarks[:10]) + ", ..." * (len(remarks) > 10)
+        notes.append(f"Remarks were passed over in row{'s' * (len(remarks) > 1)} {listed}.")
+    return np.delete(rows, remarks)
+
+
+def _overlong_rows(file: File, grid: Grid, header: int, rows: Ints) -> Iterator[FileFault]:
+    """An unquoted 1,234 is two cells, and moves all that follow it under the wrong headers."""
+    if grid.lengths is None:
+        return
+    lengths, width = grid.lengths[rows], int(grid.lengths[header])
+    is_overlong = (
+        lengths > max(width, np.bincount(lengths).argmax()) if grid.separator == "," else lengths < 0
+    )
+    for cells in grid.columns[width:]:
+        is_overlong |= cells.is_filled[rows]
+    for row in rows[is_overlong][:MAX_FAULTS].tolist():
+        detail = (
+            f"the row has {grid.lengths[row]} cells, but the header has {width}; put quotes round any value "
+            f"that holds {grid.separator!r}, or give every column a header"
+        )
+        yield file.fault(detail, row + 1, letter_of(width))
