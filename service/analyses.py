@@ -83,4 +83,59 @@ RISK = Analysis(
     },
 )
 
-ANALYSES = {analysis.name: analysis for analysis in [RISK]}
+
+def _decision(name: str, schemas: str, summary: str, example: dict[str, Any]) -> Analysis:
+    code = name.replace("-", "_")
+    return Analysis(
+        name=name,
+        command=name,
+        summary=summary,
+        function=f"tailcast:{code}",
+        request_schema=f"api_schemas.decisions:{schemas}Request",
+        result_schema=f"api_schemas.decisions:{schemas}Result",
+        report=f"service.cli.decision_reports:{code}",
+        book_path=("base",),
+        example={"base": RISK.example, **example},
+    )
+
+
+WHAT_IF = _decision(
+    "what-if",
+    "WhatIf",
+    "Find what a trade does to the risk, or rank several.",
+    {
+        "add": [{"id": "L4", "exposure": 1_500_000, "pd": 0.02, "lgd": 0.45, "loadings": {"banks": 0.45}}],
+        "expected_return": 12_000,
+    },
+)
+STRESS = _decision(
+    "stress",
+    "Stress",
+    "Measure the risk under stressed factors, correlations, PDs and LGDs.",
+    {
+        "scenarios": [
+            {"name": "Energy slump", "factors": {"energy": -3}},
+            {"name": "Bank PDs double", "credit": [{"where": {"sector": "banks"}, "pd_multiplier": 2}]},
+        ],
+        "ladders": {},
+        "reverse": {"losses": [500_000]},
+    },
+)
+OPTIMIZE = _decision(
+    "optimize",
+    "Optimize",
+    "Choose the sizes of positions that give the least risk for a return.",
+    {
+        "expected_returns": {"L1": 20_000, "L2": 15_000, "L3": 12_000},
+        "budget": 7_500_000,
+        "frontier_points": 5,
+    },
+)
+DIVERSIFICATION = _decision(
+    "diversification",
+    "Diversification",
+    "Measure the risk of a growing number of independent replicas of a small book.",
+    {"replicas": 20},
+)
+
+ANALYSES = {analysis.name: analysis for analysis in [RISK, WHAT_IF, STRESS, OPTIMIZE, DIVERSIFICATION]}

@@ -1,19 +1,16 @@
 """A risk result as tables for a terminal."""
 
 import heapq
-import textwrap
 from collections.abc import Callable, Iterator, Sequence
 
-from rich import box
 from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from api_schemas.results import Exceedance, Groups, Hessian, MeasureResult, RiskResult, Run, TrancheResult
-from service.text import amount_format, printable
+from api_schemas.results import Exceedance, Groups, Hessian, MeasureResult, RiskResult, TrancheResult
+from service.cli.tables import footer, label, table_of
+from service.text import amount_format
 
-_KEY_WIDTH = 40
-_TEXT_WIDTH = 100
 _HESSIAN_KEYS = 6
 
 
@@ -32,28 +29,7 @@ def report(result: RiskResult, top: int) -> Iterator[RenderableType]:
     for measure in result.measures:
         if measure.hessian:
             yield from _hessian(measure.name, measure.hessian)
-    for warning in result.warnings:
-        text = textwrap.fill(printable(f"Warning ({warning.code}): {warning.message}"), _TEXT_WIDTH)
-        yield Text(f"\n{text}", style="yellow")
-    yield Text(f"\n{_describe(result.run)}", style="dim")
-
-
-def _table(columns: dict[str, Sequence[str]], first: str, names: Sequence[str]) -> Table:
-    """Without the columns that have nothing to show."""
-    shown = {title: cells for title, cells in columns.items() if any(cell != "-" for cell in cells)}
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    table.add_column(Text(_label(first)))
-    for title in shown:
-        table.add_column(Text(title), justify="right")
-    for row in zip(map(_label, names), *shown.values(), strict=True):
-        table.add_row(*map(Text, row))
-    return table
-
-
-def _label(text: str) -> str:
-    shown = printable(text)
-    half = _KEY_WIDTH // 2 - 1
-    return shown if len(shown) <= _KEY_WIDTH else f"{shown[:half]}..{shown[-half:]}"
+    yield from footer(result.warnings, result.run)
 
 
 def _errors(
@@ -71,7 +47,7 @@ def _tranches(tranches: list[TrancheResult]) -> Table:
     show_bound = amount_format(each.detachment for each in tranches)
     names = [f"{show_bound(each.attachment)} to {show_bound(each.detachment)}" for each in tranches]
     losses = [show(each.expected_loss) for each in tranches]
-    return _table({"Expected loss": losses, **_errors(tranches, show)}, "Tranche", names)
+    return table_of({"Expected loss": losses, **_errors(tranches, show)}, "Tranche", names)
 
 
 def _exceedances(exceedances: list[Exceedance]) -> Table:
@@ -80,7 +56,7 @@ def _exceedances(exceedances: list[Exceedance]) -> Table:
 
     losses = [each.loss for each in exceedances]
     columns = {"Probability": [show(each.probability) for each in exceedances], **_errors(exceedances, show)}
-    return _table(columns, "Loss above", list(map(amount_format(losses), losses)))
+    return table_of(columns, "Loss above", list(map(amount_format(losses), losses)))
 
 
 def _measures(measures: list[MeasureResult]) -> Table:
@@ -92,7 +68,7 @@ def _measures(measures: list[MeasureResult]) -> Table:
         "Capital": [show(each.capital) for each in measures],
         "Systematic": [show(each.systematic) for each in measures],
     }
-    return _table(columns, "Measure", [measure.name for measure in measures])
+    return table_of(columns, "Measure", [measure.name for measure in measures])
 
 
 def _hessian(name: str, hessian: Hessian) -> Iterator[RenderableType]:
@@ -100,11 +76,11 @@ def _hessian(name: str, hessian: Hessian) -> Iterator[RenderableType]:
     rows = [row[: len(keys)] for row in hessian.values[: len(keys)]]
     show = amount_format(value for row in rows for value in row)
     note = f" (first {len(keys)} of {len(hessian.keys):,})" * (len(keys) < len(hessian.keys))
-    yield Text.assemble((f"\nHessian of {name} by {_label(hessian.by)}", "bold"), note)
+    yield Text.assemble((f"\nHessian of {name} by {label(hessian.by)}", "bold"), note)
     columns: dict[str, Sequence[str]] = {
         str(place): [show(value) for value in row] for place, row in enumerate(rows, 1)
     }
-    yield _table(columns, hessian.by, [f"{place} {key}" for place, key in enumerate(keys, 1)])
+    yield table_of(columns, hessian.by, [f"{place} {key}" for place, key in enumerate(keys, 1)])
 
 
 def _contributors(measure: MeasureResult, by: str, groups: Groups, top: int) -> Iterator[RenderableType]:
@@ -129,12 +105,5 @@ def _contributors(measure: MeasureResult, by: str, groups: Groups, top: int) -> 
     notes = [f"largest {len(rows)} of {count:,}"] * (len(rows) < count)
     if measure.bandwidth is not None:
         notes.append(f"bandwidth {amount_format([measure.value])(measure.bandwidth)}")
-    yield Text.assemble((f"\n{measure.name} by {_label(by)}", "bold"), f" ({', '.join(notes)})" * bool(notes))
-    yield _table(columns, by, ["(untagged)" if (key := found.keys[row]) is None else key for row in rows])
-
-
-def _describe(run: Run) -> str:
-    drawn = "" if run.scenarios is None else f", {run.scenarios:,} scenarios, seed {run.seed}"
-    drawn += "" if run.nodes is None else f", {run.nodes:,} node{'s' * (run.nodes > 1)}"
-    drawn += "" if run.loss_unit is None else f", loss unit {run.loss_unit:g}"
-    return f"Backend {run.backend}, {run.method}{drawn}, {run.seconds:.2f} s"
+    yield Text.assemble((f"\n{measure.name} by {label(by)}", "bold"), f" ({', '.join(notes)})" * bool(notes))
+    yield table_of(columns, by, ["(untagged)" if (key := found.keys[row]) is None else key for row in rows])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from tailcast.arrays import Array, ArrayLibrary, Floats
+from tailcast.arrays import Array, ArrayLibrary, Floats, Ints
 from tailcast.simulation.streams import REPLICATES
 
 # A cumulative probability this close to a level is on it: 95 weights of 0.01 do reach 95%.
@@ -60,11 +60,16 @@ class Sample:
         tie_tolerance: float = 0,
         to_currency: Callable[[Array], Array] = lambda units: units * 1.0,
         replicates: Replicates | None = None,
+        near_order: Ints | None = None,
     ) -> None:
+        """`near_order`, on the host, is that of losses of which most are the same. It saves time."""
         self.arrays, self.xp = arrays, arrays.xp
         xp = self.xp
         self.scenario_count = len(losses)
-        self.order = worst_first(losses, xp)
+        if near_order is not None and xp is np:
+            self.order = near_order[np.argsort(-losses[near_order], kind="stable")]
+        else:
+            self.order = worst_first(losses, xp)
         if weights is not None and not bool((weights > 0).all()):
             self.order = self.order[weights[self.order] > 0]
         ranked, count = losses[self.order], len(self.order)

@@ -64,14 +64,16 @@ def groupings_of(request: RiskRequest) -> dict[str, Grouping]:
         if name not in tags and name not in _RESERVED
     )
 
-    def labels(name: str) -> Sequence[str | None]:
-        if name == "position":
-            return ids
-        if name == "obligor":
-            return [position.obligor or position.id for position in positions]
-        return [position.tags.get(name) if position.tags else None for position in positions]
+    return {name: Grouping.of(labels_of(positions, name)) for name in dict.fromkeys(asked.values())}
 
-    return {name: Grouping.of(labels(name)) for name in dict.fromkeys(asked.values())}
+
+def labels_of(positions: Sequence[BasePosition], name: str) -> list[str | None]:
+    """Each position's id, obligor or tag of this name."""
+    if name == "position":
+        return [position.id for position in positions]
+    if name == "obligor":
+        return [position.obligor or position.id for position in positions]
+    return [position.tags.get(name) if position.tags else None for position in positions]
 
 
 def _repeated_ids(ids: list[str]) -> Iterator[Fault]:

@@ -16,7 +16,7 @@ from tailcast.limits import Limits
 from tailcast.measures.heavy_tails import TailIndex
 from tailcast.model.batches import Batch, batches_by_kind
 from tailcast.model.dependence import compile_dependence, refuse_idle_fields
-from tailcast.model.dependence.base import Dependence, joined
+from tailcast.model.dependence.base import SCORE_REACH, Dependence, joined
 from tailcast.model.dependence.elliptical import Elliptical
 from tailcast.model.dependence.supplied import Supplied
 from tailcast.model.factors import factor_names
@@ -73,7 +73,8 @@ class Portfolio:
         )
 
 
-def compile_portfolio(request: RiskRequest, limits: Limits) -> Portfolio:
+def compile_portfolio(request: RiskRequest, limits: Limits, reach: float = SCORE_REACH) -> Portfolio:
+    """Curves are flat beyond a normal score of `reach`, which only a stress needs to raise."""
     model, warnings = request.model, list[ResultWarning]()
     groupings = groupings_of(request)
     positions = Batch[BasePosition](np.arange(len(request.positions)), request.positions)
@@ -88,7 +89,7 @@ def compile_portfolio(request: RiskRequest, limits: Limits) -> Portfolio:
     seed = request.method.seed if isinstance(request.method, MonteCarlo) else 0
     dependence = compile_dependence(model, factors, obligors, seed, warnings)
     recoveries = Recoveries(holders, obligors, dependence)
-    transfers = Transfers(model, obligors, dependence, warnings)
+    transfers = Transfers(model, obligors, dependence, warnings, reach)
     # Formulas pass through infinities on purpose. Whatever is not finite in the end is refused.
     with np.errstate(all="ignore"):
         compile_instruments(batches, transfers, recoveries)

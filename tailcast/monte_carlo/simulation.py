@@ -9,7 +9,7 @@ import numpy as np
 
 from api_schemas.measures import Measure
 from api_schemas.methods import MonteCarlo
-from tailcast.arrays import Floats
+from tailcast.arrays import Floats, Ints
 from tailcast.measures.catalogue import estimate
 from tailcast.measures.estimate import Estimate
 from tailcast.measures.sample import Replicates, Sample
@@ -45,7 +45,9 @@ class Simulation:
         return rare_losses(self.portfolio, grouping.of_position, self.sample.scenario_count, self.some_draws)
 
 
-def sample_of(scenarios: Scenarios, portfolio: Portfolio, backend: Backend) -> Sample:
+def sample_of(
+    scenarios: Scenarios, portfolio: Portfolio, backend: Backend, near_order: Ints | None = None
+) -> Sample:
     money = portfolio.money
     return Sample(
         backend.arrays,
@@ -53,6 +55,7 @@ def sample_of(scenarios: Scenarios, portfolio: Portfolio, backend: Backend) -> S
         tie_tolerance=money.tie_tolerance,
         to_currency=money.to_currency,
         replicates=_replicates(portfolio.sampler.supplied.weights, len(scenarios.losses)),
+        near_order=near_order,
     )
 
 

@@ -21,8 +21,10 @@ def full_request(seed, /, **method):
 
 def test_the_public_surface():
     assert sorted(tailcast.__all__) == [
-        "BackendUnavailable", "Fault", "InvalidRequest", "InvalidSetting", "LimitExceeded", "Limits",
-        "RiskRequest", "RiskResult", "TailcastError", "run", "select_backend",
+        "BackendUnavailable", "DiversificationRequest", "DiversificationResult", "Fault", "InvalidRequest",
+        "InvalidSetting", "LimitExceeded", "Limits", "OptimizeRequest", "OptimizeResult", "RiskRequest",
+        "RiskResult", "StressRequest", "StressResult", "TailcastError", "WhatIfRequest", "WhatIfResult",
+        "diversification", "optimize", "run", "select_backend", "stress", "what_if",
     ]  # fmt: skip
 
 

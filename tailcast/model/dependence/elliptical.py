@@ -55,8 +55,9 @@ class Elliptical(Dependence):
         residuals = np.sqrt(np.where(explained > 1 - 1e-15, 0, 1 - explained))
         return Variables(keys, residuals, loadings._replace(values=loadings.values / excess))
 
-    def covariances(self, left: SparseRows, right: SparseRows) -> Floats:
-        """`c'Rd` for each pair of rows."""
+    def covariances(self, left: SparseRows, right: SparseRows, of_factors: Floats | None = None) -> Floats:
+        """`c'Rd` for each pair of rows. `R` is the correlation, unless another matrix is given."""
+        of_factors = self.correlation if of_factors is None else of_factors
         covariances, width = np.zeros(left.height), len(self.correlation)
         step = _CHUNK_CELLS // max(width, 1)
         for start in range(0, left.height if left.values.size else 0, step):
@@ -65,7 +66,7 @@ class Elliptical(Dependence):
             other = part if right is left else right.take(chosen)
             matrix = sparse.csr_array((part.values, part.columns, part.starts), (part.height, width))
             rows = other.row_of_entries()
-            products = other.values * np.asarray(matrix @ self.correlation)[rows, other.columns]
+            products = other.values * np.asarray(matrix @ of_factors)[rows, other.columns]
             covariances[chosen] = np.bincount(rows, products, part.height)
         return covariances
 

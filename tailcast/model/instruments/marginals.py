@@ -119,7 +119,7 @@ def admit_tails(
     like the move's size to the power `k`, and `-k` if the gain is.
     """
     transfers.reads_raw_move[positions] = moves.law is NORMAL
-    reach: Floats = np.full(len(positions), SCORE_REACH)
+    reach: Floats = np.full(len(positions), transfers.reach)
     # Supplied factors are bounded, so only the residual's share of the variance makes a tail.
     is_supplied = isinstance(transfers.dependence, Supplied)
     variances = transfers.variables.residuals[variables] ** 2 if is_supplied else np.ones(len(positions))

@@ -31,8 +31,14 @@ class Transfers:
     """
 
     def __init__(
-        self, model: Model, obligors: Obligors, dependence: Dependence, warnings: list[ResultWarning]
+        self,
+        model: Model,
+        obligors: Obligors,
+        dependence: Dependence,
+        warnings: list[ResultWarning],
+        reach: float,
     ) -> None:
+        self.reach = reach  # of curves, in normal scores
         self.model, self.obligors, self.dependence, self.warnings = model, obligors, dependence, warnings
         count = len(obligors.batch)
         self.constants, self.exposures = np.zeros(count), np.zeros(count)
@@ -69,12 +75,12 @@ class Transfers:
         *,
         variables: Ints | None = None,
         pds: Array = 0.0,
-        reach: Array = SCORE_REACH,
+        reach: Array = None,
     ) -> None:
         """A loss that varies with the variable's normal score, unless the obligor defaults."""
         if variables is None:
             variables = self.obligors.of_position[positions]
-        pds = np.broadcast_to(pds, len(positions))
+        pds, reach = np.broadcast_to(pds, len(positions)), self.reach if reach is None else reach
         kept = np.flatnonzero((amounts != 0) & (pds < 1))
         row, curve, means = self._tabulate(positions, shapes, kept, self.variables, variables, pds, reach)
         absent = np.full(len(row), ABSENT)

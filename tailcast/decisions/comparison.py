@@ -1,0 +1,78 @@
+"""Two runs on common random numbers, and the difference between them."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from api_schemas.decisions.shared import MeasureChange
+from api_schemas.measures import Measure
+from api_schemas.methods import MonteCarlo
+from api_schemas.results import MeasureResult, RiskResult
+from api_schemas.risk import RiskRequest
+from tailcast.arrays import Floats
+from tailcast.measures.estimate import around
+from tailcast.measures.sample import standard_error
+from tailcast.model.portfolio import Portfolio
+from tailcast.monte_carlo.simulation import Simulation, simulate
+from tailcast.report import Report
+from tailcast.risk import result_of, simulated_findings
+from tailcast.simulation.backend import Backend, Progress
+
+
+class Side(NamedTuple):
+    """A run's result, and all that a comparison needs of its scenarios."""
+
+    result: RiskResult
+    deviations: Sequence[Floats | None]  # of each measure, unless it is infinite or computed
+    critical_value: float
+
+
+def assessed(
+    request: RiskRequest,
+    portfolio: Portfolio,
+    backend: Backend,
+    draw: Callable[[Sequence[Measure], Progress], Simulation],
+    progress: Progress,
+) -> tuple[Side, Simulation]:
+    assert isinstance(request.method, MonteCarlo)
+    began, report = time.perf_counter(), Report(portfolio)
+    found, simulation = simulated_findings(request, request.method, portfolio, report, draw, progress)
+    result = result_of(portfolio, report, found, backend, request.method.kind, time.perf_counter() - began)
+    finite = iter(simulation.estimates)
+    deviations = [None if each.value is None else next(finite).deviations for each in result.measures]
+    return Side(result, deviations, simulation.sample.critical_value), simulation
+
+
+def simulated(
+    request: RiskRequest, portfolio: Portfolio, most: int, backend: Backend, progress: Progress
+) -> tuple[Side, Simulation]:
+    """As the risk analysis would."""
+
+    def draw(measures: Sequence[Measure], watch: Progress) -> Simulation:
+        assert isinstance(request.method, MonteCarlo)
+        return simulate(portfolio, measures, request.method, most, backend, watch)
+
+    return assessed(request, portfolio, backend, draw, progress)
+
+
+def change_of(before: Side, after: Side, place: int, least_error: float = 0.0) -> MeasureChange:
+    """Replicates are independent of each other, however the two runs are tied within one."""
+    old: MeasureResult = before.result.measures[place]
+    new: MeasureResult = after.result.measures[place]
+    value = None if old.value is None or new.value is None else new.value - old.value
+    first, second = before.deviations[place], after.deviations[place]
+    error = interval = None
+    if value is not None and first is not None and second is not None:
+        # Each side's error also allows for what its sample cannot show, and no pairing cancels their gap.
+        gap = abs((new.std_error or 0.0) - (old.std_error or 0.0))
+        error = max(float(standard_error(second - first)), gap, least_error)
+        interval = around(value, error, after.critical_value)
+    return MeasureChange(
+        name=new.name,
+        kind=new.kind,
+        level=new.level,
+        value=value,
+        std_error=error,
+        interval=interval,
+        capital=None if old.capital is None or new.capital is None else new.capital - old.capital,
+    )

@@ -1,0 +1,81 @@
+"""The law of one replica, from the Fourier method."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from api_schemas.faults import Fault
+from api_schemas.methods import Fourier
+from api_schemas.model.copulas import CreditRiskPlus, DiscreteStates, GaussianCopula
+from api_schemas.positions.market import Quadratic
+from api_schemas.risk import RiskRequest
+from tailcast.analytic.pools import pool_book
+from tailcast.analytic.solver import Solver
+from tailcast.analytic.work import Work
+from tailcast.arrays import Floats
+from tailcast.errors import InvalidRequest
+from tailcast.limits import Limits
+from tailcast.model.groups import labels_of
+from tailcast.model.portfolio import compile_portfolio
+
+
+class Atoms(NamedTuple):
+    losses: Floats
+    masses: Floats
+
+
+class Laws(NamedTuple):
+    law: Atoms
+    rougher: list[Atoms]  # by a coarser integral and on a coarser lattice, where those are not exact
+    unit: float
+    nodes: int | None
+
+
+class Replica:
+    def __init__(self, request: RiskRequest, limits: Limits) -> None:
+        self.portfolio = portfolio = compile_portfolio(request, limits)
+        self._wanted = request.measures
+        self._method = request.method if isinstance(request.method, Fourier) else Fourier()
+        if self._method.defaults is None:
+            self._method = self._method.model_copy(update={"defaults": "bernoulli"})
+        if np.isfinite(portfolio.tail_index.either):
+            detail = "a lattice cannot hold a power-law tail; give its moves as an empirical marginal"
+            raise InvalidRequest([Fault.at("positions", detail=detail)])
+        self.warnings = portfolio.warnings
+        if _is_one_name(request):
+            self.warnings = [each for each in self.warnings if each.code != "no_loadings"]
+            portfolio = compile_portfolio(_without_factors(request), limits)
+        self._book = pool_book(portfolio)
+        if self._book.direct.amount.size:
+            detail = "in a book of several obligors each needs risk of its own; lower any loading of 1"
+            raise InvalidRequest([Fault.at("positions", detail=detail)])
+
+    def laws(self, work: Work) -> Laws:
+        solver = Solver(self._method, self._wanted, self._book, work)
+        solved = solver.solve()
+        law, *copies = solved.solution.laws
+        rougher = (copies if solver.space.dimension else []) + (
+            solved.coarser.laws[:1] if solved.coarser else []
+        )
+        first, *others = (Atoms(each.highs, np.diff(each.tails)) for each in (law, *rougher))
+        return Laws(first, others, solved.loss_unit or 1.0, solved.solution.node_count)
+
+
+def _is_one_name(request: RiskRequest) -> bool:
+    """Then its law is its variable's own, whatever ties that variable to others."""
+    positions, model = request.positions, request.model
+    return (
+        len(set(labels_of(positions, "obligor"))) == 1
+        and model.factor_scenarios is None
+        and not isinstance(model.copula, CreditRiskPlus | DiscreteStates)
+        and not any(
+            isinstance(each, Quadratic) or getattr(each, "recovery_loadings", None) for each in positions
+        )
+    )
+
+
+def _without_factors(request: RiskRequest) -> RiskRequest:
+    plain: dict[str, Any] = dict.fromkeys(("factors", "correlation", "market_loadings"))
+    model = request.model.model_copy(update=plain | {"copula": GaussianCopula()})
+    positions = [position.model_copy(update={"loadings": None}) for position in request.positions]
+    return request.model_copy(update={"model": model, "positions": positions})

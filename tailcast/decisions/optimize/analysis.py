@@ -1,0 +1,225 @@
+"""The optimisation: a book, returns and limits in; the best sizes, and their risk on fresh scenarios, out."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from api_schemas import measures
+from api_schemas.decisions.optimize import Holding, OptimizeRequest, OptimizeResult
+from api_schemas.faults import Fault
+from api_schemas.methods import MonteCarlo
+from api_schemas.results import ResultWarning, RiskResult
+from tailcast.arrays import Floats
+from tailcast.decisions.books import Chooser, resized
+from tailcast.decisions.optimize.losses import GroupLosses, Risk, check_room
+from tailcast.decisions.optimize.programme import Programme
+from tailcast.decisions.optimize.region import Region
+from tailcast.decisions.optimize.search import Found, least_risk
+from tailcast.decisions.session import Session, monte_carlo_of
+from tailcast.errors import InvalidRequest, LimitExceeded, faults_within
+from tailcast.limits import Limits
+from tailcast.measures.heavy_tails import is_infinite
+from tailcast.model.groups import Grouping, labels_of
+from tailcast.model.portfolio import compile_portfolio
+from tailcast.monte_carlo.importance import plan_mixture
+from tailcast.requests import most_scenarios
+from tailcast.risk import run
+from tailcast.simulation.backend import Backend, Progress
+
+MAX_GROUPS = 5000
+_FLATTERY = 0.05  # by this share, and by three standard errors, fresh scenarios may show more risk
+
+
+def optimize(
+    request: OptimizeRequest | Mapping[str, Any],
+    backend: Backend | str | None = None,
+    *,
+    progress: Progress | None = None,
+    limits: Limits | None = None,
+) -> OptimizeResult:
+    """Answers what `POST /v1/optimize` does. The arguments are those of `run`."""
+    session = Session(backend, progress, limits)
+    request = session.parse(OptimizeRequest, request)
+    problem = _Problem(request, session)
+    region, today = problem.region, np.ones(len(problem.grouping.keys))
+    with session.running(3 + 2 * request.frontier_points):
+        risk = problem.fitted_risk(session.stage())
+        best = problem.solve(risk, session.stage())
+        frontier = [problem.holding(each, False)[0] for each in problem.frontier(risk)]
+        fitted_today = Found(today, risk(today)[0], 0.0)
+        del risk
+        (current, before), (optimum, after) = (problem.holding(each, True) for each in (fitted_today, best))
+    return OptimizeResult(
+        measure=request.measure.name,
+        by=request.by,
+        keys=problem.grouping.keys,
+        current=current.model_copy(update={"gap": None}),
+        optimum=optimum,
+        expected_returns=None if region.returns is None else (region.returns * best.sizes).tolist(),
+        binding=problem.required.binding(best.sizes),
+        frontier=frontier,
+        before=before,
+        after=after,
+        run=session.finished(after.run).model_copy(
+            update={"seed": problem.method.seed, "scenarios": problem.count}
+        ),
+        warnings=list(problem.cautions(optimum, frontier)),
+    )
+
+
+class _Problem:
+    def __init__(self, request: OptimizeRequest, session: Session) -> None:
+        self._request, self._session, base = request, session, request.base
+        self.method: MonteCarlo = monte_carlo_of(base, "the optimiser")
+        _check_objective(request.measure)
+        with faults_within("base"):
+            self._portfolio = portfolio = compile_portfolio(base, session.limits)
+            most_scenarios(base, self.method, portfolio, session.limits)
+            fixed_count = self.method.model_copy(update={"target_error": None})
+            self.count = most_scenarios(base, fixed_count, portfolio, session.limits)
+        if is_infinite(request.measure, portfolio.tail_index):
+            detail = f"{request.measure.name} is infinite for this book, whose tail is a power law"
+            raise InvalidRequest([Fault.at("measure", detail=detail)])
+        self.grouping = _grouping(request)
+        check_room(portfolio, self.grouping, self.count, session.limits)
+        self.region = region = Region.of(request, self.grouping, portfolio.exposures)
+        self._returns = np.zeros(len(region.lows)) if region.returns is None else region.returns
+        least = request.required_return
+        if least is None and request.objective == "min_risk":
+            least = float(self._returns.sum())
+        self.required = region.with_return(least)
+        self._richest = Programme(self.required).feasible(-self._returns)
+        if request.objective == "max_return_on_risk" and not self._returns @ self._richest > 0:
+            detail = "no sizes within the limits have a positive return, so there is no best return on risk"
+            raise InvalidRequest([Fault.at("expected_returns", detail=detail)])
+
+    def fitted_risk(self, progress: Progress) -> Risk:
+        portfolio, backend, measure = self._portfolio, self._session.backend, self._request.measure
+        sampler = portfolio.sampler
+        if self.method.sampling == "auto":
+            mixture = plan_mixture(portfolio, [measure], self.count, backend, lambda _: progress(0.0))
+            sampler = sampler._replace(mixture=mixture)
+        losses = GroupLosses(
+            portfolio, self.grouping, sampler, self.count, backend, self._session.limits, progress
+        )
+        return Risk(losses, measure)
+
+    def solve(self, risk: Risk, progress: Progress) -> Found:
+        region, today = self.required, np.ones(len(self._richest))
+        if self._request.objective == "min_risk":
+            start = today if region.holds(today) else self._richest
+            return self._least(risk, Programme(region), start, progress)
+        found = self._least(
+            risk, Programme(region, float(self._returns @ self._richest)), self._richest, progress
+        )
+        # Every multiple has the same ratio, so take the largest that is allowed.
+        low, high = 1.0, float(self._returns @ self._richest / (self._returns @ found.sizes))
+        for _ in range(50):
+            middle = (low + high) / 2
+            low, high = (middle, high) if region.holds(middle * found.sizes) else (low, middle)
+        return found._replace(sizes=low * found.sizes, risk=low * found.risk)
+
+    def frontier(self, risk: Risk) -> Iterator[Found]:
+        if not (count := self._request.frontier_points):
+            return
+        stage, most = self._session.stage, float(self._returns @ self._richest)
+        yield (found := self._least(risk, Programme(self.region), self._richest, stage()))
+        for left in range(count - 1, 0, -1):
+            # On the way to the most return lies a feasible start for the next point.
+            start = found.sizes + (self._richest - found.sizes) / left
+            region = self.region.with_return(min(float(self._returns @ start), most))
+            yield (found := self._least(risk, Programme(region), start, stage()))
+
+    def _least(self, risk: Risk, programme: Programme, start: Floats, progress: Progress) -> Found:
+        found = least_risk(risk, programme, start, self._request.tolerance, progress)
+        sizes = np.clip(found.sizes, self.region.lows, self.region.highs)
+        # A speck of a position would only force money to be counted coarsely.
+        return found._replace(sizes=np.where(np.abs(sizes) < 1e-9, 0.0, sizes))
+
+    def holding(self, found: Found, is_detailed: bool) -> tuple[Holding, RiskResult]:
+        """Measured by an ordinary run of the resized book, on the next seed."""
+        request, base, session = self._request, self._request.base, self._session
+        sizes = found.sizes[self.grouping.of_position].tolist()
+        fresh: dict[str, Any] = {
+            "positions": list(map(resized, base.positions, sizes)),
+            "method": self.method.model_copy(update={"seed": (self.method.seed + 1) % 2**64}),
+            "measures": [request.measure],
+            "allocate_by": list(dict.fromkeys([*base.allocate_by, request.by])) * is_detailed,
+            "standalone_by": base.standalone_by * is_detailed,
+        }
+        if is_detailed:
+            fresh["measures"] += [each for each in base.measures if each != request.measure]
+        with faults_within("base"):
+            watch = session.stage(0.5 if is_detailed else 1)
+            result = run(
+                base.model_copy(update=fresh), session.backend, progress=watch, limits=session.limits
+            )
+        risk = result.measures[0].value
+        gain = None if self.region.returns is None else float(self._returns @ found.sizes)
+        holding = Holding(
+            expected_return=gain,
+            fitted_risk=found.risk,
+            risk=risk,
+            std_error=result.measures[0].std_error,
+            return_on_risk=gain / risk if gain is not None and risk is not None and risk > 1e-100 else None,
+            exposure=float(self.region.exposures @ found.sizes),
+            turnover=float(self.region.turnover.amounts @ np.abs(found.sizes - 1)),
+            gap=found.gap,
+            sizes=found.sizes.tolist(),
+        )
+        return holding, result
+
+    def cautions(self, optimum: Holding, frontier: list[Holding]) -> Iterator[ResultWarning]:
+        gap = max(each.gap or 0.0 for each in (optimum, *frontier))
+        if gap > self._request.tolerance:
+            yield ResultWarning(
+                code="not_converged",
+                message=f"The search stopped within {gap:.2g} of the best objective, short of the tolerance. "
+                "The sizes meet every limit. Fewer groups, or tighter bounds, converge sooner.",
+            )
+        fitted, fresh = optimum.fitted_risk, optimum.risk
+        if fresh is not None and fresh - fitted > max(_FLATTERY * abs(fresh), 3 * (optimum.std_error or 0.0)):
+            yield ResultWarning(
+                code="overfitted",
+                message=f"The optimum's risk is {fitted:,.4g} on the scenarios that it was fitted to, and "
+                f"{fresh:,.4g} on fresh ones. Raise base.method.scenarios, or choose fewer groups.",
+            )
+        if self._portfolio.sampler.supplied.weights.size:
+            yield ResultWarning(
+                code="no_fresh_factors",
+                message="The fresh scenarios reuse the supplied factors, so they flatter the optimum too. "
+                "Measure it on factor scenarios that it has not seen.",
+            )
+        if self._request.objective == "max_return_on_risk" and fitted <= 0:
+            yield ResultWarning(
+                code="riskless_return",
+                message="Some sizes earn a return at no risk, so return on risk has no maximum. These have "
+                "the least risk per unit of return.",
+            )
+
+
+def _check_objective(measure: measures.Measure) -> None:
+    if isinstance(measure, measures.ValueAtRisk | measures.TailConditionalExpectation):
+        detail = (
+            f"{measure.name} is not convex: it has many local minima, and an optimiser would hide losses "
+            "just beyond its level; use es at that level, and list var among the base's measures to see it"
+        )
+    elif isinstance(measure, measures.GaussianValueAtRisk):
+        detail = "gaussian_var is not coherent, and can rise as losses fall; use std or es"
+    elif isinstance(measure, measures.MeasureAtLevel) and measure.normalized:
+        detail = "normalizing is for comparing measures, not for choosing sizes; remove normalized"
+    else:
+        return
+    raise InvalidRequest([Fault.at("measure", detail=detail)])
+
+
+def _grouping(request: OptimizeRequest) -> Grouping:
+    positions = request.base.positions
+    grouping = Grouping.of(labels_of(positions, request.by))
+    if grouping.keys == [None]:
+        raise InvalidRequest([Fault.at("by", detail=Chooser(positions).no_such_tag(request.by))])
+    if len(grouping.keys) > MAX_GROUPS:
+        detail = f"{len(grouping.keys):,} groups exceed the limit of {MAX_GROUPS:,}; choose sizes by a tag"
+        raise LimitExceeded([Fault.at("by", detail=detail)])
+    return grouping

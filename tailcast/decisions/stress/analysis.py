@@ -1,0 +1,102 @@
+"""The stress analysis: a book and some stresses in; its risk under each out."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+from api_schemas.decisions.shared import Change
+from api_schemas.decisions.stress import ScenarioResult, StressRequest, StressResult, StressScenario, Worst
+from api_schemas.faults import Fault
+from tailcast.decisions.comparison import Side, change_of, simulated
+from tailcast.decisions.session import Session, monte_carlo_of
+from tailcast.decisions.stress.ladders import Climb
+from tailcast.decisions.stress.reverse import Search
+from tailcast.decisions.stress.scenarios import Stressed, Subject, prepare, under_law
+from tailcast.decisions.stress.span import Scan
+from tailcast.errors import InvalidRequest, faults_within
+from tailcast.limits import Limits
+from tailcast.requests import most_scenarios
+from tailcast.simulation.backend import Backend, Progress
+
+
+def stress(
+    request: StressRequest | Mapping[str, Any],
+    backend: Backend | str | None = None,
+    *,
+    progress: Progress | None = None,
+    limits: Limits | None = None,
+) -> StressResult:
+    """Answers what `POST /v1/stress` does. The arguments are those of `run`."""
+    session = Session(backend, progress, limits)
+    request, limits = session.parse(StressRequest, request), session.limits
+    base, count = request.base, len(request.scenarios)
+    method, subject = monte_carlo_of(base, "a stress test"), Subject(base, limits)
+    with faults_within("base"):
+        most = most_scenarios(base, method, subject.portfolio, limits)
+    cells = (count + 1) * most * (len(base.positions) + subject.portfolio.sampler.factor_count)
+    limits.check("max_cells", cells, "cells (stresses times positions times scenarios)", "scenarios")
+    rows = count * sum(len(grouping.keys) for grouping in subject.portfolio.groupings.values())
+    limits.check("max_positions", rows, "rows of contributions (stresses times groups)", "scenarios")
+    InvalidRequest.raise_if_any(_repeated_names(request.scenarios))
+    # Each is prepared again when its turn comes, so that only one stressed book is held at a time.
+    warnings = [
+        warning
+        for index, scenario in enumerate(request.scenarios)
+        for warning in prepare(subject, scenario, index).warnings
+    ]
+    climb = None if request.ladders is None else Climb(subject, request.ladders)
+    scan = None if request.span is None else Scan(subject, request.span)
+    search = None if request.reverse is None else Search(subject, request.reverse)
+
+    with session.running(1 + count + sum(part is not None for part in (climb, scan, search))):
+        unstressed, simulation = simulated(base, subject.portfolio, most, session.backend, session.stage())
+        reverse = search.result(simulation, session.stage()) if search else None
+        del simulation
+        scenarios = [
+            _result(scenario, prepare(subject, scenario, index), unstressed, most, session)
+            for index, scenario in enumerate(request.scenarios)
+        ]
+        ladders = list(climb.ladders(session.stage())) if climb else []
+        span = scan.result(session.stage()) if scan else None
+    weighted = (Worst(name=each.name, loss=each.weight * each.expected_loss) for each in scenarios)
+    return StressResult(
+        unstressed=unstressed.result,
+        scenarios=scenarios,
+        worst=max(weighted, key=lambda each: each.loss, default=None),
+        ladders=ladders,
+        span=span,
+        reverse=reverse,
+        run=session.finished(unstressed.result.run),
+        warnings=warnings + [warning for part in (scan, search) if part for warning in part.warnings],
+    )
+
+
+def _repeated_names(scenarios: list[StressScenario]) -> Iterator[Fault]:
+    names = [scenario.name for scenario in scenarios]
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            yield Fault.at("scenarios", index, "name", detail=f"{name!r} is taken; give each its own name")
+
+
+def _result(
+    scenario: StressScenario, stressed: Stressed, unstressed: Side, most: int, session: Session
+) -> ScenarioResult:
+    progress = session.stage()
+    portfolio, naive = under_law(stressed, partial(progress, 0.0))
+    side, _ = simulated(stressed.request, portfolio, most, session.backend, progress)
+    means = None
+    if stressed.law is not None and stressed.fixed.size:
+        means = dict(zip(portfolio.dependence.factors, stressed.law.means.tolist(), strict=True))
+    return ScenarioResult(
+        name=scenario.name,
+        weight=scenario.weight,
+        expected_loss=portfolio.expected_loss,
+        naive_loss=naive,
+        factor_means=means,
+        correlation_shrinkage=stressed.shrinkage,
+        stressed=side.result,
+        change=Change(
+            expected_loss=portfolio.expected_loss - unstressed.result.expected_loss,
+            measures=[change_of(unstressed, side, place) for place in range(len(side.deviations))],
+        ),
+    )

@@ -1,0 +1,87 @@
+"""A SPAN-style margin: the worst of sixteen scenarios (Artzner and others, in Dempster, chapter 6)."""
+
+import math
+from typing import Any
+
+from api_schemas.decisions.stress import Span, SpanResult
+from api_schemas.faults import Fault
+from api_schemas.model import Model
+from api_schemas.positions.marginals import EmpiricalMarginal
+from api_schemas.positions.market import EuropeanOption, PositionOnMove
+from api_schemas.results import ResultWarning
+from api_schemas.risk import RiskRequest
+from tailcast.decisions.stress.scenarios import Subject
+from tailcast.errors import InvalidRequest
+from tailcast.model.portfolio import compile_portfolio
+from tailcast.simulation.backend import Progress
+
+_THIRDS = (0, 1, -1, 2, -2, 3, -3)
+_LEAST_VOLATILITY = 1e-9
+
+
+class Scan:
+    def __init__(self, subject: Subject, span: Span) -> None:
+        self._subject, self._span = subject, span
+        self._rows = subject.chooser.rows(span.where, "span")
+        self._positions: list[Any] = [subject.request.positions[row] for row in self._rows]
+        InvalidRequest.raise_if_any(
+            Fault.at(
+                "span",
+                "where",
+                detail=f"a {position.kind} position has no one price to move; leave it out with where",
+                position_id=position.id,
+            )
+            for position in self._positions
+            if not isinstance(position, PositionOnMove)
+        )
+
+    @property
+    def warnings(self) -> list[ResultWarning]:
+        names = {tuple(sorted((each.loadings or {}).items())) for each in self._positions} - {()}
+        message = (
+            "The positions under span have different loadings, but the scan moves all their prices together, "
+            "so that longs offset shorts in full. Choose one underlying with span.where."
+        )
+        return [ResultWarning(code="several_underlyings", message=message)] * (len(names) > 1)
+
+    def result(self, progress: Progress) -> SpanResult:
+        span = self._span
+        points = [
+            (span.price_range * thirds / 3, sign * span.volatility_shift + 0.0, 1.0)
+            for thirds in _THIRDS
+            for sign in (1, -1)
+        ]
+        points += [
+            (sign * span.extreme_ranges * span.price_range, 0.0, span.extreme_weight) for sign in (1, -1)
+        ]
+        losses: list[float] = []
+        for move, shift, _ in points:
+            progress(len(losses) / len(points))
+            losses.append(self._loss(move, shift))
+        moves, shifts, weights = map(list, zip(*points, strict=True))
+        margin = max(0.0, *(loss * weight for loss, weight in zip(losses, weights, strict=True)))
+        return SpanResult(
+            margin=margin, price_moves=moves, volatility_shifts=shifts, weights=weights, losses=losses
+        )
+
+    def _loss(self, move: float, shift: float) -> float:
+        """A move that is certain makes the expected loss a full revaluation."""
+        certain = {"marginal": EmpiricalMarginal.model_construct(moves=[move]), "loadings": None}
+
+        def moved(position: Any) -> Any:
+            if not isinstance(position, EuropeanOption):
+                return position.model_copy(update=certain)
+            volatility = max(position.annual_volatility + shift, _LEAST_VOLATILITY)
+            return position.model_copy(update=certain | {"annual_volatility": volatility})
+
+        stated = self._subject.request.model
+        model = Model(horizon_years=stated.horizon_years, annual_interest_rate=stated.annual_interest_rate)
+        request = RiskRequest.model_construct(model=model, positions=list(map(moved, self._positions)))
+        try:
+            found = compile_portfolio(request, self._subject.limits)
+        except InvalidRequest:
+            detail = "the move is too large to value the positions at; check its units"
+            raise InvalidRequest([Fault.at("span", "price_range", detail=detail)]) from None
+        # An option's exposure is its value today, which the shifted volatility has changed too.
+        repriced = self._subject.portfolio.exposures[self._rows] - found.exposures
+        return found.expected_loss + math.fsum(repriced.tolist())

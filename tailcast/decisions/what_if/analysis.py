@@ -1,0 +1,121 @@
+"""The what-if analysis: a book and a trade in; the risk before, after and between them out."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from api_schemas.decisions.what_if import Candidate, RankedCandidate, WhatIfRequest, WhatIfResult
+from api_schemas.methods import MonteCarlo
+from api_schemas.risk import RiskRequest
+from tailcast.decisions.comparison import Side
+from tailcast.decisions.session import Session
+from tailcast.decisions.what_if.cache import BASES
+from tailcast.decisions.what_if.effects import Effect, trade_change
+from tailcast.decisions.what_if.redraw import Compared, compare, draw_base
+from tailcast.decisions.what_if.trades import Base, Traded
+from tailcast.errors import faults_within
+from tailcast.limits import Limits
+from tailcast.requests import most_scenarios
+from tailcast.risk import run
+from tailcast.simulation.backend import Backend, Progress
+
+_BASE_COST = 10.0  # in trades, for the progress bar
+
+
+def what_if(
+    request: WhatIfRequest | Mapping[str, Any],
+    backend: Backend | str | None = None,
+    *,
+    progress: Progress | None = None,
+    limits: Limits | None = None,
+) -> WhatIfResult:
+    """Answers what `POST /v1/what-if` does. The arguments are those of `run`."""
+    session = Session(backend, progress, limits)
+    request, limits = session.parse(WhatIfRequest, request), session.limits
+    method, drawn = request.base.method, BASES.find(request.base)
+    base = drawn.base if drawn else Base(request.base, limits)
+    main = Traded.of(base, request)
+    others = [Traded.of(base, each, "candidates", index) for index, each in enumerate(request.candidates)]
+    most = 0
+    if isinstance(method, MonteCarlo):
+        with faults_within("base"):
+            most = most_scenarios(base.request, method, base.portfolio, limits)
+        drawn = drawn if drawn and drawn.most == most else None
+    # Each candidate's book is compiled, and its scenarios are sorted.
+    cells = len(others) * (most + 20 * len(base.row_of))
+    limits.check("max_standalone_cells", cells, "cells (candidates times the base's size)", "candidates")
+    for traded in (main, *others):
+        traded.check(limits)
+
+    is_cached = drawn is not None
+    with session.running(_BASE_COST * (not is_cached) + 1 + len(others)):
+        if isinstance(method, MonteCarlo):
+            kept = drawn or draw_base(base, most, session.backend, session.stage(_BASE_COST))
+            BASES.keep(kept, limits.max_cache_bytes)
+            before = kept.side._replace(result=kept.side.result.model_copy())
+
+            def compared(traded: Traded) -> Compared:
+                return compare(kept, traded, traded is main, session)
+        else:
+            with faults_within("base"):
+                before = _computed(base.request, session, _BASE_COST)
+
+            def compared(traded: Traded) -> Compared:
+                with traded.faults_in_place():
+                    return Compared(before, _computed(traded.request(traded is main), session), None, [])
+
+        nothing = [Effect(0.0, 0.0, 0.0)] * len(before.deviations) if most else None
+        found = Compared(before, before, nothing, []) if main.is_empty else compared(main)
+        candidates = _ranked(request.candidates, others, compared)
+        if most:
+            BASES.keep(kept, limits.max_cache_bytes)  # again, since it may now hold more factors
+    return WhatIfResult(
+        before=found.before.result,
+        after=found.after.result,
+        change=trade_change(found.before, found.after, found.effects, request.expected_return),
+        candidates=candidates,
+        base_cached=is_cached,
+        run=session.finished(found.after.result.run),
+        warnings=found.warnings,
+    )
+
+
+def _computed(request: RiskRequest, session: Session, cost: float = 1.0) -> Side:
+    result = run(request, session.backend, progress=session.stage(cost), limits=session.limits)
+    return Side(result, [None] * len(result.measures), math.nan)
+
+
+def _ranked(
+    candidates: list[Candidate], trades: list[Traded], compared: Callable[[Traded], Compared]
+) -> list[RankedCandidate]:
+    results = []
+    for candidate, traded in zip(candidates, trades, strict=True):
+        before, after, effects, warnings = compared(traded)
+        known = {warning.code for warning in before.result.warnings}
+        results.append(
+            RankedCandidate(
+                name=candidate.name,
+                expected_return=candidate.expected_return,
+                change=trade_change(before, after, effects, candidate.expected_return),
+                warnings=warnings + [each for each in after.result.warnings if each.code not in known],
+            )
+        )
+    has_returns = all(candidate.expected_return is not None for candidate in candidates)
+    return sorted(results, key=_by_return if has_returns else _by_risk)
+
+
+def _by_risk(candidate: RankedCandidate) -> tuple[int, float]:
+    value = candidate.change.measures[0].value
+    return (1, 0.0) if value is None else (0, value)
+
+
+def _by_return(candidate: RankedCandidate) -> tuple[int, float]:
+    """Gains that take no capital; then by return on capital; then hedges, by cost per capital freed."""
+    first, gain = candidate.change.measures[0], candidate.expected_return or 0.0
+    choices = first.contribution_capital, first.contribution, first.capital, first.value
+    capital = next((each for each in choices if each is not None), None)
+    if capital is None or first.value is None:
+        return 4, 0.0
+    if gain >= 0:
+        return (1, -gain / capital) if capital > 0 else (0, -gain)
+    return (2, gain / capital) if capital < 0 else (3, -gain)

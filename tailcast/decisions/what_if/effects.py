@@ -1,0 +1,98 @@
+"""A trade's effect on each measure, from its own loss in every scenario."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from api_schemas import measures
+from api_schemas.decisions.what_if import TradeChange, TradeMeasure
+from tailcast.arrays import Array, Floats, Ints
+from tailcast.decisions.comparison import Side, change_of
+from tailcast.measures.catalogue import normalising_ratio
+from tailcast.measures.estimate import Estimate, Weighting
+from tailcast.measures.sample import Sample, Span, standard_error
+from tailcast.model.portfolio import Portfolio
+from tailcast.monte_carlo.rare_losses import rare_losses
+from tailcast.monte_carlo.simulation import Simulation
+
+
+class Leg(NamedTuple):
+    """The changed positions on one side of a trade."""
+
+    portfolio: Portfolio
+    obligors: Ints  # of each position, numbered alike on both sides
+
+
+class Effect(NamedTuple):
+    contribution: float
+    std_error: float
+    least_change_error: float
+
+
+def effects_of(after: Simulation, losses: Array, legs: tuple[Leg, Leg]) -> list[Effect]:
+    """For each finite measure. `losses` are the trade's, in the currency."""
+    sample, count = after.sample, 1 + max(int(leg.obligors.max(initial=0)) for leg in legs)
+    rare = [rare_losses(leg.portfolio, leg.obligors, sample.scenario_count, after.some_draws) for leg in legs]
+    old, new = (
+        np.bincount(leg.obligors, leg.portfolio.money.to_currency(leg.portfolio.book.position_bounds), count)
+        for leg in legs
+    )
+    expected = legs[1].portfolio.expected_loss - legs[0].portfolio.expected_loss
+
+    def effect(measure: measures.Measure, found: Estimate) -> Effect:
+        weighting, ratio = found.weighting(), normalising_ratio(measure)
+        value, error = _contribution(sample, weighting, losses)
+        weights, own = abs(weighting.weights.values), losses[sample.order[weighting.weights.ranks]]
+        gone, come = (after.blind_spots.contribution_errors(measure, each, count) for each in rare)
+        unseen = float(np.linalg.norm(come - gone))
+        one_scenario = float((weights**2).sum()) / (float(weights.sum()) or 1.0)
+        if float(own.min()) == float(own.max()):
+            # No loss seen does not prove that there is none: the error is then that of missing one.
+            unseen = max(unseen, float(np.abs(new - old).max()) * one_scenario)
+        least = unseen
+        if weighting.bandwidth:
+            # VaR moves by one scenario's loss or by a few gaps between scenarios, whichever is less.
+            moves, gap = abs(own - value), 2 * weighting.bandwidth * one_scenario
+            least = max(least, math.sqrt(float((weights * moves * sample.xp.minimum(moves, gap)).sum())))
+        size = abs(ratio)
+        return Effect(expected + ratio * (value - expected), size * max(error, unseen), size * least)
+
+    return list(map(effect, after.measures, after.estimates))
+
+
+def _contribution(sample: Sample, weighting: Weighting, losses: Array) -> tuple[float, float]:
+    def weighted(span: Span) -> Span:
+        return Span(span.first, span.values * losses[sample.order[span.ranks]])
+
+    own = weighted(weighting.weights)
+    value = float(own.values.sum())
+    deviations: Floats = sample.by_replicate(own) - value * weighting.normaliser
+    for probe in weighting.probes:
+        deviations -= float(weighted(probe.weights).values.sum()) * probe.deviations
+    return value, float(standard_error(deviations))
+
+
+def trade_change(
+    before: Side, after: Side, effects: list[Effect] | None, expected_return: float | None
+) -> TradeChange:
+    expected, found = after.result.expected_loss - before.result.expected_loss, iter(effects or ())
+    changes = []
+    for place, measure in enumerate(after.result.measures):
+        effect = None if measure.value is None else next(found, None)
+        fields = change_of(before, after, place, effect.least_change_error if effect else 0.0).model_dump()
+        if effect:
+            capital = None if measure.capital is None else effect.contribution - expected
+            fields |= {
+                "contribution": effect.contribution,
+                "contribution_std_error": effect.std_error,
+                "contribution_capital": capital,
+            }
+            if expected_return is not None and capital is not None and capital > 1e-100:
+                rate = expected_return / capital
+                fields |= {
+                    "return_on_capital": rate,
+                    "return_on_capital_std_error": abs(rate) * effect.std_error / capital,
+                }
+        changes.append(TradeMeasure(**fields))
+    return TradeChange(expected_loss=expected, measures=changes)

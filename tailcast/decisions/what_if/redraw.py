@@ -1,0 +1,185 @@
+"""The scenarios of a book after a trade, on the random numbers of the book before it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from api_schemas.measures import Measure
+from api_schemas.methods import MonteCarlo
+from api_schemas.results import ResultWarning
+from api_schemas.risk import RiskRequest
+from tailcast.arrays import Array, Ints
+from tailcast.decisions.comparison import Side, assessed
+from tailcast.decisions.session import Session
+from tailcast.decisions.what_if.cache import Drawn
+from tailcast.decisions.what_if.effects import Effect, Leg, effects_of
+from tailcast.decisions.what_if.trades import Base, Traded
+from tailcast.errors import faults_within
+from tailcast.model.dependence.base import sampler_of
+from tailcast.model.groups import Grouping, labels_of
+from tailcast.model.portfolio import Portfolio, compile_portfolio
+from tailcast.monte_carlo.simulation import Simulation, measured, sample_of, simulate_keeping
+from tailcast.requests import most_scenarios
+from tailcast.simulation.backend import Backend, Progress, Scenarios, part_of
+from tailcast.simulation.book import ABSENT, Book
+from tailcast.simulation.sampler import SuppliedScenarios
+
+_POORER_PLAN = 4  # times fewer scenarios in the tail, which doubles an error
+_MOST_KEPT_FACTORS = 4  # of one trade; with more, drawing them again costs little more than reading them
+_DRAWN_CELLS = 2**21
+
+
+class Compared(NamedTuple):
+    before: Side
+    after: Side
+    effects: list[Effect] | None
+    warnings: list[ResultWarning]
+
+
+def _run(
+    request: RiskRequest, portfolio: Portfolio, most: int, backend: Backend, progress: Progress
+) -> tuple[Side, Simulation, Scenarios]:
+    kept = []
+
+    def draw(measures: Sequence[Measure], watch: Progress) -> Simulation:
+        assert isinstance(request.method, MonteCarlo)
+        simulation, scenarios = simulate_keeping(portfolio, measures, request.method, most, backend, watch)
+        kept.append(scenarios)
+        return simulation
+
+    return *assessed(request, portfolio, backend, draw, progress), kept[0]
+
+
+def draw_base(base: Base, most: int, backend: Backend, progress: Progress) -> Drawn:
+    side, simulation, scenarios = _run(base.request, base.portfolio, most, backend, progress)
+    to_host = backend.arrays.to_host
+    kept = Scenarios._make(None if each is None else to_host(each) for each in scenarios)
+    return Drawn(base, most, side, simulation.sampler, kept, to_host(simulation.sample.order))
+
+
+def compare(drawn: Drawn, traded: Traded, is_detailed: bool, session: Session) -> Compared:
+    request, progress = traded.request(is_detailed), session.stage()
+    assert isinstance(request.method, MonteCarlo)
+    before, after = drawn.base.portfolio, traded.compile(request, session.limits)
+    with traded.faults_in_place():
+        most = most_scenarios(request, request.method, after, session.limits)
+    if traded.has_new_factors:
+        cause = "brings a new factor"
+    elif after.money.decimals != before.money.decimals:
+        cause = "changes the scale on which money is counted"
+    elif most != drawn.most and after.sampler.supplied.weights.size:
+        cause = "changes the number of passes over the supplied scenarios"
+    else:
+        return _by_difference(drawn, traded, request, after, session, progress)
+    message = f"The trade {cause}, so both sides were drawn in full, on common random numbers."
+    compared = _in_full(traded, request, after, most, session, progress)
+    return compared._replace(warnings=[ResultWarning(code="full_rerun", message=message)])
+
+
+def _legs(traded: Traded, before: Portfolio, request: RiskRequest, after: Portfolio) -> tuple[Leg, Leg]:
+    old, new = traded.changed, traded.changed_after
+    positions = [traded.base.request.positions[row] for row in old] + [request.positions[row] for row in new]
+    obligors = Grouping.of(labels_of(positions, "obligor")).of_position
+    return Leg(before.select(old), obligors[: len(old)]), Leg(after.select(new), obligors[len(old) :])
+
+
+def _by_difference(
+    drawn: Drawn, traded: Traded, request: RiskRequest, after: Portfolio, session: Session, progress: Progress
+) -> Compared:
+    backend, legs = session.backend, _legs(traded, drawn.base.portfolio, request, after)
+    upload, room = backend.arrays.xp.asarray, session.limits.max_cache_bytes
+    old, new = (
+        _losses(drawn, leg.portfolio.book, backend, room, part_of(progress, start, start + 0.2))
+        for leg, start in zip(legs, (0, 0.2), strict=True)
+    )
+    own, (losses, weights) = new - old, drawn.scenarios
+    if isinstance(own, int):
+        own = backend.arrays.xp.full(len(losses), own, dtype=np.int64)
+    scenarios = Scenarios(upload(losses) + own, None if weights is None else upload(weights))
+
+    def draw(measures: Sequence[Measure], _: Progress) -> Simulation:
+        sample = sample_of(scenarios, after, backend, drawn.order)
+        return measured(after, measures, backend, drawn.sampler, sample)
+
+    side, simulation = assessed(request, after, backend, draw, part_of(progress, 0.4, 1))
+    effects = effects_of(simulation, after.money.to_currency(own), legs)
+    return Compared(drawn.side, side, effects, _poor_plan(drawn, side))
+
+
+def _losses(drawn: Drawn, book: Book, backend: Backend, room: int, progress: Progress) -> Array | int:
+    """For a few positions the factors are most of the work, so those that they need are kept."""
+    sampler, count, terms = drawn.sampler, len(drawn.scenarios.losses), book.terms
+    if not len(terms.amount):
+        return int(book.constants.sum())
+    used = np.union1d(terms.variable, terms.recovery[terms.recovery != ABSENT])
+    variables = book.variables.take(used)
+    needed, columns = np.unique(variables.loadings.columns, return_inverse=True)
+    if (
+        not sampler.driver_count
+        or sampler.has_scale
+        or len(needed) > _MOST_KEPT_FACTORS
+        or drawn.size + 8 * count * len(needed) > room
+    ):
+        return backend.simulate(sampler, book, 0, count, progress).losses
+    _keep_factors(drawn, needed, backend, progress)
+    rows = [drawn.factors[factor] for factor in needed.tolist()]
+    values = rows[0][None] if len(rows) == 1 else np.reshape(rows, (len(rows), count))
+    none_drawn = sampler_of(int(sampler.seed), len(rows), np.zeros((len(rows), 0)), [None] * len(rows))
+    alone = replace(
+        book,
+        variables=variables._replace(loadings=variables.loadings._replace(columns=columns)),
+        terms=terms._replace(
+            variable=np.searchsorted(used, terms.variable),
+            recovery=np.where(terms.recovery == ABSENT, ABSENT, np.searchsorted(used, terms.recovery)),
+        ),
+    )
+    supplied = none_drawn._replace(supplied=SuppliedScenarios(values, np.ones(count)))
+    return backend.simulate(supplied, alone, 0, count, progress).losses
+
+
+def _keep_factors(drawn: Drawn, needed: Ints, backend: Backend, progress: Progress) -> None:
+    missing, sampler = [each for each in needed.tolist() if each not in drawn.factors], drawn.sampler
+    if missing:
+        count, step = len(drawn.scenarios.losses), max(_DRAWN_CELLS // sampler.driver_count, 1)
+        values = np.empty((len(missing), count))
+        for start in range(0, count, step):
+            progress(0.0)
+            drawn_part = backend.draw(sampler, start, min(start + step, count))
+            values[:, start : start + step] = drawn_part.factors[missing]
+        drawn.factors.update(zip(missing, values, strict=True))
+
+
+def _in_full(
+    traded: Traded, request: RiskRequest, after: Portfolio, most: int, session: Session, progress: Progress
+) -> Compared:
+    backend, base = session.backend, traded.base.request
+    earlier = request.model_copy(
+        update={"positions": base.positions}
+        | {field: getattr(base, field) * bool(not traded.path) for field in ("allocate_by", "standalone_by")}
+    )
+    with faults_within("base"):
+        before = compile_portfolio(earlier, session.limits)
+    side, simulation, new = _run(request, after, most, backend, part_of(progress, 0, 0.5))
+    old = backend.simulate(simulation.sampler, before.book, 0, len(new.losses), part_of(progress, 0.5, 0.9))
+    own = after.money.to_currency(new.losses) - before.money.to_currency(old.losses)
+    effects, sampler = effects_of(simulation, own, _legs(traded, before, request, after)), simulation.sampler
+    del simulation, new, own
+
+    def draw(measures: Sequence[Measure], _: Progress) -> Simulation:
+        return measured(before, measures, backend, sampler, sample_of(old, before, backend))
+
+    return Compared(assessed(earlier, before, backend, draw, part_of(progress, 0.9, 1))[0], side, effects, [])
+
+
+def _poor_plan(drawn: Drawn, after: Side) -> list[ResultWarning]:
+    for old, new in zip(drawn.side.result.measures, after.result.measures, strict=True):
+        had, has = old.tail_scenarios, new.tail_scenarios
+        if drawn.sampler.mixture.offsets.size and had and has is not None and has * _POORER_PLAN < had:
+            message = (
+                f"The trade moves the tail away from where the base's scenarios were aimed: {new.name} rests "
+                f"on about {has:,.0f} of them, down from {had:,.0f}. A run of the new book would be sharper."
+            )
+            return [ResultWarning(code="poor_sampling_plan", message=message)]
+    return []
