@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from service.analyses import ANALYSES, Analysis
+from service.analyses import ANALYSES, RISK, Analysis
 from service.cli.exits import clean_exits
+from service.cli.run_options import run
 
 app = typer.Typer(
     add_completion=False,
@@ -54,7 +55,7 @@ def _command(analysis: Analysis) -> Callable[..., None]:
 
 
 for _analysis in ANALYSES.values():
-    app.command(_analysis.command, help=_analysis.summary)(_command(_analysis))
+    app.command(_analysis.command, help=_analysis.summary)(run if _analysis is RISK else _command(_analysis))
 
 
 @app.command()

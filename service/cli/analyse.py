@@ -28,10 +28,14 @@ def analyse(analysis: Analysis, file: str, as_json: bool, top: int, report: str 
         check_report_path(report, file)
     limits = Limits.from_environment()
     document = _read(file, limits)
-    with _progress_bar() as progress:
+    with progress_bar() as progress:
         result = analysis.run(document, None, progress, limits)
     if report is not None:
         write_report(report, analysis.name, result, file)
+    show(analysis, result, as_json, top)
+
+
+def show(analysis: Analysis, result: object, as_json: bool, top: int) -> None:
     if as_json:
         sys.stdout.buffer.writelines([json_bytes(result), b"\n"])
         return
@@ -55,7 +59,7 @@ def _read(file: str, limits: Limits) -> object:
 
 
 @contextmanager
-def _progress_bar() -> Iterator[Progress]:
+def progress_bar() -> Iterator[Progress]:
     if not sys.stderr.isatty():
         yield ignore_progress
         return

@@ -35,12 +35,16 @@ def check_size(size: int, limits: Limits) -> None:
         raise DocumentTooLarge([Fault.at(detail=detail)])
 
 
-def read_json_stream(stream: BinaryIO, limits: Limits) -> Any:
+def read_stream(stream: BinaryIO, limits: Limits) -> bytearray:
     data = bytearray()
     while chunk := stream.read(_CHUNK_BYTES):
         data += chunk
         check_size(len(data), limits)
-    return read_json(data, limits)
+    return data
+
+
+def read_json_stream(stream: BinaryIO, limits: Limits) -> Any:
+    return read_json(read_stream(stream, limits), limits)
 
 
 def read_json(data: bytes | bytearray, limits: Limits) -> Any:

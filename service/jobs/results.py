@@ -1,7 +1,6 @@
 """How a result is kept: whole, in summary, and with each table of contributions in pages."""
 
 import io
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Literal
@@ -14,6 +13,7 @@ from api_schemas.explain import suggestion
 from api_schemas.jobs import Job, TableSize
 from api_schemas.results import RiskResult
 from service.errors import NoResult, NotFound
+from service.result_tables import contribution_columns
 from service.store import blobs
 from service.store.blobs import Blob, Format
 from service.store.database import Database
@@ -30,7 +30,7 @@ def success(result: BaseModel) -> Outcome:
     if isinstance(result, RiskResult):
         tables = [TableSize(by=by, rows=len(groups.keys)) for by, groups in result.groups.items()]
         for index, table in enumerate(tables):
-            pages = enumerate(_pages(_columns(result, table.by), table.rows))
+            pages = enumerate(_pages(contribution_columns(result, table.by), table.rows))
             kept += [Blob.of(f"table/{index}/{page}", Format.TABLE, data) for page, data in pages]
         if long := _long(tables):
             kept.append(Blob.of("summary", Format.RESULT, json_bytes(_without(result, long))))
@@ -47,29 +47,6 @@ def _without(result: RiskResult, names: set[str]) -> RiskResult:
 
     measures = [measure.model_copy(update=pruned(measure, "contributions")) for measure in result.measures]
     return result.model_copy(update={"measures": measures, **pruned(result, "groups")})
-
-
-def _columns(result: RiskResult, by: str) -> dict[str, Sequence[object]]:
-    groups, seen = result.groups[by], Counter[str]()
-    columns: dict[str, Sequence[object] | None] = {
-        "key": groups.keys,
-        "exposure": groups.exposures,
-        "expected_loss": groups.expected_losses,
-    }
-    for measure in result.measures:
-        seen[measure.name] += 1
-        name = measure.name if seen[measure.name] == 1 else f"{measure.name} #{seen[measure.name]}"
-        if found := measure.contributions.get(by):
-            columns |= {
-                name: found.values,
-                f"{name} std_error": found.std_errors,
-                f"{name} capital": found.capitals,
-                f"{name} standalone": found.standalone_values,
-                f"{name} standalone_std_error": found.standalone_std_errors,
-                f"{name} systematic": found.systematic_values,
-                f"{name} unsystematic": found.unsystematic_values,
-            }
-    return {name: column for name, column in columns.items() if column is not None}
 
 
 def _pages(columns: dict[str, Sequence[object]], rows: int) -> Iterator[bytes]:

@@ -126,8 +126,8 @@ class Sheet:
 
     def _both(self, first: Column, second: Column, path: str, index: int | None = None) -> None:
         detail = (
-            f"{first.label!r} (column {first.letter}) and {second.label!r} (column {second.letter}) both give "
-            f"{path}, and they disagree; delete one, or rename it to keep it as a tag"
+            f"{first.label!r} (column {first.letter}) and {second.label!r} (column {second.letter}) both "
+            f"give {path}, and they disagree; delete one, or rename it to keep it as a tag"
         )
         row = self.table.header_row if index is None else int(self.table.rows[index])
         self._faults.append(self.table.file.fault(detail, row, second.label))
@@ -148,7 +148,7 @@ class Sheet:
                 name = f"{name} ({column.letter})"
             self.tags[name] = Labels.of(column.cells.shown)
             self.sources[f"tags.{name}"] = column
-            notes = [f"named {name!r}"] * (name != column.header)
+            notes = [f"named {name!r}"] * (name != folded(column.header))
             if not field and (near := get_close_matches(wanted[:100], absent, 1, 0.85)) and near[0] != wanted:
                 notes.append(f"rename it if you meant {near[0]!r}")
             if not field or field.name != "rating":
