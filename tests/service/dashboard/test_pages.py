@@ -1,0 +1,249 @@
+"""The dashboard in a browser, against a service with a worker."""
+
+import json
+import re
+from types import SimpleNamespace
+
+import pytest
+from playwright.sync_api import expect
+
+from service.http.access import Access, Key
+from tests.service.dashboard.browser import (
+    MARKUP,
+    chromium,
+    find_chromium,
+    is_drawn,
+    panel,
+    press,
+    rows,
+    shows,
+)
+from tests.service.servers import SMALL, VARIED, Gated, ended, serving, submit
+
+KEY, READ_ONLY_KEY = "w" * 16, "r" * 16
+DROP = """([name, text]) => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([text], name));
+    document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true, cancelable: true}));
+}"""
+
+
+@pytest.fixture(scope="module")
+def service(backend, tmp_path_factory):
+    """Two servers on one database, of which `locked` wants a key."""
+    find_chromium()
+    gate, url = Gated(backend), f"sqlite:///{tmp_path_factory.mktemp('database')}/test.db"
+    gate.opened.set()
+    access = Access((Key.of(KEY, "read-write", "test"), Key.of(READ_ONLY_KEY, "read-only", "test")))
+    with (
+        serving(gate, database_url=url, with_worker=True) as client,
+        serving(backend, access, database_url=url) as locked,
+    ):
+        yield SimpleNamespace(
+            client=client,
+            gate=gate,
+            url=f"{client.base_url.join('/')}",
+            locked=f"{locked.base_url.join('/')}",
+        )
+
+
+@pytest.fixture(scope="module")
+def browser(service):  # after the service, whose start must not find the browser's event loop
+    with chromium() as browser:
+        yield browser
+
+
+def drop(page, name, content):
+    page.evaluate(DROP, [name, content if isinstance(content, str) else json.dumps(content)])
+
+
+def run(page, service):
+    press(page, "Run")
+    return finished(page, service)
+
+
+def finished(page, service):
+    page.get_by_role("button", name="Delete").wait_for()
+    return service.client.get(f"/v1/jobs/{page.url.split('/')[-1]}").json()
+
+
+def saved(page, scope, name):
+    with page.expect_download() as download:
+        press(scope, name)
+    return download.value.path().read_bytes()
+
+
+def test_an_example_runs_with_the_chosen_measures_and_its_page_shows_the_result(page, service):
+    page.goto(service.url)
+    press(page, "Loan book")
+    page.get_by_label("level").first.fill("99.7")
+    page.get_by_label("Remove measure").last.click()
+    page.get_by_label("Scenarios").fill("20,000")
+    job = run(page, service)
+    result = job["result"]
+    assert [(each["kind"], each["level"]) for each in result["measures"]] == [("var", 0.997), ("es", 0.999)]
+    assert (result["run"]["scenarios"], result["run"]["seed"]) == (20_000, 7)
+
+    page.reload()  # the address alone is enough
+    expect(page.get_by_role("heading", level=1)).to_have_text("loan_book.json")
+    for row, measure in zip(rows(panel(page, "Measures")), result["measures"], strict=True):
+        assert shows(row["Value"], measure["value"])
+        assert shows(row["Std error"], measure["std_error"])
+        assert all(map(shows, row["95% interval"].split()[::2], measure["interval"]))
+    assert panel(page, "Measures").locator(".whisker").count() == 2
+    assert is_drawn(panel(page, "Loss exceedance"))
+    expect(page.get_by_role("img")).to_have_accessible_name(re.compile(r"VaR 99\.7% at .*ES 99\.9% at "))
+
+    page.get_by_label("Contributions: grouping").select_option("by rating")
+    groups, es = result["groups"]["rating"], result["measures"][1]
+    shown = {row["Rating"]: row for row in rows(panel(page, "Contributions"))}
+    for key, exposure, value in zip(
+        groups["keys"], groups["exposures"], es["contributions"]["rating"]["values"], strict=True
+    ):
+        assert shows(shown[key]["Share of risk"], value / es["value"])
+        assert shows(shown[key]["Share of exposure"], exposure / sum(groups["exposures"]))
+
+    table = service.client.get(f"/v1/jobs/{job['id']}/contributions?by=rating&format=csv")
+    assert saved(page, panel(page, "Contributions"), "CSV") == table.content
+    assert json.loads(saved(page, page, "Result JSON")) == result
+    assert page.evaluate(
+        "[...document.querySelectorAll('main, .plain')].every(e => e.scrollWidth <= e.clientWidth)"
+    )
+    assert all(address.startswith(service.url) for address in page.addresses)
+
+
+def test_a_tape_shows_its_faults_at_their_rows_and_runs_once_mended(page, service):
+    tape = "ID;EAD;PD;LGD;Loading;Sector\n0017;1000;1,2%;45%;0,4;banks\n<b>B</b>;{};2%;45%;0,4;energy\n"
+    page.goto(service.url)
+    drop(page, "tape.csv", tape.format(""))
+    assert {"Row": "3", "Column": "EAD"}.items() <= rows(page.get_by_role("alert"))[0].items()
+
+    drop(page, "tape.csv", tape.format(3000))
+    expect(page.get_by_role("alert")).to_contain_text("correlation")
+    page.get_by_label("Correlation between sectors").fill("0.5")
+    page.keyboard.press("Enter")
+    read_as = {row["Header"]: row["Read as"] for row in rows(panel(page, "How the columns were read"))}
+    assert read_as["EAD"] == "exposure"
+    assert run(page, service)["result"]["expected_loss"] == pytest.approx(0.45 * (12 + 60))
+    assert [row["Position"] for row in rows(panel(page, "Positions"))] == ["<b>B</b>", "0017"]
+
+
+def test_a_requests_faults_are_marked_in_their_positions(page, service):
+    positions = [{"id": f"L{n}", "exposure": 1, "pd": 0.01, "lgd": 0.5} for n in range(40)]
+    positions[33] |= {"id": MARKUP, "pd": 2}
+    page.goto(service.url)
+    drop(page, "broken.json", '{"positions": [,]}')
+    expect(page.get_by_role("alert")).to_contain_text("Not a JSON request")
+
+    drop(page, "book.json", {"positions": positions})
+    press(page, "Run")
+    (fault,) = rows(page.get_by_role("alert"))
+    assert (fault["Position"], fault["Field"]) == (MARKUP, "pd")
+    assert "for 2% send 0.02" in fault["What is wrong"]
+    expect(page.locator("td.fault")).to_have_text("2")
+    assert rows(panel(page, "Positions in the file"))[0]["id"] == MARKUP
+    assert page.locator("img, b").count() == 0
+
+
+def test_what_is_left_alone_in_a_request_is_sent_as_it_came(page, service):
+    text = json.dumps(SMALL | {"method": {"seed": 2**64 - 1, "scenarios": 500}})
+    page.goto(service.url)
+    page.locator("input[type=file]").set_input_files(
+        {"name": "a.json", "mimeType": "", "buffer": text.encode("utf-16")}
+    )
+    page.get_by_label("Scenarios").fill("600")
+    assert {"seed": 2**64 - 1, "scenarios": 600}.items() <= run(page, service)["result"]["run"].items()
+
+    drop(page, "twice.json", text.replace('"pd":', '"pd": 0.5, "pd":', 1))
+    expect(page.get_by_role("status").last).to_contain_text("twice.json: ")
+    press(page, "Run")
+    expect(page.get_by_role("alert")).to_contain_text("more than once")
+
+
+def test_a_job_shows_its_progress_and_can_be_cancelled_and_deleted(page, service):
+    service.gate.opened.clear()
+    try:
+        location = submit(service.client, SMALL | {"method": {"sampling": "plain", "seed": 91}})
+        page.goto(f"{service.url}#{location.removeprefix('/v1')}")
+        expect(panel(page, "Progress")).to_contain_text(re.compile(r"Running: [1-9]\d?%"))
+        page.wait_for_event("response", lambda response: response.status == 304)
+        press(page, "Cancel")
+        assert finished(page, service)["status"] == "cancelled"
+    finally:
+        service.gate.opened.set()
+    expect(page.get_by_role("navigation")).to_contain_text("cancelled")
+    page.once("dialog", lambda dialog: dialog.accept())
+    press(page, "Delete")
+    expect(page.get_by_role("heading", level=1)).to_have_text("New run")
+    page.go_back()
+    expect(page.get_by_role("alert")).to_contain_text("Not found")
+
+
+def test_two_runs_stand_side_by_side(page, service):
+    smaller = VARIED | {"positions": VARIED["positions"][:-2]}
+    jobs = [ended(service.client, submit(service.client, request)) for request in (VARIED, smaller)]
+    page.goto(service.url)
+    for job in jobs:
+        page.get_by_label(f"Compare {job['id']}").check()
+    press(page, "Compare")
+
+    first, second = (job["result"]["measures"][-1] for job in jobs)
+    row = rows(panel(page, "Measures"))[-1]
+    assert shows(row["A"], first["value"])
+    assert shows(row["B"], second["value"])
+    assert shows(row["Change"], second["value"] - first["value"])
+    page.get_by_label("Contributions: grouping").select_option("by position")
+    page.get_by_label("Contributions: measure").select_option(first["name"])
+    gone = VARIED["positions"][-1]["id"]
+    page.get_by_label("Find in Contributions").fill(gone)
+    row = next(row for row in rows(panel(page, "Contributions")) if row["Position"] == gone)
+    assert row["B: risk"] == "0"
+    assert shows(row["Change"], -first["contributions"]["position"]["values"][-1])
+
+
+def test_100_000_positions_come_in_pages_and_sort_scroll_and_search_by_keyboard(page, service):
+    count = 100_000
+    positions = [
+        {"id": f"L{n}", "exposure": 1 + n * 7919 % count, "pd": 0.01, "lgd": 1} for n in range(count)
+    ]
+    by_exposure = [each["id"] for each in sorted(positions, key=lambda each: -each["exposure"])]
+    request = {
+        "positions": positions,
+        "measures": [{"kind": "mean"}],
+        "allocate_by": ["position"],
+        "method": {"scenarios": 50, "sampling": "plain"},
+    }
+    page.goto(f"{service.url}#{submit(service.client, request).removeprefix('/v1')}")
+    table = panel(page, "Positions")
+    expect(table).to_contain_text("1 to 15 of 100,000 rows")
+    assert sum("/contributions?" in address for address in page.addresses) == 2
+    assert all("view=summary" in each for each in page.addresses if re.search(r"/v1/jobs/\w+(\?|$)", each))
+
+    table.get_by_role("button", name="Exposure", exact=True).press("Enter")
+    assert [row["Position"] for row in rows(table)] == by_exposure[:15]
+    table.get_by_role("group").press("End")
+    expect(table).to_contain_text("99,986 to 100,000 of")
+    assert [row["Position"] for row in rows(table)] == by_exposure[-15:]
+    page.keyboard.press("/")
+    page.keyboard.insert_text("l99999")
+    assert [row["Position"] for row in rows(table)] == ["L99999"]
+
+
+def test_a_key_is_asked_for_when_the_service_wants_one(page, service):
+    def give(key):
+        page.get_by_label("Key", exact=True).fill(key)
+        page.keyboard.press("Enter")
+
+    page.goto(service.locked)
+    give("not-the-right-key")
+    expect(page.get_by_role("dialog")).to_contain_text("refused")
+    give(READ_ONLY_KEY)
+    drop(page, "book.json", SMALL)
+    press(page, "Run")
+    expect(page.get_by_role("alert")).to_contain_text("read-only")
+
+    press(page, "API key")
+    give(KEY)
+    assert run(page, service)["status"] == "succeeded"
+    assert saved(page, panel(page, "Positions"), "Parquet").startswith(b"PAR1")
+    assert not any(KEY in address for address in page.addresses)
