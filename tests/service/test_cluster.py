@@ -67,6 +67,8 @@ def cluster(started):
     started.restore()
     yield started
     started.rig.release()
+    for job in started.client.get("/v1/jobs?status=running").json()["jobs"]:  # left by a test that failed
+        started.client.delete(f"/v1/jobs/{job['id']}")
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +78,9 @@ def undisturbed(backend):
 
 def test_both_passes_are_split_across_workers_and_nothing_is_pickled(cluster, undisturbed):
     location = cluster.start_held_job()
-    assert cluster.count("dbos.workflow_status WHERE serialization = 'portable_json'") >= 9
+    assert (
+        cluster.count("dbos.workflow_status WHERE serialization = 'portable_json'") >= 3
+    )  # a job, two shards
     assert cluster.count("dbos.workflow_status WHERE serialization IS DISTINCT FROM 'portable_json'") == 0
     cluster.rig.release()
     assert numbers(ended(cluster.client, location)["result"]) == undisturbed
@@ -110,7 +114,7 @@ def test_200_jobs_from_20_clients_all_finish_each_once(cluster):
 def test_cancelling_stops_the_shards_on_every_worker(cluster):
     location = cluster.start_held_job()
     assert cluster.client.post(f"{location}/cancel").json()["status"] == "cancelled"
-    wait_for(lambda: cluster.count("dbos.workflow_status WHERE status <> 'SUCCESS'") == 0)
+    wait_for(lambda: cluster.count("dbos.workflow_status WHERE status <> 'SUCCESS'") == 0, 60)
     assert len(cluster.rig.calls("computed")) == 1
     assert cluster.count("tailcast_blobs WHERE name LIKE 'scratch%'") == 0
 

@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
 
@@ -12,6 +14,7 @@ import sqlalchemy as sa
 
 import tailcast
 from service.store import blobs, tables
+from service.store.tasks import Task
 from tests.service.processes import wait_for
 from tests.service.servers import SMALL, VARIED, Gated, ended, metric, numbers, problem, serving, submit
 from tests.support.books import loan
@@ -143,6 +146,19 @@ def test_deleting_a_running_job_stops_it_and_leaves_nothing(api, closed_gate):
     problem(api.get(location), 404, "not-found")
     problem(api.delete(location), 404, "not-found")
     assert kept_of(api, location) == []
+
+
+def test_a_last_attempt_waits_to_run_alone(api, closed_gate, monkeypatch):
+    submit(api, SMALL)
+    assert closed_gate.entered.wait(30)
+    asked = threading.Event()
+    monkeypatch.setattr(Task, "deaths", lambda *arguments: asked.set() or 2)
+    suspect = submit(api, SMALL)
+    assert asked.wait(30)
+    time.sleep(0.3)  # long enough to start, were it allowed to
+    assert api.get(suspect).json()["status"] == "queued"
+    closed_gate.opened.set()
+    assert ended(api, suspect)["status"] == "succeeded"
 
 
 def test_a_failure_lives_in_the_job(api, gate, monkeypatch):

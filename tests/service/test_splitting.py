@@ -11,6 +11,7 @@ import tailcast
 from service.backends import BackendProxy
 from service.jobs.splitting import SplittingBackend, Subject, compute
 from service.store import arrays
+from tests.gpu import emulated_backend
 from tests.service.servers import VARIED, numbers
 from tests.support.books import ALL_MEASURES
 
@@ -83,6 +84,13 @@ def test_every_examples_book_survives_being_stored_and_split(backend, example):
     split = tailcast.run(request, SplittingBackend(backend, farm, shard_cells=2000))
     assert numbers(split) == numbers(tailcast.run(request, backend))
     assert "Span" in farm.kinds
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_the_emulated_gpu_splits_without_breaking_a_rule_of_the_device(workers):
+    device, request = emulated_backend(), VARIED | {"standalone_by": [], "method": {"scenarios": 1000}}
+    split = tailcast.run(request, SplittingBackend(device, LocalFarm(device, workers), shard_cells=2000))
+    assert numbers(split) == numbers(tailcast.run(request, device))
 
 
 def test_a_lone_device_is_let_go_of_between_pieces(backend):
