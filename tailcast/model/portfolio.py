@@ -26,6 +26,7 @@ from tailcast.model.instruments.recovery import Recoveries, recovery_obligors
 from tailcast.model.money import Money
 from tailcast.model.obligors import gather_obligors
 from tailcast.model.power_tails import PowerTails
+from tailcast.model.similar_names import similar_names
 from tailcast.model.transfer.expectations import under_supplied_scenarios, with_tied_recoveries
 from tailcast.model.transfer.transfers import Transfers
 from tailcast.simulation.book import ABSENT, Book, Terms, Variables
@@ -85,6 +86,11 @@ def compile_portfolio(request: RiskRequest, limits: Limits, reach: float = SCORE
     quadratics = batches.get(Quadratic) or Batch(positions.indices[:0], [])
     factors = factor_names(model, [obligors, holders] if holders else [obligors], quadratics)
     limits.check("max_factors", len(factors), "factors", "model", "factors")
+    warnings += similar_names("factors", factors)
+    if any(position.obligor for position in request.positions):
+        warnings += similar_names("obligors", obligors.names)
+    for tag in sorted(groupings.keys() - {"position", "obligor"}):
+        warnings += similar_names(f"{tag!r} tags", groupings[tag].keys)
 
     seed = request.method.seed if isinstance(request.method, MonteCarlo) else 0
     dependence = compile_dependence(model, factors, obligors, seed, warnings)

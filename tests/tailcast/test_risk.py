@@ -190,3 +190,14 @@ def test_missing_loadings_are_warned_of_but_a_loading_of_zero_is_not():
         for fields in ({}, {"loadings": {"V": 0}})
     ]
     assert codes == [["no_loadings"], []]
+
+
+@pytest.mark.parametrize("other", ["société a", "Société  A ", "Socie\u0301te\u0301 A", "Société\u00a0A"])
+def test_names_that_only_look_alike_stay_apart_with_a_warning(other):
+    positions = [
+        loan(n, obligor=name, loadings={name: 0.3}, tags={"desk": name})
+        for n, name in enumerate(["Société A", other])
+    ]
+    result = tailcast.run({"positions": positions, "model": {"correlation": 0}, "allocate_by": ["desk"]})
+    assert result.groups["desk"].keys == ["Société A", other]
+    assert [warning.code for warning in result.warnings] == ["similar_names"] * 3
