@@ -23,23 +23,23 @@ def find_chromium():
 
 @contextmanager
 def chromium():
-    """Holds the thread's event loop while it is open, so it must not outlive a test module."""
+    """A laptop-sized window. It holds the thread's event loop, so it must not outlive a test module."""
     program = find_chromium()
     expect.set_options(timeout=WAIT_MILLISECONDS)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=program, args=["--disable-gpu", "--disable-quic"]
         )
-        yield browser
+        context = browser.new_context(viewport={"width": 1366, "height": 768})
+        context.set_default_timeout(WAIT_MILLISECONDS)
+        yield context
         browser.close()
 
 
 @contextmanager
 def watched_page(browser):
-    """A laptop-sized page. A script's error or a breach of the page's policy fails the test."""
-    context, faults = browser.new_context(viewport={"width": 1366, "height": 768}), []
-    context.set_default_timeout(WAIT_MILLISECONDS)
-    page = context.new_page()
+    """A script's error or a breach of the page's policy fails the test."""
+    page, faults = browser.new_page(), []
     page.addresses = []
 
     def note(message):
@@ -50,7 +50,7 @@ def watched_page(browser):
     page.on("pageerror", lambda error: faults.append(error.stack))
     page.on("request", lambda request: page.addresses.append(request.url))
     yield page
-    context.close()
+    page.close()
     assert not faults
 
 

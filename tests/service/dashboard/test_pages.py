@@ -115,6 +115,8 @@ def test_an_example_runs_with_the_chosen_measures_and_its_page_shows_the_result(
 def test_a_tape_shows_its_faults_at_their_rows_and_runs_once_mended(page, service):
     tape = "ID;EAD;PD;LGD;Loading;Sector\n0017;1000;1,2%;45%;0,4;banks\n<b>B</b>;{};2%;45%;0,4;energy\n"
     page.goto(service.url)
+    press(page, "Loan tape (CSV)")  # which comes with its matrix
+    assert rows(panel(page, "Positions in the file"))[0]["id"] == "0001"
     drop(page, "tape.csv", tape.format(""))
     assert {"Row": "3", "Column": "EAD"}.items() <= rows(page.get_by_role("alert"))[0].items()
 
@@ -227,6 +229,61 @@ def test_100_000_positions_come_in_pages_and_sort_scroll_and_search_by_keyboard(
     page.keyboard.press("/")
     page.keyboard.insert_text("l99999")
     assert [row["Position"] for row in rows(table)] == ["L99999"]
+
+
+def run_example(page, service, label, **changes):
+    """On few scenarios, by editing its text."""
+    page.goto(service.url)
+    press(page, label)
+    text = page.get_by_role("textbox", name="Request")
+    request = json.loads(text.input_value()) | changes
+    if "method" in request["base"]:
+        request["base"]["method"]["scenarios"] = 2000
+    text.fill(json.dumps(request))
+    return run(page, service)["result"]
+
+
+def test_what_if_shows_before_and_after_and_ranks_candidates(page, service):
+    result = run_example(page, service, "What if")
+    row = rows(panel(page, "Measures"))[1]
+    assert shows(row["Before"], result["before"]["measures"][0]["value"])
+    assert shows(row["After"], result["after"]["measures"][0]["value"])
+    assert shows(row["Std error''"], result["change"]["measures"][0]["std_error"])
+    for row, candidate in zip(rows(panel(page, "Candidates")), result["candidates"], strict=True):
+        assert row["Trade"] == candidate["name"]
+        assert shows(row["Change"], candidate["change"]["measures"][0]["value"])
+
+
+def test_stress_shows_scenarios_ladders_and_the_moves_behind_the_tail(page, service):
+    result = run_example(page, service, "Stress")
+    for row, scenario in zip(rows(panel(page, "Scenarios"))[1:], result["scenarios"], strict=True):
+        assert row["Scenario"] == scenario["name"]
+        assert shows(row["Expected loss"], scenario["expected_loss"])
+    assert is_drawn(panel(page, "Ladders"))
+    assert shows(
+        rows(panel(page, "Moves behind the tail"))[0]["Mean move"],
+        result["reverse"]["tail_moves"][0]["values"][0],
+    )
+    page.get_by_label("Scenario", exact=True).select_option(result["scenarios"][-1]["name"])
+    assert shows(rows(panel(page, "Measures"))[0]["Stressed"], result["scenarios"][-1]["expected_loss"])
+
+
+def test_optimize_shows_the_frontier_and_the_sizes(page, service):
+    result = run_example(page, service, "Optimize", frontier_points=2, tolerance=0.05)
+    assert is_drawn(panel(page, "Efficient frontier"))
+    sizes = dict(zip(result["keys"], result["optimum"]["sizes"], strict=True))
+    assert all(shows(row["Size"], sizes[row["Position"]]) for row in rows(panel(page, "Optimal sizes")))
+    assert shows(rows(panel(page, "Risk and return"))[1][result["measure"]], result["optimum"]["risk"])
+
+
+def test_diversification_shows_its_curves_and_properties(page, service):
+    result = run_example(page, service, "Diversification", replicas=8)
+    assert all(
+        is_drawn(panel(page, title)) for title in ("Risk", "Risk per replica", "Relative to Gaussian VaR")
+    )
+    holds = [row["Risk per replica never rises"] == "Holds" for row in rows(panel(page, "Properties"))]
+    assert holds == [each["monotone_specific_risk"]["holds"] for each in result["measures"]]
+    assert set(holds) == {True, False}
 
 
 def test_a_key_is_asked_for_when_the_service_wants_one(page, service):

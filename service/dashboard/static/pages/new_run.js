@@ -44,23 +44,35 @@ let latest = 0;
 const complain = (error) => fill(trouble, problemNotice(error)).scrollIntoView({ block: "nearest" });
 
 export function newRunPage() {
-  if (!examples.children.length)
-    getJson("dashboard/examples.json").then((names) => fill(examples, names.map(exampleButton)), complain);
+  if (!examples.children.length) showExamples().catch(complain);
   return page;
 }
 
-function exampleButton(name) {
-  const open = async () =>
-    openFile(new File([await (await call(`dashboard/examples/${encodeURIComponent(name)}`)).blob()], name));
-  return button(words(name.replace(/\.json$/, "").replace(/\.csv$/, " (CSV)")), () => open().catch(complain));
+/** A tape named X.csv comes with its matrix, X_correlation.csv. */
+async function showExamples() {
+  const names = await getJson("dashboard/examples.json");
+  const matrixOf = (name) => name.replace(/\.\w+$/, "_correlation.csv");
+  const open = async (name) =>
+    openFile(await exampleFile(name), names.includes(matrixOf(name)) && (await exampleFile(matrixOf(name))));
+  const offered = names.filter((name) => !names.map(matrixOf).includes(name));
+  const label = (name) => words(name.replace(/\.json$/, "").replace(/\.csv$/, " (CSV)"));
+  fill(
+    examples,
+    offered.map((name) => button(label(name), () => open(name).catch(complain))),
+  );
 }
 
-export function openFile(file) {
-  fill(tapeOptions, !isJson(file) && tapeForm(file));
-  return read(file, {});
+async function exampleFile(name) {
+  const response = await call(`dashboard/examples/${encodeURIComponent(name)}`);
+  return new File([await response.blob()], name);
 }
 
-function tapeForm(file) {
+export function openFile(file, correlation) {
+  fill(tapeOptions, !isJson(file) && tapeForm(file, correlation));
+  return read(file, { correlation });
+}
+
+function tapeForm(file, correlation) {
   const number = h("input", {
     type: "number",
     step: "any",
@@ -70,6 +82,11 @@ function tapeForm(file) {
   });
   const matrix = h("input", { type: "file", oninput: () => (number.value = "") });
   const settings = h("input", { type: "file", accept: ".json,.yaml,.yml" });
+  if (correlation) {
+    const given = new DataTransfer();
+    given.items.add(correlation);
+    matrix.files = given.files;
+  }
   const reread = (event) => {
     event.preventDefault();
     if (event.currentTarget.reportValidity())
@@ -103,7 +120,7 @@ async function read(file, extras) {
 }
 
 function showPreview(book, faults) {
-  fill(preview, positionsPanel(positionsOf(book.request), faults), columnsPanel(book));
+  fill(preview, columnsPanel(book), positionsPanel(positionsOf(book.request), faults));
 }
 
 function textOptions({ text }) {

@@ -39,19 +39,19 @@ export function optimizeView(result) {
 }
 
 function frontierPanel({ measure, current, optimum, frontier }) {
-  const line = (name, field) => {
+  const line = (name, field, series) => {
     const points = frontier.filter((point) => point[field] != null);
-    return { name, x: pluck(points, field), y: pluck(points, "expected_return"), hasPoints: true };
+    return { name, x: pluck(points, field), y: pluck(points, "expected_return"), series, hasPoints: true };
   };
   const chart = lineChart({
     label: "Efficient frontier",
     x: { title: measure, show: (risk) => compact(risk) },
     y: { title: "Expected return", show: (gain) => compact(gain) },
-    lines: [line("On fresh scenarios", "risk"), line("As fitted", "fitted_risk")],
+    lines: [line("As fitted", "fitted_risk", 1), line("On fresh scenarios", "risk", 0)],
     marks: Object.entries({ Today: current, Optimum: optimum })
       .filter(([, { risk }]) => risk != null)
       .map(([name, { risk, expected_return }]) => ({ name, x: risk, y: expected_return })),
-    height: 270,
+    height: 296,
   });
   return panel("Efficient frontier", null, chart);
 }

@@ -13,11 +13,10 @@ export function whatIfView({ before, after, change, candidates, warnings }) {
   const isTraded = !candidates.length || change.expected_loss || change.measures.some(({ value }) => value);
   return [
     warningsNotice(warnings),
-    isTraded && changeTiles(change),
+    isTraded && [changeTiles(change), tradePanel(change.measures)],
     candidates.map(({ name, warnings }) => warningsNotice(warnings, `${name} · `)),
     candidates.length > 0 &&
       perMeasure(change.measures, 0, (index, select) => ranking(candidates, index, select)),
-    isTraded && tradePanel(change.measures),
     comparisonView([sideOf("Before", before), sideOf("After", after)], change.measures),
   ];
 }
@@ -81,6 +80,6 @@ function ranking(candidates, index, select) {
     ...tradeColumns(measures),
     barColumn("Change in risk", [{ values, intervals: pluck(measures, "interval") }]),
   ];
-  const order = `${counted(candidates.length, "trade")}, best first by ${candidates[0].change.measures[0].name}`;
+  const order = `${counted(candidates.length, "trade")}, best first under ${candidates[0].change.measures[0].name}`;
   return tablePanel("Candidates", columns, [h("span.muted", order), select]);
 }

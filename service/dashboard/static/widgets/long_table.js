@@ -21,6 +21,7 @@ const sortKey = (text) =>
  */
 export function longTable(label, allColumns, { first = [], inView = 10, state = {} } = {}) {
   const columns = filled(allColumns);
+  const texts = columns.filter((column) => !column.show && !column.draw);
   const total = columns[0].values.length;
   const rowsInView = Math.min(inView, total);
   const onTop = new Set(first);
@@ -62,6 +63,7 @@ export function longTable(label, allColumns, { first = [], inView = 10, state = 
   );
   const search = h("input", {
     type: "search",
+    hidden: !texts.length,
     placeholder: "Find",
     "aria-label": `Find in ${label}`,
     value: state.search,
@@ -109,7 +111,6 @@ export function longTable(label, allColumns, { first = [], inView = 10, state = 
   function filter() {
     const wanted = (state.search = search.value).trim().toLowerCase();
     if (wanted && !haystack) {
-      const texts = columns.filter((column) => !column.show && !column.draw);
       haystack = columns[0].values.map((_, row) =>
         texts
           .map(({ values }) => values[row])
