@@ -13,7 +13,7 @@ _LEGACY = "Windows-1252"
 
 def decode(file: File) -> tuple[str, str]:
     """The text, and the name of its encoding."""
-    encoding = json.detect_encoding(file.data[:4])  # by the byte-order mark, or else by where zeros fall
+    encoding: str = json.detect_encoding(file.data[:4])  # by the byte-order mark, or else by where zeros fall
     is_marked = encoding in ("utf-8-sig", "utf-16", "utf-32")
     if file.encoding and not is_marked:
         encoding = _character_set(file, file.encoding)
@@ -25,7 +25,7 @@ def decode(file: File) -> tuple[str, str]:
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
         raise file.malformed(
-            f"line {line} is not {name} text, as the file seems to be; save it as UTF-8, or name its code "
+            f"line {line} is not {name} text; save it as UTF-8, or name its code "
             "page with the option encoding"
         ) from None
 

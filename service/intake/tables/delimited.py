@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from service.intake.encodings import decode
 from service.intake.files import File
 from service.intake.tables.cells import MOST_COLUMNS, TEXT, Cells, Grid, HeaderTest, letter_of, mask_of, tidy
+from service.intake.tables.notation import is_number
 from tailcast.limits import Limits
 
 # On a tie the first wins, since commas also stand inside numbers.
@@ -65,10 +66,8 @@ def _find_separator(sample: str, is_known: HeaderTest | None) -> str:
             rows.extend(islice(filter(None, _reader(sample.encode(), separator)), _SAMPLE_ROWS))
         split = [row for row in rows if len(row) > 1]
         known = max((sum(map(is_known, row)) for row in split), default=0) if is_known else 0
-        if not split or (
-            separator == "," and not any(re.search(r"[^\W\deE]", "".join(row)) for row in split)
-        ):
-            return 0, 0  # with no header among them, the commas are those of one column's numbers
+        if not split or (separator == "," and all(is_number(",".join(row)) for row in split)):
+            return 0, 0  # the commas are those of one column's numbers
         return known * (known > 1), Counter(map(len, split)).most_common(1)[0][1]
 
     return max([_NO_SEPARATOR, *_SEPARATORS], key=merit)

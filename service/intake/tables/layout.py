@@ -46,11 +46,12 @@ class Table:
     columns: list[Column]  # without those that have neither header nor cells
     rows: Ints  # the spreadsheet's number for each
     header_row: int | None  # None for a lone column of numbers
+    title: str  # all that stands above the header
     separator: str | None
     notes: list[str]
 
     def fault(self, index: int, column: Column | None, detail: str) -> FileFault:
-        return self.file.fault(detail, int(self.rows[index]), column and column.label)
+        return self.file.fault(detail, int(self.rows[index]), column.label if column else None)
 
     def faults(self, where: Mask, column: Column, detail: Callable[[str], str]) -> Iterator[FileFault]:
         """The first few of these cells, each described from its quoted text."""
@@ -62,7 +63,9 @@ class Table:
 def read_table(file: File, limits: Limits, is_known: HeaderTest | None = None) -> Table:
     """`is_known` says which headers the caller expects, and so helps to find the sheet and the header."""
     grid = _read_grid(file, limits, is_known)
-    filled = sum((cells.is_filled for cells in grid.columns), np.zeros(1, np.int64))
+    filled = np.zeros(len(grid.columns[0]) if grid.columns else 0, np.int64)
+    for cells in grid.columns:
+        filled += cells.is_filled
     rows, notes = np.flatnonzero(filled), [f"Read as {grid.description}."]
     if not rows.size:
         raise file.refusal("the table is empty; give a header, and at least one row under it")
@@ -86,7 +89,9 @@ def read_table(file: File, limits: Limits, is_known: HeaderTest | None = None) -
         for index, (header, cells) in enumerate(zip(headers, grid.columns, strict=True))
         if header or cells.is_filled[rows].any()
     ]
-    return Table(file, columns, rows + first_number, header_row, grid.separator, notes)
+    above = np.flatnonzero(filled[: (header_row or 1) - 1])
+    title = " ".join(text for row in _texts(grid, above) for text in row if text)
+    return Table(file, columns, rows + first_number, header_row, title, grid.separator, notes)
 
 
 def _read_grid(file: File, limits: Limits, is_known: HeaderTest | None) -> Grid:
@@ -94,7 +99,7 @@ def _read_grid(file: File, limits: Limits, is_known: HeaderTest | None) -> Grid:
     if file.data.startswith(b"PK\x03\x04"):
         return read_workbook(file, limits, is_known)
     if file.data.startswith((b"PAR1\x15", b"PAR1\x19")) or file.data[:4] == file.data[-4:] == b"PAR1":
-        return read_parquet(file, limits)
+        return read_parquet(file, limits, is_known)
     for signature, remedy in _OTHER_FORMATS.items():
         if file.data.startswith(signature):
             raise file.malformed(remedy)
@@ -116,9 +121,8 @@ def _split_header(
     if place:
         notes.append(f"The header is row {rows[place] + 1}; what stands above it was passed over.")
     headers, below = head[place], head[place + 1] if place + 2 < len(head) else []
-    if sum(text != "-" for text in below if text) > 1 and all(
-        is_unit(text) and not is_number(text) for text in below if text
-    ):
+    stated = [text for text in below if text]
+    if len(stated) > ("%" not in stated) and all(is_unit(text) and not is_number(text) for text in stated):
         notes.append(f"Row {rows[place + 1] + 1} gives the units of the columns.")
         units = [text.strip("()[]-") for text in below]
         headers = [
@@ -168,9 +172,8 @@ def _overlong_rows(file: File, grid: Grid, header: int, rows: Ints) -> Iterator[
     if grid.lengths is None:
         return
     lengths, width = grid.lengths[rows], int(grid.lengths[header])
-    is_overlong = (
-        lengths > max(width, np.bincount(lengths).argmax()) if grid.separator == "," else lengths < 0
-    )
+    usual = max(width, int(np.bincount(lengths).argmax()))
+    is_overlong = (lengths > usual) & (grid.separator == ",")  # even if what was pushed out is empty
     for cells in grid.columns[width:]:
         is_overlong |= cells.is_filled[rows]
     for row in rows[is_overlong][:MAX_FAULTS].tolist():

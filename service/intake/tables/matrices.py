@@ -15,6 +15,8 @@ from tailcast.arrays import Floats
 from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
 
+_SAMPLE_ROWS = 20
+
 
 @dataclass(frozen=True)
 class Matrix:
@@ -39,7 +41,7 @@ def read_matrix(file: File, limits: Limits, labels: Iterable[str] = ()) -> Matri
     """`labels` that are expected help to find the sheet and the header. A % in the corner holds for all."""
     expected = set(map(folded, labels))
     table = read_table(file, limits, (lambda header: folded(header) in expected) if expected else None)
-    corner, *columns = table.columns
+    corner, columns = _split(table)
     row_labels = corner.cells.texts(np.arange(len(table.rows)))
     names = {folded(column.header) for column in columns}
     if not columns or (
@@ -56,6 +58,20 @@ def read_matrix(file: File, limits: Limits, labels: Iterable[str] = ()) -> Matri
         is_bare &= ~np.column_stack([column.shown_as_percent() for column in columns])
         values[is_bare] = decimal_shift(values[is_bare], exponent)
     return Matrix(table, row_labels, columns, values)
+
+
+def _split(table: Table) -> tuple[Column, list[Column]]:
+    """The column of labels, which is the first unless that holds numbers, and the columns of values."""
+    rows = np.arange(min(len(table.rows), _SAMPLE_ROWS))
+    samples = {column: list(filter(None, column.cells.texts(rows))) for column in table.columns}
+    wordy = [column for column, texts in samples.items() if texts and not any(map(is_number, texts))]
+    names = {folded(column.header) for column in table.columns}
+    corner = max(
+        wordy, key=lambda each: len(names & set(map(folded, samples[each]))), default=table.columns[0]
+    )
+    labels = set(map(folded, corner.cells.texts(np.arange(len(table.rows)))))
+    remarks = {column for column in wordy if folded(column.header) not in labels}
+    return corner, [column for column in table.columns if column is not corner and column not in remarks]
 
 
 def _label_faults(

@@ -32,8 +32,8 @@ _NUMBER = re.compile(
     re.IGNORECASE,
 )
 _ORDER = re.compile(r"[-+]?N%?|N%?-|\(N%?\)|\(N\)%")  # of the marks round the digits N, without a currency
-_PLAINER = {
-    **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # full-width forms
+_PLAINER: dict[int, str] = {
+    **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},  # full-width forms
     **dict.fromkeys(map(ord, "\u2007\u2009\u202f\u3000"), " "),
     **dict.fromkeys(map(ord, "\u2212\u2013\u2011"), "-"),
     **{0x2019: "'", 0xFFE5: "¥"},

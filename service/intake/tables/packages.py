@@ -26,6 +26,9 @@ _UNCOMPUTED = re.compile(
     + _ADDRESS
     + rb"[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"
 )
+_UNADDRESSED = re.compile(rb"<(?:\w+:)?c(?=[\s>])(?! r=)(?![^>]*\sr=)")
+_ROW_NUMBER = re.compile(rb"""row\s[^>]*?\br=["'](\d{1,12})""")
+_UNNUMBERED_ROW = re.compile(rb"<(?:\w+:)?row(?=[\s>/])(?![^>]*\sr=)")
 UNCOMPUTED = "#FORMULA!"
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
 
@@ -66,6 +69,12 @@ class Package:
         height, width, errors = 0, 0, []
         for chunk in self._chunks(self._paths[sheet]):
             rows, columns = _farthest_cell(chunk)
+            # A cell without an address follows the last one. Counting rules that out quicker than a search.
+            is_plain = chunk.count(b"<c") == chunk.count(b"<c r=") and b":c" not in chunk
+            if not is_plain and _UNADDRESSED.search(chunk):
+                stated = max(map(int, _ROW_NUMBER.findall(chunk)), default=0)
+                rows = max(rows, stated) + len(_UNNUMBERED_ROW.findall(chunk)) + height * (not stated)
+                columns += max(len(re.findall(rb"[<:]c[\s>/]", row)) for row in chunk.split(b"row>"))
             height, width = max(height, rows), max(width, columns)
             self._file.check_extent(height, width, self._limits)
             if b't="e"' in chunk or b"t='e'" in chunk:

@@ -1,6 +1,7 @@
 """Parquet files."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -8,26 +9,30 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from service.intake.files import File
-from service.intake.tables.cells import MOST_COLUMNS, TEXT, Cells, Grid, tidy
+from service.intake.tables.cells import MOST_COLUMNS, TEXT, Cells, Grid, HeaderTest, tidy
 from tailcast.limits import Limits
 
 _PANDAS_INDEX = "__index_level_"
 
 
-def read_parquet(file: File, limits: Limits) -> Grid:
+def read_parquet(file: File, limits: Limits, is_known: HeaderTest | None) -> Grid:
+    headers, columns, left_out = [], [], []
     try:
         table = _read_within_limits(file, limits)
-        named = [
-            each
-            for name, column in zip(table.column_names, table.columns, strict=True)
-            for each in _flat(name, column)
-        ]
-        columns = [_cells(file, name, column) for name, column in named]
+        for name, column in chain.from_iterable(map(_flat, table.column_names, table.columns)):
+            if (cells := _cells(column)) is not None:
+                headers.append("" if name.startswith(_PANDAS_INDEX) else name)
+                columns.append(cells)
+            elif is_known and is_known(name):
+                raise file.refusal(
+                    "a cell holds a list, a map or bytes; give each value a column", None, name
+                )
+            else:
+                left_out.append(repr(name[:100]))
     except (pa.ArrowException, OSError, UnicodeError):
         raise file.malformed("the Parquet file is damaged or cut short; save it again") from None
-    return Grid(
-        columns, "Parquet", headers=["" if name.startswith(_PANDAS_INDEX) else name for name, _ in named]
-    )
+    without = f", without the lists, maps or bytes in {', '.join(left_out[:20])}" if left_out else ""
+    return Grid(columns, f"Parquet{without}", headers=headers)
 
 
 def _read_within_limits(file: File, limits: Limits) -> pa.Table:
@@ -48,9 +53,9 @@ def _read_within_limits(file: File, limits: Limits) -> pa.Table:
 
 
 def _decoded_size(chunk: pa.Array) -> int:
-    if not pa.types.is_dictionary(chunk.type):
+    if not pa.types.is_dictionary(chunk.type) or pa.types.is_primitive(chunk.type.value_type):
         return int(chunk.nbytes)
-    lengths = pc.binary_length(chunk.dictionary.cast(TEXT))
+    lengths = pc.binary_length(chunk.dictionary.cast(pa.large_binary()))
     return int(pc.sum(lengths.take(chunk.indices)).as_py() or 0)
 
 
@@ -63,19 +68,20 @@ def _flat(name: str, column: pa.ChunkedArray) -> Iterator[tuple[str, pa.ChunkedA
         yield from _flat(f"{name}.{field.name}", member)
 
 
-def _cells(file: File, name: str, column: pa.ChunkedArray) -> Cells:
+def _cells(column: pa.ChunkedArray) -> Cells | None:
     kind = column.type
     if pa.types.is_nested(kind):
-        raise file.refusal(
-            "a cell holds a list or a map; give each value a column, or drop this one", None, name
-        )
+        return None
     if isinstance(kind, pa.BaseExtensionType):
         return Cells(
             tidy(pa.array([each if each is None else str(each) for each in column.to_pylist()], TEXT))
         )
     if kind == pa.float64():
         return Cells(pa.nulls(len(column), TEXT), column.to_numpy())
-    text = column.cast(TEXT).combine_chunks()
+    try:
+        text = column.cast(TEXT).combine_chunks()
+    except pa.ArrowInvalid:
+        return None
     if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         # By way of its digits, a 32-bit 0.012 is 0.012 rather than 0.012000000104.
         stored = text.cast(pa.float64()).to_numpy(zero_copy_only=False)

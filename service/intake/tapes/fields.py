@@ -110,6 +110,12 @@ def takes(kind: str, field: Field) -> bool:
 def fields_of(columns: Collection[Column]) -> dict[Column, Field]:
     """Leaves out the columns that are no field of any kind."""
     found = {column: field for column in columns if (field := _field_of(column.header))}
+    # Beside "PD", "PD (TTC)" is a tag. But "Exposure (EUR)" may be the one that is meant, so it stays.
+    plain = {field.path for column, field in found.items() if not Heading.of(column.header).unit}
+    for column, field in list(found.items()):
+        heading = Heading.of(column.header)
+        if heading.unit and field.path in plain and (field.quantity != "amount" or heading.exponent):
+            del found[column]
     names = {field.name for field in found.values()}
     by_key = {key_of(column.header): column for column in reversed(list(columns))}
     for name, words in _STAND_INS.items():

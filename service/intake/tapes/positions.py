@@ -1,11 +1,14 @@
 """Writes a sheet's rows out as positions, and says what in them deserves a second look."""
 
+import gc
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import repeat
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from service.intake.tables.headers import folded
@@ -20,6 +23,19 @@ _HIGH_PD = 0.2  # for the middle loan of a book
 _Entries = tuple[Sequence[Any], bool]  # a value for each row, and whether some are None
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Millions of new objects set off the search for cycles again and again, and these form none."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collection()
 def positions_of(
     sheet: Sheet, factors: Sequence[str], ratings: Sequence[str], notes: list[str]
 ) -> list[dict[str, Any]]:
@@ -33,13 +49,12 @@ def positions_of(
         **({} if "id" in texts else {"id": ([f"#{row + 1}" for row in range(sheet.count)], False)}),
         **{path: _texts(labels) for path, labels in texts.items()},
         **{path: _numbers(values) for path, values in sheet.numbers.items() if path != "loading"},
-        **{f"tags.{name}": _texts(labels) for name, labels in tags.items()},
     }
     fields, objects = dict[str, _Entries](), dict[str, dict[str, _Entries]]()
     for path, entries in paths.items():
         name, _, member = path.partition(".")
         if member:
-            known = {"values": ratings, "tags": (), "marginal": ()}.get(name, factors)
+            known = {"values": ratings, "marginal": ()}.get(name, factors)
             objects.setdefault(name, {})[respelt([member], known)[0]] = entries
         else:
             fields[name] = entries
@@ -50,6 +65,8 @@ def positions_of(
     for name, members in objects.items():
         rows = _objects(members)
         fields[name] = ([row or None for row in rows], True) if not all(rows) else (rows, False)
+    if tags:
+        fields["tags"] = _tags(tags)
     if "id" not in texts:
         notes.append("There is no column id, so the positions are numbered from #1.")
     return _objects(fields)
@@ -88,6 +105,20 @@ def _loadings(sheet: Sheet, sectors: Labels | None, factors: Sequence[str], note
     pairs = zip(names, loadings, strict=True)
     rows = [None if name is None or loading is None else {name: loading} for name, loading in pairs]
     return rows, has_gaps or bool((sectors.codes < 0).any())
+
+
+def _tags(tags: Mapping[str, Labels]) -> _Entries:
+    """Rows with equal tags share one object."""
+    codes = np.zeros(1, np.int64)
+    for labels in tags.values():
+        combined = pa.array(codes * (len(labels.names) + 1) + labels.codes + 1).dictionary_encode()
+        codes = combined.indices.to_numpy().astype(np.int64)
+    examples = np.empty(codes.max() + 1, np.int64)
+    examples[codes] = np.arange(len(codes))
+    distinct = _objects(
+        {name: _texts(Labels(each.names, each.codes[examples])) for name, each in tags.items()}
+    )
+    return np.array([each or None for each in distinct], object)[codes].tolist(), not all(distinct)
 
 
 def _texts(labels: Labels) -> _Entries:

@@ -120,6 +120,8 @@ class Sheet:
                 notes = [_CONVERSIONS[field.name], *notes]
             if heading.unit and field.quantity == "amount" and not field.member and "years" not in path:
                 notes = [*notes, f"not rescaled: {heading.unit} is also the unit of the results"]
+            elif heading.unit and not heading.exponent and field.quantity == "ratio" and not field.member:
+                notes = [*notes, "as it stands"]
             if (unused := is_given & ~used).any():
                 notes = [*notes, f"not used in {unused.sum():,} rows whose kind has no such field"]
             self._record(column, "loadings" if path == "loading" else path, notes)
@@ -184,7 +186,7 @@ class Sheet:
         others = [
             column.header[:40]
             for column in self.table.columns
-            if column.header and column not in self.sources.values()
+            if column.header and self._readings[column].read_as == "tag"
         ]
         headers = f"; the other headers are {', '.join(map(repr, others[:12]))}" if others else ""
         names = " or ".join(map(repr, [name, *fields.synonyms(name)]))

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
@@ -187,13 +188,10 @@ def _groupings(sheet: Sheet, names: list[str]) -> list[str]:
 
 
 def _used_factors(positions: object) -> list[str]:
+    listed = [each for each in positions if type(each) is dict] if isinstance(positions, list) else []
     used = set[str]()
-    for position in positions if isinstance(positions, list) else ():
-        for name in (
-            ("loadings", "recovery_loadings", "deltas", "gammas") if isinstance(position, dict) else ()
-        ):
-            if isinstance(stated := position.get(name), dict):
-                used.update(stated)
+    for name in {"loadings", "recovery_loadings", "deltas", "gammas"} & set(chain.from_iterable(listed)):
+        used.update(chain.from_iterable(each[name] for each in listed if type(each.get(name)) is dict))
     return sorted(used)
 
 

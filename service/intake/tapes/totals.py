@@ -22,7 +22,7 @@ def totals_rows(table: Table, naming: list[Column], sizes: Floats | None, is_inc
     is_labelled = np.zeros(count, bool)
     for column in {*table.columns[:_LABEL_COLUMNS], *naming}:
         is_labelled |= matches(column, _MENTIONED)
-    is_total = is_labelled & is_incomplete
+    is_total = is_labelled & is_incomplete & (sizes is None or ~np.isnan(sizes))
     if sizes is None or count < 3:
         return is_total
     # A total adds up the rows since the last one, or all the rows that are not totals themselves.
@@ -45,4 +45,5 @@ def last_is_sum(sizes: Floats) -> bool:
 
 
 def _equal(stated: Floats, total: Floats | float) -> Mask:
-    return (np.abs(stated - total) <= _ROUNDING * np.abs(total)) & (stated != 0)
+    is_equal: Mask = (np.abs(stated - total) <= _ROUNDING * np.abs(total)) & (stated != 0)
+    return is_equal

@@ -1,5 +1,6 @@
 """The values in a tape's columns, checked one column at a time."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from service.intake.tapes.fields import Field
 from tailcast.arrays import Floats, Ints
 
 _FEW = 3  # more cells than this above 100% are a matter of the column's unit, not slips
+_UNIT_IN_TITLE = re.compile(r"(?<!\d)(?<!\d )(%|\b(per ?cent|bps?\b|basis points))", re.IGNORECASE)
 _SELDOM_UNDER_ONE_PERCENT = ("lgd", "recovery", "loading", "asset_correlation")
 
 
@@ -104,6 +106,13 @@ def _unit_faults(
 ) -> Iterator[FileFault]:
     scaled = values[~is_bare & ~np.isnan(values)]
     if not scaled.size:
+        is_open = field.name == "pd" and not Heading.of(column.header).unit and not (values > 1).any()
+        if is_open and _UNIT_IN_TITLE.search(table.title) and not column.shown_as_percent().any():
+            detail = (
+                "the rows above the header speak of percent or basis points, but this column has no unit; "
+                "head it 'pd (%)', 'pd (bp)' or 'pd (fraction)'"
+            )
+            yield table.file.fault(detail, table.header_row, column.label)
         return
     if len(scaled) > max(is_bare.sum(), 2):
         yield from table.faults(
