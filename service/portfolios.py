@@ -10,13 +10,13 @@ import sqlalchemy as sa
 from api_schemas.faults import Fault
 from api_schemas.portfolios import NewPortfolio, PortfolioPage, StoredPortfolio
 from api_schemas.risk import RiskRequest
-from service.analyses import Analysis
+from service.analyses import RISK, Analysis
 from service.errors import NotFound
 from service.intake.json_documents import read_stored_json
 from service.intake.validation import validated
 from service.settings import Settings
-from service.store import blobs, portfolios
-from service.store.blobs import Blob, Format
+from service.store import blobs, jobs, portfolios
+from service.store.blobs import REQUEST_BLOB, Blob, Format
 from service.store.database import Database
 from service.wire import fingerprint, json_bytes
 from tailcast.errors import InvalidRequest
@@ -68,11 +68,50 @@ class Portfolios:
 
     def for_running(self, analysis: Analysis, request: object) -> object:
         """The request with validated positions, which are not read or checked again."""
+        request = self._with_job(request, analysis, self._validated_job)
         return _filled(request, analysis.book_path, self._validated_positions)
 
     def for_keeping(self, analysis: Analysis, request: object) -> object:
         """The request as plain JSON that stands alone."""
+        request = self._with_job(request, analysis, self._job_request)
         return _filled(request, analysis.book_path, self._plain_positions)
+
+    def _with_job(self, request: object, analysis: Analysis, load: Callable[[str], dict[str, Any]]) -> object:
+        """A `base` that names a job stands for that job's request. Its other fields replace the job's."""
+        if analysis.book_path != ("base",) or not isinstance(request, dict):
+            return request
+        if not isinstance(base := request.get("base"), dict) or "job" not in base:
+            return request
+        own = dict(base)
+        job_id = own.pop("job")
+        if "positions" in own or "portfolio" in own:
+            detail = "give only one of positions, portfolio and job"
+        elif not isinstance(job_id, str):
+            detail = "job must be the id of a risk job that has succeeded"
+        else:
+            try:
+                with self._database.transaction() as connection:
+                    job = jobs.get(connection, job_id)
+                if (job.analysis, job.status) == (RISK.name, "succeeded"):
+                    return request | {"base": load(job.id) | own}
+                detail = (
+                    f"only a risk job that has succeeded can be a base; this is {job.analysis}, {job.status}"
+                )
+            except NotFound as error:
+                detail = str(error)
+        raise InvalidRequest([Fault.at("base", "job", detail=detail)])
+
+    def _job_request(self, job_id: str) -> dict[str, Any]:
+        request = read_stored_json(blobs.read(self._database, job_id, REQUEST_BLOB, Format.REQUEST))
+        assert isinstance(request, dict)
+        return request
+
+    def _validated_job(self, job_id: str) -> dict[str, Any]:
+        request, positions = self._job_request(job_id), self._validated.get(job_id)
+        if positions is None:
+            positions = validated(NewPortfolio, {"positions": request["positions"]}).positions
+        self._remember(job_id, positions)
+        return request | {"positions": positions}
 
     def _plain_positions(self, portfolio_id: str) -> object:
         return read_stored_json(b"".join(self.positions_json(portfolio_id)))

@@ -77,7 +77,7 @@ def what_if(result: WhatIfResult, top: int) -> Parts:
 def stress(result: StressResult, top: int) -> Parts:
     runs = [result.unstressed, *(each.stressed for each in result.scenarios)]
     names = ["Unstressed", *(each.name for each in result.scenarios)]
-    expected = {
+    expected: dict[str, Numbers] = {
         "Expected loss": [run.expected_loss for run in runs],
         "All else still": [None, *(each.naive_loss for each in result.scenarios)],
     }
@@ -140,7 +140,7 @@ def _reverse(reverse: ReverseResult, top: int) -> Parts:
 
 
 def _holdings(holdings: Sequence[Holding]) -> dict[str, Sequence[str]]:
-    risks = {
+    risks: dict[str, Numbers] = {
         "Fresh risk": [each.risk for each in holdings],
         "Std error": [each.std_error for each in holdings],
         "Fitted risk": [each.fitted_risk for each in holdings],

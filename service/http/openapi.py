@@ -25,6 +25,7 @@ def openapi_document(app: FastAPI, needs_key: bool) -> dict[str, Any]:
     schemas = document["components"]["schemas"] = document["components"]["schemas"] | found["$defs"]
     _make_unions_inclusive(schemas)
     _admit_stored_portfolios(schemas["RiskRequest"])
+    _admit_jobs_as_bases(schemas)
     _add_jobs(schemas, {name: model.__name__ for name, model in requests.items()})
     if needs_key:
         document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
@@ -54,6 +55,23 @@ def _admit_stored_portfolios(request: _Schemas) -> None:
     request["properties"]["portfolio"] = {"type": "string", "description": "A stored portfolio's id."}
     request["required"].remove("positions")
     request["oneOf"] = [{"required": ["positions"]}, {"required": ["portfolio"]}]
+
+
+def _admit_jobs_as_bases(schemas: _Schemas) -> None:
+    fields = schemas["RiskRequest"]["properties"]
+    job = {"type": "string", "description": "A risk job that has succeeded. Other fields replace its own."}
+    schemas["JobAsBase"] = {
+        "type": "object",
+        "properties": {"job": job}
+        | {name: fields[name] for name in fields if name not in ("positions", "portfolio")},
+        "required": ["job"],
+        "additionalProperties": False,
+    }
+    for analysis in ANALYSES.values():
+        if analysis.book_path == ("base",):
+            own = schemas[resolve_name(analysis.request_schema).__name__]["properties"]
+            choices = [reference("RiskRequest"), reference("JobAsBase")]
+            own["base"] = {"anyOf": choices, "description": own["base"]["description"]}
 
 
 def _add_jobs(schemas: _Schemas, requests: dict[str, str]) -> None:

@@ -16,7 +16,7 @@ from service.jobs.engine import Engine
 from service.portfolios import Portfolios
 from service.settings import Settings
 from service.store import blobs, jobs
-from service.store.blobs import Blob, Format
+from service.store.blobs import REQUEST_BLOB, Blob, Format
 from service.store.database import Database
 from service.store.jobs import Idempotency, Outcome
 from service.wire import fingerprint, json_bytes
@@ -24,7 +24,6 @@ from tailcast.errors import InvalidRequest
 
 _log = logging.getLogger(__name__)
 JOB_QUEUE = "jobs"
-REQUEST_BLOB = "request"
 
 
 class Desk:

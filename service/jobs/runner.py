@@ -7,11 +7,13 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from time import perf_counter
 from typing import Any
 
-from service.analyses import ANALYSES
+from api_schemas.faults import Fault
+from service.analyses import ANALYSES, RISK
 from service.errors import NotFound, StoredByNewerRelease, WorkersLost
 from service.intake.json_documents import read_stored_json
 from service.intake.validation import faults_within
-from service.jobs.desk import JOB_QUEUE, REQUEST_BLOB
+from service.jobs.counting import CountingBackend
+from service.jobs.desk import JOB_QUEUE
 from service.jobs.engine import Consumer
 from service.jobs.farm import SHARD_QUEUE, DurableFarm, compute_shard
 from service.jobs.results import success
@@ -21,13 +23,23 @@ from service.logs import log_context
 from service.metrics import Metrics
 from service.problems import problem_of
 from service.store import jobs
-from service.store.blobs import Format
+from service.store.blobs import REQUEST_BLOB, Format
 from service.store.jobs import Outcome
 from service.store.tasks import Task
-from tailcast.errors import TailcastError
+from tailcast.errors import LimitExceeded, TailcastError
 
 _log = logging.getLogger(__name__)
 _JOB_SLOTS = 2  # so that one long job does not hold up the short ones
+
+
+@contextmanager
+def _memory_as_a_limit() -> Iterator[None]:
+    """An analysis says so of its own process, but not of a shard, nor of reading or keeping."""
+    try:
+        yield
+    except MemoryError as error:
+        detail = "a worker ran out of memory; ask for fewer scenarios or groups, or give the workers more"
+        raise LimitExceeded([Fault.at("request", detail=detail)]) from error
 
 
 class Runner:
@@ -56,9 +68,12 @@ class Runner:
         if analysis is None:
             raise StoredByNewerRelease("the worker's release lacks this analysis; upgrade workers first")
         request = read_stored_json(shift.read(job_id, REQUEST_BLOB, Format.REQUEST))
-        backend = SplittingBackend(shift.backend, DurableFarm(shift, job_id), settings.shard_cells)
+        farm = DurableFarm(shift, job_id)
+        backend = CountingBackend(SplittingBackend(shift.backend, farm, settings.shard_cells))
+        # The other analyses simulate several times, so no one count is theirs.
+        progress = shift.reporter(Task.of_job(job_id), backend.counts if analysis is RISK else dict)
         with faults_within("request"):
-            result = analysis.run(request, backend, shift.reporter(Task.of_job(job_id)), settings.limits)
+            result = analysis.run(request, backend, progress, settings.limits)
         if not shift.transact(jobs.finish, job_id, success(result), settings.retention_hours):
             raise Closed
 
@@ -85,7 +100,8 @@ class Runner:
                     if not shift.transact(task.start, shift.holder):
                         return
                     _log.info("%s started", kind.title(), extra={"fields": {"attempt": deaths + 1}})
-                    work()
+                    with _memory_as_a_limit():
+                        work()
                 outcome = "succeeded"
             except (Closed, NotFound):
                 outcome = "stopped"

@@ -12,6 +12,7 @@ from service.store.database import Database
 from service.store.tables import blobs
 
 _PART_BYTES = 2**22
+REQUEST_BLOB = "request"  # of a job
 
 
 class Format(StrEnum):

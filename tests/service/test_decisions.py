@@ -1,0 +1,104 @@
+"""The decisions as routes, commands and jobs."""
+
+import json
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import tailcast
+from service.analyses import DIVERSIFICATION, OPTIMIZE, RISK, STRESS, WHAT_IF
+from service.cli import app
+from tests.service.servers import ended, problem, serving, submit
+
+DECISIONS = [WHAT_IF, STRESS, OPTIMIZE, DIVERSIFICATION]
+each_decision = pytest.mark.parametrize("analysis", DECISIONS, ids=lambda analysis: analysis.name)
+BASE = RISK.example | {"method": {"scenarios": 5000}}
+
+
+@pytest.fixture(scope="module")
+def client(backend):
+    with serving(backend, with_worker=True) as client:
+        yield client
+
+
+def figures(result):
+    if isinstance(result, dict):
+        return {name: figures(each) for name, each in result.items() if name not in ("run", "base_cached")}
+    return list(map(figures, result)) if isinstance(result, list) else result
+
+
+def as_job(client, analysis, request):
+    return client.post("/v1/jobs", json={"analysis": analysis.name, "request": request})
+
+
+@each_decision
+def test_route_job_and_library_agree(client, backend, analysis):
+    request = analysis.example | {"base": BASE}
+    expected = figures(analysis.run(request, backend, None, tailcast.Limits()).model_dump(mode="json"))
+    assert figures(client.post(f"/v1/{analysis.name}", json=request).json()) == expected
+    job = ended(client, as_job(client, analysis, request).headers["location"])
+    assert figures(job["result"]) == expected
+
+
+@each_decision
+def test_a_bad_base_is_refused_before_a_job_is_made(client, analysis):
+    positions = [*BASE["positions"], BASE["positions"][0]]
+    refused = as_job(client, analysis, analysis.example | {"base": BASE | {"positions": positions}})
+    assert problem(refused, 422, "invalid-request")["errors"][0]["pointer"] == "#/request/base/positions/3/id"
+
+
+def test_a_base_may_name_a_stored_portfolio_or_a_finished_job(client):
+    def answer(base):
+        return client.post("/v1/what-if", json=WHAT_IF.example | {"base": base}).json()
+
+    expected, job = answer(BASE), ended(client, submit(client, BASE))
+    stored = client.post("/v1/portfolios", json={"positions": BASE["positions"]}).json()["id"]
+    named = {name: value for name, value in BASE.items() if name != "positions"} | {"portfolio": stored}
+    for base in (named, {"job": job["id"]}):
+        assert figures(answer(base)) == figures(expected)
+        assert answer(base)["base_cached"]
+    assert figures(expected["before"]) == figures(job["result"])
+    assert answer({"job": job["id"], "measures": [{"kind": "std"}]})["change"]["measures"][0]["name"] == "Std"
+
+    later = ended(
+        client, as_job(client, WHAT_IF, WHAT_IF.example | {"base": {"job": job["id"]}}).headers["location"]
+    )
+    assert figures(later["result"]) == figures(expected)
+    for base, words in [
+        ({"job": later["id"]}, "only a risk job"),
+        ({"job": "j_none"}, "there is no job"),
+        ({"job": 7}, "must be the id"),
+        (named | {"job": job["id"]}, "only one of"),
+    ]:
+        (fault,) = answer(base)["errors"]
+        assert fault["pointer"] == "#/base/job"
+        assert words in fault["detail"]
+
+
+@pytest.mark.parametrize(
+    ("analysis", "shown"),
+    [
+        (WHAT_IF, ["Return on capital", "Lend to energy"]),
+        (STRESS, ["Worst: Property crash", "Expected loss by move", "To lose 5,000,000"]),
+        (OPTIMIZE, ["Fresh risk", "#/max_turnover", "Efficient frontier"]),
+        (DIVERSIFICATION, ["fails at 7", "70.506"]),
+    ],
+    ids=[analysis.name for analysis in DECISIONS],
+)
+def test_the_examples_run_in_a_terminal(analysis, shown):
+    path = Path(__file__).parents[2] / "examples" / f"{analysis.name.replace('-', '_')}.json"
+    request = json.loads(path.read_text())
+    if "method" in request["base"]:
+        request["base"]["method"]["scenarios"] = 20_000
+    done = CliRunner().invoke(app, [analysis.command, "-"], input=json.dumps(request))
+    assert done.exit_code == 0, done.output
+    assert [text for text in shown if text not in done.output] == []
+    assert "Warning" not in done.output.replace("Warning (few_tail", "")
+
+
+def test_a_scenarios_name_stays_text_in_a_terminal():
+    request = {"base": BASE, "scenarios": [{"name": "\x1b[2J[bold]x", "factors": {"banks": -1}}]}
+    done = CliRunner().invoke(app, ["stress", "-"], input=json.dumps(request))
+    assert "\\x1b[2J[bold]x" in done.output
+    assert "\x1b" not in done.output
