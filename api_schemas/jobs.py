@@ -19,6 +19,10 @@ class NewJob(Schema):
 
 class JobProgress(Result):
     fraction: float = Field(description="Of the work, from 0 to 1. It never falls.")
+    scenarios_done: int | None = Field(
+        description="Drawn by a `risk` job under `monte_carlo`; `null` until it draws, and in other jobs."
+    )
+    scenarios_total: int | None = Field(description="Under a `target_error`, it rises with each round.")
 
 
 class TableSize(Result):

@@ -34,7 +34,8 @@ def success(result: BaseModel) -> Outcome:
             kept += [Blob.of(f"table/{index}/{page}", Format.TABLE, data) for page, data in pages]
         if long := _long(tables):
             kept.append(Blob.of("summary", Format.RESULT, json_bytes(_without(result, long))))
-    return Outcome("succeeded", None, kept, tables)
+    scenarios = result.run.scenarios if isinstance(result, RiskResult) else None
+    return Outcome("succeeded", None, kept, tables, scenarios)
 
 
 def _long(tables: Sequence[TableSize]) -> set[str]:

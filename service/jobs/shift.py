@@ -61,7 +61,7 @@ class Shift:
                 self.over.wait(_RETRY_SECONDS)
         raise LeftForAnother
 
-    def reporter(self, task: Task) -> Progress:
+    def reporter(self, task: Task, counts: Callable[[], dict[str, int]] = dict) -> Progress:
         """Records progress now and then, and stops the work once it is no longer wanted."""
         due = monotonic() + _REPORT_SECONDS
 
@@ -73,7 +73,7 @@ class Shift:
                 return
             try:
                 with self.database.transaction() as connection:
-                    hold_open(connection, task, fraction)
+                    hold_open(connection, task, fraction, **counts())
                 due = monotonic() + _REPORT_SECONDS
             except DatabaseUnavailable:  # the computation goes on without it
                 due = monotonic() + 10 * _RETRY_SECONDS
@@ -81,6 +81,6 @@ class Shift:
         return report
 
 
-def hold_open(connection: sa.Connection, task: Task, fraction: float = 0.0) -> None:
-    if not task.advance(connection, min(float(fraction), 1.0)):
+def hold_open(connection: sa.Connection, task: Task, fraction: float = 0.0, **counts: int) -> None:
+    if not task.advance(connection, progress=min(float(fraction), 1.0), **counts):
         raise Closed

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from api_schemas.jobs import Job, JobPage, JobStatus, TableSize
+from api_schemas.jobs import Job, JobPage, JobProgress, JobStatus, TableSize
 from api_schemas.problems import Problem
 from service.errors import IdempotencyKeyReused, NotFound
 from service.store import blobs, paging, shards
@@ -24,12 +24,14 @@ class Outcome(NamedTuple):
     error: Problem | None = None
     blobs: Sequence[Blob] = ()
     tables: Sequence[TableSize] = ()
+    scenarios: int | None = None
 
 
 def _job(row: Any) -> Job:
-    return Job.model_validate(
-        row._asdict() | {"progress": {"fraction": row.progress}, "tables": row.tables or []}
+    progress = JobProgress(
+        fraction=row.progress, scenarios_done=row.scenarios_done, scenarios_total=row.scenarios_total
     )
+    return Job.model_validate(row._asdict() | {"progress": progress, "tables": row.tables or []})
 
 
 def insert(connection: sa.Connection, job_id: str, analysis: str, idempotency: Idempotency | None) -> None:
@@ -90,6 +92,8 @@ def finish(connection: sa.Connection, job_id: str, outcome: Outcome, retention_h
         connection,
         status=outcome.status,
         progress=1.0 if outcome.status == "succeeded" else jobs.c.progress,
+        scenarios_done=outcome.scenarios or jobs.c.scenarios_done,
+        scenarios_total=outcome.scenarios or jobs.c.scenarios_total,
         finished_at=Now(),
         expires_at=Now() + 3600.0 * retention_hours,
         tables=[table.model_dump() for table in outcome.tables],

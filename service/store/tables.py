@@ -46,6 +46,8 @@ jobs = sa.Table(
     sa.Column("expires_at", sa.Double, index=True),
     sa.Column("tables", sa.JSON),
     sa.Column("error", sa.JSON),
+    sa.Column("scenarios_done", sa.BigInteger),
+    sa.Column("scenarios_total", sa.BigInteger),
     sa.Index("ix_tailcast_jobs_status", "status", "number"),
 )
 

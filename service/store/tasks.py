@@ -40,13 +40,19 @@ class Task(NamedTuple):
         attempts = columns.attempts + sa.case((columns.holder == holder, 0), else_=1)
         return self.update(connection, attempts=attempts, holder=holder, **self.on_start)
 
-    def advance(self, connection: sa.Connection, fraction: float) -> bool:
-        progress = self.table.c.progress
-        return self.update(connection, progress=sa.case((progress < fraction, fraction), else_=progress))
+    def advance(self, connection: sa.Connection, **reached: float) -> bool:
+        """No column falls, not even when the work starts again."""
+        columns = self.table.c
+        highest = {
+            name: sa.case((columns[name] > value, columns[name]), else_=value)
+            for name, value in reached.items()
+        }
+        return self.update(connection, **highest)
 
 
 def give_back(connection: sa.Connection, holder: str) -> None:
     """An attempt that an orderly shutdown cuts short does not count."""
     for table, is_open in _OPEN.items():
         held = table.update().where(is_open, table.c.holder == holder)
-        connection.execute(held.values(attempts=table.c.attempts - 1, holder=None))
+        waiting = {"status": "queued"} if table is jobs else {}
+        connection.execute(held.values(attempts=table.c.attempts - 1, holder=None, **waiting))

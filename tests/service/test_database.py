@@ -43,6 +43,19 @@ def test_migrations_build_todays_tables_even_when_replicas_start_together(new_da
     assert differences(Database(url)) == []
 
 
+def test_a_job_of_the_first_schema_is_read_today(new_database, tmp_path):
+    first, database = tmp_path / "first", Database(new_database())
+    shutil.copytree(MIGRATIONS, first, ignore=shutil.ignore_patterns("versions"))
+    (first / "versions").mkdir()
+    shutil.copy(MIGRATIONS / "versions/first_tables.py", first / "versions")
+    database.migrate(first)
+    with database.transaction() as connection:
+        jobs.insert(connection, "j_1", "risk", None)
+    database.migrate()
+    with database.transaction() as connection:
+        assert jobs.get(connection, "j_1").progress.scenarios_total is None
+
+
 def test_an_upgrade_is_all_or_nothing_keeps_the_jobs_and_locks_out_the_old_release(new_database, tmp_path):
     database = Database(new_database())
     database.migrate()
