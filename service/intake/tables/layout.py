@@ -85,7 +85,12 @@ def read_table(file: File, limits: Limits, is_known: HeaderTest | None = None) -
         return np.isin(rows, grid.percent_rows(index) if grid.percent_rows else [])
 
     columns = [
-        Column(" ".join(header.split()), letter_of(index), cells.take(rows), partial(shown_as_percent, index))
+        Column(
+            " ".join(header.split()),
+            letter_of(index),
+            cells.take(_sources(grid, index, rows)),
+            partial(shown_as_percent, index),
+        )
         for index, (header, cells) in enumerate(zip(headers, grid.columns, strict=True))
         if header or cells.is_filled[rows].any()
     ]
@@ -104,6 +109,16 @@ def _read_grid(file: File, limits: Limits, is_known: HeaderTest | None) -> Grid:
         if file.data.startswith(signature):
             raise file.malformed(remedy)
     return read_delimited(file, limits, is_known)
+
+
+def _sources(grid: Grid, column: int, rows: Ints) -> Ints:
+    """A name merged down several rows holds for each. An amount does not, or it would count twice."""
+    sources, cells = rows, grid.columns[column]
+    for _, top, bottom in (merged for merged in grid.merged if merged[0] == column):
+        if rows[0] <= top < len(cells) and (text := cells.text[top].as_py()) and not is_number(text):
+            sources = rows.copy() if sources is rows else sources
+            sources[np.searchsorted(rows, top) : np.searchsorted(rows, bottom, "right")] = top
+    return sources
 
 
 def _texts(grid: Grid, rows: Ints) -> list[list[str]]:

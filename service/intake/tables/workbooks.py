@@ -40,10 +40,15 @@ def read_workbook(file: File, limits: Limits, is_known: HeaderTest | None) -> Gr
             names = _candidates(file, workbook)
             errors = {name: package.survey(name) for name in names}
             name = names[0] if len(names) == 1 else _choose(file, workbook, names, is_known)
-            columns = _columns(workbook.get_sheet_by_name(name), errors[name])
+            sheet = workbook.get_sheet_by_name(name)
+            columns = _columns(sheet, errors[name])
     except _DAMAGE:
         raise file.malformed("the workbook is damaged or cut short; save it again as xlsx") from None
-    return Grid(columns, f"sheet {name!r} of a workbook", percent_rows=partial(package.percent_rows, name))
+    merged = [
+        (left, top, bottom) for (top, left), (bottom, _) in sheet.merged_cell_ranges or () if bottom > top
+    ]
+    percent_rows = partial(package.percent_rows, name)
+    return Grid(columns, f"sheet {name!r} of a workbook", merged=merged, percent_rows=percent_rows)
 
 
 def _candidates(file: File, workbook: CalamineWorkbook) -> list[str]:

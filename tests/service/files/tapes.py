@@ -26,7 +26,7 @@ def delimited(rows, separator=",", end="\n"):
     return "".join(separator.join(map(str, row)) + end for row in rows)
 
 
-def workbook(formats=None, **sheets):
+def workbook(formats=None, merged=(), **sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)
     for name, rows in sheets.items():
@@ -37,6 +37,8 @@ def workbook(formats=None, **sheets):
             cell.number_format = (formats or {}).get(cell.coordinate, cell.number_format)
             if cell.value == "=1+1":
                 cell.data_type = "s"
+        for cells in merged:
+            sheet.merge_cells(cells)
     book.save(file := io.BytesIO())
     return file.getvalue()
 

@@ -105,6 +105,12 @@ def test_a_workbooks_cell_that_holds_no_number_does_not_pass_for_empty(value, wo
     refused(workbook(S=rows), 2, "lgd_std", words)
 
 
+def test_a_merged_name_holds_for_each_row_but_a_merged_amount_does_not():
+    found = positions(workbook(merged=["B2:B3"], S=[row[:5] for row in ROWS]))
+    assert [each["obligor"] for each in found] == ["Société", "Société", "Acme"]
+    refused(workbook(merged=["C2:C3"], S=ROWS), 3, "exposure", "is empty")
+
+
 def test_two_likely_sheets_need_a_name():
     both = workbook(Q3=ROWS[:2], Q4=ROWS)
     refused(both, None, None, "'Q3', 'Q4'")
