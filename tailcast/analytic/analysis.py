@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from operator import methodcaller
 
 import numpy as np
 
 from api_schemas import measures, methods
-from api_schemas.results import Exceedance, Hessian, MeasureResult, TrancheResult
+from api_schemas.results import Exceedance, Hessian, MeasureResult, ResultWarning, TrancheResult
 from api_schemas.risk import RiskRequest
 from tailcast.analytic.cautions import cautions, run_cautions
 from tailcast.analytic.hessian import chosen_groups, hessians
 from tailcast.analytic.mixture import GRID_CELLS
 from tailcast.analytic.pools import PooledBook, pool_book
+from tailcast.analytic.readings import Probability, Reading, TrancheLoss
 from tailcast.analytic.solution import OverNodes, Solution, Split
 from tailcast.analytic.solver import Solved, Solver, moment_weights, values_of
 from tailcast.analytic.standalone import ADVICE, standalone
@@ -30,9 +30,10 @@ def analyse(
     request: RiskRequest, method: methods.Analytic, portfolio: Portfolio, report: Report, work: Work
 ) -> Findings:
     book, wanted = pool_book(portfolio), request.measures
-    tranches = [methodcaller("tranche_loss", each.attachment, each.detachment) for each in request.tranches]
-    exceedances = [methodcaller("exceedance", loss) for loss in request.exceedance_at]
-    solver = Solver(method, wanted, book, work, tranches + exceedances)
+    tranches = [TrancheLoss(each.attachment, each.detachment) for each in request.tranches]
+    exceedances = [Probability(loss) for loss in request.exceedance_at]
+    readings: list[Reading] = [*tranches, *exceedances]
+    solver = Solver(method, wanted, book, work, readings)
     refuse_unsuited(request, book, solver.space)
     asked = method.hessian if isinstance(method, methods.SmoothMethod) else None
     groups = chosen_groups(asked, portfolio.groupings[asked.by], wanted) if asked else []
@@ -41,14 +42,14 @@ def analyse(
         work.allow(solver.space.count(0) * GRID_CELLS, ADVICE, "standalone_by", repeats=count + 1)
 
     solved = solver.solve()
+    warnings = list(run_cautions(method, solved, readings, portfolio.expected_loss))
     bends: dict[int, Hessian] = {}
     if asked:
         work.allow(solved.cells, "each key takes two laws", "method", "hessian", repeats=2 * len(groups))
-        bends = _hessians(solved.solution, wanted, asked.by, portfolio.groupings[asked.by], groups)
+        bends = _hessians(solved.solution, wanted, asked.by, portfolio.groupings[asked.by], groups, warnings)
     alone = {name: standalone(method, wanted, portfolio, name, work) for name in alone_by}
 
     results: list[MeasureResult] = []
-    warnings = list(run_cautions(method, solved, tranches + exceedances))
     for start in range(0, len(wanted), _MEASURES_AT_ONCE):
         batch = wanted[start : start + _MEASURES_AT_ONCE]
         for place, split in enumerate(
@@ -119,13 +120,19 @@ def _computed(solved: Solved, measure: measures.Measure, split: Split, expected_
 
 
 def _hessians(
-    solution: Solution, wanted: Sequence[measures.Measure], by: str, grouping: Grouping, groups: list[int]
+    solution: Solution,
+    wanted: Sequence[measures.Measure],
+    by: str,
+    grouping: Grouping,
+    groups: list[int],
+    warnings: list[ResultWarning],
 ) -> dict[int, Hessian]:
     assert isinstance(solution, OverNodes)
     places = [
         place for place, measure in enumerate(wanted) if isinstance(measure, measures.ExpectedShortfall)
     ]
-    matrices = hessians(solution, [wanted[place] for place in places], grouping, groups)
+    matrices, doubts = hessians(solution, [wanted[place] for place in places], grouping, groups)
+    warnings += doubts
     keys = [grouping.keys[group] for group in groups]
     return {
         place: Hessian(by=by, keys=keys, values=(normalising_ratio(wanted[place]) * matrix).tolist())

@@ -1,10 +1,12 @@
 """What the book does given the factors: the probabilities of its states, and its mean and variance."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from tailcast.analytic.pools import Cuts, PooledBook, read_curves
+from tailcast.analytic.variance import gaussian_covariances
 from tailcast.analytic.work import Work
 from tailcast.arrays import Array, Floats
 from tailcast.simulation.book import ABSENT
@@ -43,6 +45,10 @@ class Conditional:
             for block in book.blocks
         ]
         self._shapes = [upload(block.shapes) for block in book.blocks]
+
+    @cached_property
+    def closed_covariances(self) -> tuple[Floats, Floats] | None:
+        return gaussian_covariances(self.book)
 
     def probabilities(self, points: Points) -> list[Array]:
         """For each block: points by states by pools."""

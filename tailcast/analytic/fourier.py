@@ -16,10 +16,11 @@ from tailcast.analytic.laws import Atoms
 from tailcast.analytic.nodes import Nodes
 from tailcast.analytic.pools import Block, PooledBook
 from tailcast.analytic.solution import OverNodes, Split
-from tailcast.arrays import Array, Floats
+from tailcast.arrays import Array, Floats, Ints
 from tailcast.model.numerics import distinct_rows
 
 _KEPT_CELLS = 2**22  # transforms are kept for the allocation up to this size, and otherwise computed again
+_FEW_STATES = 16  # up to here, summing the states' transforms beats an FFT
 _TINY = 1e-100  # keeps each factor of a transform off 0, so that it can be divided out
 
 
@@ -47,10 +48,60 @@ class _Kinds:
         self.span = int((self.whole + (self.part > 0)).max(axis=0) @ self.counts)
 
 
+class _FewStates:
+    """One obligor at some nodes. A state is `whole` steps, and one more with probability `part`."""
+
+    def __init__(self, chances: Array, whole: Array, part: Array | None, roots: Array, xp: Any) -> None:
+        count = len(roots) // 2 + 1
+        self._chances, self._errors = chances, None
+        self._phases = roots[whole * xp.arange(count) % len(roots)]
+        if part is not None:
+            moved = self._phases * (roots[:count] - 1) * part
+            self._phases, self._errors = self._phases + moved, moved * (1 - part)
+
+    def transform(self) -> Array:
+        # As one real product, which takes half the operations.
+        return (self._chances @ self._phases.view(np.float64)).view(np.complex128)
+
+    def weights(self, others: Array, doubling: Array) -> tuple[Array, Array]:
+        """Measures by states: the weight on each state, and its weighted error of rounding, in steps."""
+
+        def weigh(phases: Array) -> Array:
+            return ((others.view(np.float64) @ phases.view(np.float64).T) * self._chances).sum(axis=1)
+
+        return weigh(self._phases), 0.0 if self._errors is None else weigh(self._errors)
+
+
+class _ManyStates:
+    """The same through the lattice itself, at a cost that hardly grows with the states."""
+
+    def __init__(self, chances: Array, whole: Ints, part: Floats, length: int, xp: Any) -> None:
+        self._chances, self._part, self._length, self._xp = chances, xp.asarray(part), length, xp
+        sides = np.array([whole, whole + (part > 0)])
+        steps, place = np.unique(sides, return_inverse=True)
+        shares = np.zeros((len(whole), len(steps)))
+        np.add.at(shares, (np.arange(len(whole)), place.reshape(2, -1)), np.array([1 - part, part]))
+        self._sides, self._steps, self._shares = map(xp.asarray, (sides, steps, shares))
+
+    def transform(self) -> Array:
+        masses = self._xp.zeros((len(self._chances), self._length))
+        masses[:, self._steps] = self._chances @ self._shares
+        return self._xp.fft.rfft(masses)
+
+    def weights(self, others: Array, doubling: Array) -> tuple[Array, Array]:
+        on_steps = self._xp.fft.irfft(others * (1 / doubling), self._length)
+        below, above = (
+            (self._xp.take(on_steps, side, axis=2) * self._chances).sum(axis=1) for side in self._sides
+        )
+        moved = (above - below) * self._part
+        return below + moved, moved * (1 - self._part)
+
+
 def cells_per_point(book: PooledBook) -> int:
     """At each node. A transform of real masses has half as many points."""
     kinds = (
-        len(distinct_rows(block.sizes, block.pool)[0]) * (2 + block.state_count // 8) for block in book.blocks
+        len(distinct_rows(block.sizes, block.pool)[0]) * (2 + min(block.state_count // 8, 6))
+        for block in book.blocks
     )
     return sum(kinds) + 4
 
@@ -62,7 +113,8 @@ class Fourier(OverNodes):
         self._kinds = [_Kinds(block, lattice) for block in self.book.blocks]
         self._count = sum(kinds.span for kinds in self._kinds) + 1
         self._length = length = fft.next_fast_len(max(self._count, 2), real=True)
-        self._frequencies = xp.arange(length // 2 + 1)
+        self._frequencies = frequencies = xp.arange(length // 2 + 1)
+        self._doubling = xp.where((frequencies == 0) | (2 * frequencies == length), 1.0, 2.0) / length
         self._roots = xp.asarray(np.exp(-2j * np.pi * np.fft.fftfreq(length)))
         self._kept: list[tuple[slice, list[Array], Array, Array]] = []
         masses, weights = xp.zeros((len(nodes.weights), self._count)), xp.asarray(nodes.weights)
@@ -79,13 +131,13 @@ class Fourier(OverNodes):
     def _transforms(self) -> Iterator[tuple[slice, list[Array], Array, Array]]:
         """For each chunk of nodes: the states' probabilities, the transform of the loss, and its masses."""
         xp, points = self.work.xp, self.nodes.points
-        # With many states their transforms cost most, so more nodes share each.
+        # With several states their transforms cost most, so more nodes share each.
         sharing = 8 if any(block.state_count > 4 for block in self.book.blocks) else 1
         for rows in self.work.chunks(points.size, max(self._length, self.book.width) // sharing):
             states = self.conditional.probabilities(points.take(rows))
             transform = xp.ones((rows.stop - rows.start, len(self._frequencies)), dtype=np.complex128)
-            for block, kind, own, phases, _ in self._factors(states):
-                factor, count = self._mixed(own, phases), int(self._kinds[block].counts[kind])
+            for block, kind, obligor in self._factors(states):
+                factor, count = obligor.transform(), int(self._kinds[block].counts[kind])
                 while count:  # by squaring, which is faster and more exact than a complex power
                     if count & 1:
                         transform *= factor
@@ -99,23 +151,20 @@ class Fourier(OverNodes):
                 without_noise(xp.fft.irfft(transform, self._length)[:, : self._count], xp),
             )
 
-    def _factors(self, states: list[Array]) -> Iterator[tuple[int, int, Array, Array, Array]]:
-        """For each kind: its probabilities, its states' transforms, and those of their rounding errors."""
+    def _factors(self, states: list[Array]) -> Iterator[tuple[int, int, _FewStates | _ManyStates]]:
+        """One obligor of each kind, at these nodes."""
         xp = self.work.xp
         for block, kinds in enumerate(self._kinds):
             whole, part = xp.asarray(kinds.whole), xp.asarray(kinds.part)
             for kind, pool in enumerate(kinds.pool.tolist()):
                 self.work.advance(len(states[block]) * self._length)
-                phases, errors = self._roots[whole[:, kind, None] * self._frequencies % self._length], None
-                if kinds.part[:, kind].any():
-                    share = part[:, kind, None]
-                    moved = phases * (self._roots[: len(self._frequencies)] - 1) * share
-                    phases, errors = phases + moved, moved * (1 - share) * self._unit
-                yield block, kind, self.work.xp.ascontiguousarray(states[block][:, :, pool]), phases, errors
-
-    def _mixed(self, probabilities: Array, phases: Array) -> Array:
-        # As one real product, which takes half the operations.
-        return (probabilities @ phases.view(np.float64)).view(np.complex128)
+                own = xp.ascontiguousarray(states[block][:, :, pool])
+                if len(whole) > _FEW_STATES:
+                    steps = kinds.whole[:, kind], kinds.part[:, kind]
+                    yield block, kind, _ManyStates(own, *steps, self._length, xp)
+                else:
+                    share = part[:, kind, None] if kinds.part[:, kind].any() else None
+                    yield block, kind, _FewStates(own, whole[:, kind, None], share, self._roots, xp)
 
     def split(self, measures: Sequence[Measure], allocate: bool) -> Split:
         xp, to_host, points = self.work.xp, self.work.arrays.to_host, self.nodes.points
@@ -145,13 +194,12 @@ class Fourier(OverNodes):
     ) -> None:
         """By Parseval's identity, with each obligor in turn divided out and put back in one state."""
         xp = self.work.xp
-        doubling = xp.where((self._frequencies == 0) | (2 * self._frequencies == self._length), 1.0, 2.0)
         for start in range(0, len(slopes), 8):  # to bound memory
             chosen = slice(start, start + 8)
             weighted = xp.fft.rfft(slopes[chosen, None] * (masses > 0), self._length)
-            weighted *= xp.conj(transform) * (doubling / self._length)
-            for block, kind, own, phases, errors in self._factors(states):
-                others = (weighted * (1 / (self._mixed(own, xp.conj(phases)) + _TINY))).view(np.float64)
-                for total, each in zip(sums[block], (phases, errors), strict=True):
-                    if each is not None:
-                        total[chosen, :, kind] += ((others @ each.view(np.float64).T) * own).sum(axis=1)
+            weighted *= xp.conj(transform) * self._doubling
+            for block, kind, obligor in self._factors(states):
+                others = weighted * (1 / (xp.conj(obligor.transform()) + _TINY))
+                on_states, on_rounding = obligor.weights(others, self._doubling)
+                sums[block][0, chosen, :, kind] += on_states
+                sums[block][1, chosen, :, kind] += on_rounding * self._unit

@@ -11,6 +11,7 @@ from api_schemas.explain import suggestion
 from api_schemas.faults import Fault
 from api_schemas.measures import ExpectedShortfall, Measure
 from api_schemas.methods import MAX_HESSIAN_KEYS, HessianOf
+from api_schemas.results import ResultWarning
 from tailcast.analytic.conditional import Conditional
 from tailcast.analytic.large_portfolio import Systematic
 from tailcast.analytic.mixture import Normal
@@ -22,6 +23,7 @@ from tailcast.errors import InvalidRequest
 from tailcast.model.groups import Grouping
 
 _STEP = 0.02  # wide enough to span several cells of the law's grid
+_NOTABLE_DEFECT = 0.1  # of the largest second derivative
 
 
 def chosen_groups(asked: HessianOf, grouping: Grouping, measures: Sequence[Measure]) -> list[int]:
@@ -46,19 +48,30 @@ def chosen_groups(asked: HessianOf, grouping: Grouping, measures: Sequence[Measu
 
 def hessians(
     solution: OverNodes, measures: Sequence[Measure], grouping: Grouping, groups: list[int]
-) -> Floats:
-    """Measures by groups by groups."""
+) -> tuple[Floats, list[ResultWarning]]:
+    """Measures by groups by groups, and a warning for each that the differences do not bear out."""
 
     def gradients(group: int, factor: float) -> Floats:
         multipliers = np.where(grouping.of_position == group, factor, 1.0)
         conditional = Conditional(pool_book(solution.book.portfolio, multipliers), solution.work)
         contributions = _like(solution, conditional).split(measures, True).contributions
         assert contributions is not None
-        return np.array([grouping.total(row / multipliers)[groups] for row in contributions])
+        return np.array([grouping.total(row / multipliers) for row in contributions])
 
     columns = [gradients(group, 1 + _STEP) - gradients(group, 1 - _STEP) for group in groups]
     found = np.stack(columns, axis=2) / (2 * _STEP)
-    return np.array([_nearest_convex((each + each.T) / 2) for each in found])
+    matrices = np.array([_nearest_convex((each + each.T) / 2) for each in found[:, groups]])
+    warnings = []
+    for measure, raw, matrix in zip(measures, found, matrices, strict=True):
+        # A true Hessian is symmetric and convex, and its columns add up to 0 because ES is linear in size.
+        defect = max(np.abs(matrix - raw[groups]).max(), np.abs(raw.sum(axis=0)).max())
+        if defect > _NOTABLE_DEFECT * np.abs(raw).max() + 1e-6 * abs(solution.laws[0].value(measure)):
+            message = (
+                f"The Hessian of {measure.name} is uncertain by {defect:.3g} or more in an entry. ES has "
+                "kinks where a few obligors decide it; ask for larger groups, or lower method.tolerance."
+            )
+            warnings.append(ResultWarning(code="rough_hessian", message=message))
+    return matrices, warnings
 
 
 def _like(solution: OverNodes, conditional: Conditional) -> OverNodes:

@@ -15,9 +15,23 @@ from tailcast.arrays import HOST, Floats
 from tailcast.measures.distortions import Distortion, PiecewiseLinear, distortion_of, tail_of
 from tailcast.measures.sample import RANK_TOLERANCE, Sample
 
-RESOLUTION = 1e-9  # of the largest loss: a piece this narrow stands for an atom
+_OF_PART, _OF_WHOLE, _ROUNDING = 1e-9, 1e-11, 1e-13
 DEEPEST_TAIL = 1e-14  # no method resolves rarer losses for certain
 _SHOWN_TAILS = np.concatenate([np.linspace(0, 1, 100)[1:], np.geomspace(1e-9, 1, 250)])
+
+
+def resolution_of(lows: Floats, highs: Floats, added: float = 0.0) -> float:
+    """The width of a piece that stands for an atom, in a mixture of these ranges with up to so much added.
+
+    It follows the ranges, and not the size, so that a giant or a certain loss does not blur the small ones.
+    """
+    least, most = lows.min(), highs.max()
+    widths = (
+        _OF_PART * (highs - lows).max(),
+        _OF_WHOLE * (most - least),
+        _ROUNDING * (max(-least, most) + added),
+    )
+    return float(max(widths)) or 1e-100
 
 
 class Law(ABC):
@@ -113,7 +127,7 @@ class Atoms(Law):
     """If they only sample a continuous law, VaR is averaged over this `spread` of its tail probability."""
 
     def __init__(self, losses: Floats, masses: Floats, spread: float = 0.0) -> None:
-        self.resolution = 1e-13 * float(np.abs(losses).max()) or 1e-300
+        self.resolution = _ROUNDING * float(np.abs(losses).max()) or 1e-300
         self._sample = sample = Sample(HOST, losses, masses, tie_tolerance=self.resolution)
         self.highs = self.lows = sample.losses
         self.tails, self._spread = sample.exceedance, spread
@@ -138,8 +152,8 @@ class Atoms(Law):
 
 
 class Pieces(Law):
-    def __init__(self, lows: Floats, highs: Floats, masses: Floats) -> None:
-        self.resolution = RESOLUTION * max(float(np.abs(lows).max()), float(np.abs(highs).max())) or 1e-100
+    def __init__(self, lows: Floats, highs: Floats, masses: Floats, resolution: float | None = None) -> None:
+        self.resolution = resolution or resolution_of(lows, highs)
         lack = np.maximum(self.resolution - (highs - lows), 0) / 2
         lows, highs = lows - lack, highs + lack
         self._densities = masses / (highs - lows)

@@ -14,13 +14,15 @@ from scipy import special
 
 from api_schemas.measures import Measure
 from tailcast.analytic.conditional import Conditional
-from tailcast.analytic.laws import RESOLUTION, Pieces
+from tailcast.analytic.laws import Pieces, resolution_of
 from tailcast.analytic.nodes import Nodes
 from tailcast.analytic.solution import OverNodes, Split
 from tailcast.arrays import Floats, Ints
 
 GRID_CELLS, _FINE_CELLS, _FEW_LAWS = 512, 1536, 500
 _ANCHOR_SCORES = np.linspace(-4.5, 9, 28)
+_LEAST_CELL = 8  # in margins, so that no cell is taken for an atom
+_WIDENINGS = 4.0 ** np.arange(1, 16)
 
 
 class Quantiles(NamedTuple):
@@ -42,14 +44,18 @@ class Mixture(OverNodes):
         self._anchors: Floats = like._anchors if like else _anchors(quantiles, weights[0])
         # Where there are many nodes, their error is far above that of a coarser grid.
         cells = _FINE_CELLS if len(weights[0]) * len(outcomes.losses) <= _FEW_LAWS else GRID_CELLS
-        self._grid = grid = _grid(self._anchors, quantiles, outcomes.losses, cells)
+        lows, highs = quantiles.losses[:, 0], quantiles.losses[:, -1]
+        margin = resolution_of(lows, highs, np.abs(outcomes.losses).max())
+        self._grid = grid = _grid(self._anchors, lows.min(), highs.max(), margin, cells)
         masses = np.zeros((len(weights), len(outcomes.losses), len(grid) - 1))
         for rows in self.work.chunks(len(quantiles.losses), len(grid)):
             joint = weights[:, None, rows] * outcomes.probabilities[rows].T
             masses += joint @ self._cell_masses(rows)
         ends = outcomes.losses[:, None] + grid
         self._masses = masses[0]
-        self.laws = [Pieces(ends[:, :-1].ravel(), ends[:, 1:].ravel(), each.ravel()) for each in masses]
+        self.laws = [
+            Pieces(ends[:, :-1].ravel(), ends[:, 1:].ravel(), each.ravel(), margin) for each in masses
+        ]
 
     @abstractmethod
     def _contributions(self, on_points: Floats, on_outcomes: Floats, means: Floats) -> Floats:
@@ -100,19 +106,30 @@ def _anchors(quantiles: Quantiles, weights: Floats) -> Floats:
     edges = np.pad((tails[:, 1:] + tails[:, :-1]) / 2, ((0, 0), (1, 1)), constant_values=((0, 0), (1, 0)))
     order = np.argsort(-quantiles.losses.ravel(), kind="stable")
     cumulative = np.cumsum((-np.diff(edges) * weights[:, None]).ravel()[order])
-    anchors: Floats = np.interp(special.ndtr(-_ANCHOR_SCORES), cumulative, quantiles.losses.ravel()[order])
-    return anchors
+    anchors = np.interp(special.ndtr(-_ANCHOR_SCORES), cumulative, quantiles.losses.ravel()[order])
+    return _bridged(np.unique(anchors))
 
 
-def _grid(anchors: Floats, quantiles: Quantiles, outcomes: Floats, cells: int) -> Floats:
+def _bridged(anchors: Floats) -> Floats:
+    """With more in each gap that is far wider than its neighbour, as a giant leaves, in widening steps."""
+    gaps = np.diff(anchors)
+    found = [anchors]
+    for near, wide, side in ((gaps[:-1], gaps[1:], 1), (gaps[1:], gaps[:-1], -1)):
+        steps = np.maximum(near, wide / _WIDENINGS[-1])[:, None] * _WIDENINGS
+        is_inside = (steps < wide[:, None] / 4) & (near > 1e-11 * wide)[:, None]
+        found.append((anchors[1:-1, None] + side * steps)[is_inside])
+    return np.concatenate(found)
+
+
+def _grid(anchors: Floats, least: float, most: float, margin: float, cells: int) -> Floats:
     """Even between the anchors, with a narrow cell at each end for the atoms there."""
-    least, most = quantiles.losses[:, 0].min(), quantiles.losses[:, -1].max()
-    margin = RESOLUTION * max(abs(least), abs(most), np.abs(outcomes).max()) or 1e-100
     anchors = np.unique(
         np.clip(np.append(anchors, [least, most]), least + margin, max(most - margin, least + margin))
     )
-    anchors = anchors[np.diff(anchors, prepend=-np.inf) > cells * margin]
+    anchors = anchors[np.diff(anchors, prepend=-np.inf) > _LEAST_CELL * margin]
     inner = np.interp(np.linspace(0, len(anchors) - 1, cells), np.arange(len(anchors)), anchors)
+    inner = inner[np.unique(np.floor((inner - least) / (_LEAST_CELL * margin)), return_index=True)[1]]
+    inner = inner[np.diff(inner, prepend=-np.inf) > 3 * margin]
     return np.unique(np.concatenate([[least - margin], inner, [most + margin]]))
 
 

@@ -103,7 +103,7 @@ def cells_per_node(book: PooledBook) -> int:
 class Saddlepoint(Mixture):
     def __init__(self, conditional: Conditional, nodes: Nodes, like: "Saddlepoint | None" = None) -> None:
         super().__init__(conditional, nodes)
-        self._plan: Plan = like._plan if like else plan_for(self.book, float(self.stds()[0]))
+        self._plan: Plan = like._plan if like else plan_for(self.book, float(self._integrated_stds()[0]))
         self._rests = _rests(self.book, self._plan)
         self._kinds = [Kinds._make(map(self.work.xp.asarray, rest.kinds)) for rest in self._rests]
         self._width = sum(rest.kinds.losses.size for rest in self._rests)

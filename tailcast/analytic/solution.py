@@ -67,12 +67,20 @@ class OverNodes(Solution):
         return self.nodes.error(values)
 
     def stds(self) -> Floats:
+        if self.conditional.closed_covariances is None:
+            return self._integrated_stds()
+        variance = sum(part.sum() for part in self.split_variance())
+        return np.full(len(self.nodes.weights), np.sqrt(max(variance, 0.0)))
+
+    def _integrated_stds(self) -> Floats:
         (means, variances), weights = self.moments, self.nodes.weights
         squares = (means - (weights @ means)[:, None]) ** 2 + variances * self.has_unsystematic_risk
         stds: Floats = np.sqrt((weights * squares).sum(axis=1))
         return stds
 
     def split_variance(self) -> tuple[Floats, Floats]:
+        if closed := self.conditional.closed_covariances:
+            return closed[0], closed[1] * self.has_unsystematic_risk
         points, weights, means = self.nodes.points, self.nodes.weights[:1], self.moments.means
         between = self.conditional.means_by_position(points, weights * (means - weights[0] @ means))
         given = self.conditional.covariances_by_position(points, weights * self.has_unsystematic_risk)

@@ -14,11 +14,11 @@ from tailcast.analytic import fourier, granularity, saddlepoint
 from tailcast.analytic.conditional import Conditional
 from tailcast.analytic.large_portfolio import Systematic
 from tailcast.analytic.lattice import MAX_POINTS, Lattice, own_unit, round_unit
-from tailcast.analytic.laws import Law
 from tailcast.analytic.mixture import GRID_CELLS, Normal
 from tailcast.analytic.nodes import MAX_NODES, FactorSpace
 from tailcast.analytic.poisson import Poisson, Sectors
 from tailcast.analytic.pools import PooledBook
+from tailcast.analytic.readings import Reading
 from tailcast.analytic.solution import Solution
 from tailcast.analytic.suitability import MOMENTS, counts_poisson_events
 from tailcast.analytic.work import Work
@@ -34,8 +34,6 @@ _MOST_NODE_CELLS = 2**25  # nodes times factors
 _FEWEST_POINTS, _USUAL_POINTS = 2**11, 2**19
 _ADVICE = "round the obligors' terms so that more are alike, or use monte_carlo"
 _PROBABILITY_SLACK = 5  # a tail probability moves about so many times as much as its quantile
-
-Reading = Callable[[Law], float]
 
 
 class Solved(NamedTuple):
@@ -60,7 +58,11 @@ class Solved(NamedTuple):
     def read(self, reading: Reading) -> tuple[float, float, float | None]:
         """A figure of the law, its error of integration, and that of the lattice."""
         values = np.array([reading(law) for law in self.solution.laws])
-        change = abs(reading(self.coarser.laws[0]) - values[0]) if self.coarser else 0.0
+        change = 0.0
+        if self.coarser and self.loss_unit:
+            # Both lattices may miss the same detail, so losses within a unit of a threshold count too.
+            blur = reading.blur(self.solution.laws[0], self.loss_unit, self.solution.book.smallest_range)
+            change = max(abs(reading(self.coarser.laws[0]) - values[0]), blur)
         return values[0], self.solution.error(values), None if self.loss_unit is None else change
 
     def reads_precisely(self, readings: Sequence[Reading]) -> bool:
