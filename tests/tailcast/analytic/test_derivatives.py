@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 from tailcast.analytic import analysis
 from tests.support.books import ALL_MEASURES, TABLE_8_2, TABLE_13_1, loan
@@ -65,6 +65,24 @@ def test_the_hessian_of_a_normal_book_is_that_of_its_std():
     )
     assert result.measures[0].hessian is None
     assert np.array(result.measures[1].hessian.values) == pytest.approx(exact, abs=0.005 * exact.max())
+
+
+def test_the_hessian_is_martins_conditional_covariance():
+    sizes, pds = (np.array([each[field] for each in LUMPY]) for field in ("exposure", "pd"))
+    loadings, factor = np.array([each["loadings"]["V"] for each in LUMPY]), np.linspace(-7, 7, 281)
+    chances = stats.norm.cdf((stats.norm.ppf(pds) - loadings * factor[:, None]) / np.sqrt(1 - loadings**2))
+    desks, weights = np.eye(4)[np.arange(len(LUMPY)) % 4], stats.norm.pdf(factor) * 0.05
+    means, variances = (chances * sizes) @ desks, (chances * (1 - chances) * sizes**2) @ desks
+    stds = np.sqrt(variances.sum(axis=1))
+    book = stats.norm(means.sum(axis=1), stds)
+    var = optimize.brentq(lambda loss: weights @ book.sf(loss) - 0.005, 5, 40)
+    densities = weights * book.pdf(var)
+    given = means + variances * ((var - book.mean()) / stds**2)[:, None]
+    given -= densities @ given / densities.sum()
+    within = np.diag(densities @ variances) - (variances.T * densities / stds**2) @ variances
+    exact = ((given.T * densities) @ given + within) / 0.005
+    found = run(LUMPY, "normal", ES, {"hessian": {"by": "desk"}}).measures[0].hessian.values
+    assert np.array(found) == pytest.approx(exact, abs=0.002 * exact.max())
 
 
 @pytest.mark.parametrize(
