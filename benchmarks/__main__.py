@@ -8,13 +8,14 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import tailcast
-from benchmarks import analytic, scaling, speed
+from benchmarks import analytic, decisions, scaling, speed
 from benchmarks.harness import Bench
 
 PARTS = {
     "loans": speed.loans,
     "instruments": speed.other_instruments,
     "analytic": analytic.methods,
+    "decisions": decisions.decisions,
     "scaling": scaling.time_scaling,
     "memory": scaling.memory,
 }

@@ -63,7 +63,7 @@ class OptimizeRequest(Decision):
         default=0, description="Trace the efficient frontier, from the least risk to the most return."
     )
     tolerance: float = Field(
-        default=1e-3, strict=True, ge=1e-8, lt=1, description="Stop within this share of the best objective."
+        default=1e-4, strict=True, ge=1e-8, lt=1, description="Stop within this share of the best objective."
     )
 
 
@@ -90,7 +90,7 @@ class OptimizeResult(Result):
     current: Holding
     optimum: Holding
     expected_returns: list[float] | None = Field(description="Of each group, at the optimum.")
-    binding: list[str] = Field(description="Pointers to the request's limits that the optimum is on.")
+    binding: list[str] = Field(description="Pointers to the request's limits that hold the optimum back.")
     frontier: list[Holding] = Field(description="In order of rising return.")
     before: RiskResult = Field(description="Today's book, on the fresh scenarios. `measure` comes first.")
     after: RiskResult = Field(description="The optimum, likewise.")

@@ -91,6 +91,7 @@ def test_the_examples_run_in_a_terminal(analysis, shown):
     request = json.loads(path.read_text())
     if "method" in request["base"]:
         request["base"]["method"]["scenarios"] = 20_000
+    request |= {"frontier_points": 2} if analysis is OPTIMIZE else {}
     done = CliRunner().invoke(app, [analysis.command, "-"], input=json.dumps(request))
     assert done.exit_code == 0, done.output
     assert [text for text in shown if text not in done.output] == []

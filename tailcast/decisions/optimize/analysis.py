@@ -47,7 +47,7 @@ def optimize(
         risk = problem.fitted_risk(session.stage())
         best = problem.solve(risk, session.stage())
         frontier = [problem.holding(each, False)[0] for each in problem.frontier(risk)]
-        fitted_today = Found(today, risk(today)[0], 0.0)
+        fitted_today = Found(today, risk(today)[0], 0.0, [])
         del risk
         (current, before), (optimum, after) = (problem.holding(each, True) for each in (fitted_today, best))
     return OptimizeResult(
@@ -57,7 +57,7 @@ def optimize(
         current=current.model_copy(update={"gap": None}),
         optimum=optimum,
         expected_returns=None if region.returns is None else (region.returns * best.sizes).tolist(),
-        binding=problem.required.binding(best.sizes),
+        binding=best.binding,
         frontier=frontier,
         before=before,
         after=after,

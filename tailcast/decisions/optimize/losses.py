@@ -47,7 +47,7 @@ class GroupLosses:
             (min(groups, limits.max_optimize_cells // count), count)
         )  # untouched rows cost nothing
         self._constants, self._is_dense = np.zeros(groups), np.zeros(groups, bool)
-        places, values, cells = [], [], 0
+        places, values, cells = [], list[Floats](), 0
         for group, members in enumerate(grouping.members()):
             book, watch = (
                 portfolio.book.select(members),
@@ -67,9 +67,8 @@ class GroupLosses:
         self.probabilities: Floats = weights / weights.sum()
         self._dense = dense[: self._is_dense.sum()]
         starts = starts_of(np.array(list(map(len, places)))).astype(np.int32 if cells < 2**31 else np.int64)
-        self._sparse = sparse.csr_array(
-            (np.concatenate(values, dtype=np.float64), np.concatenate(places), starts), (groups, count)
-        )
+        listed_losses: Floats = np.concatenate(values)
+        self._sparse = sparse.csr_array((listed_losses, np.concatenate(places), starts), (groups, count))
 
     def of(self, sizes: Floats) -> Floats:
         """The book's loss in each scenario."""

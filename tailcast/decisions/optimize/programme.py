@@ -56,6 +56,7 @@ class Programme:
             self._add((every - self._units(region.lows))[region.lows != 0], 0, np.inf)
             self._add((every - self._units(region.highs))[region.highs != 0], -np.inf, 0)
             self._add(self._row(region.returns / at_return), 1, 1)
+        self.work = 0  # pivots times entries: a clock that reads the same on every machine
         self._first_cut, self._idle = highs.getNumRow(), np.zeros(0, np.int64)
 
     def _row(self, values: Floats, first: int = 0) -> Floats:
@@ -100,12 +101,18 @@ class Programme:
         self._highs.changeColsCost(self._width, np.arange(self._width, dtype=np.int32), costs[0])
         for _ in range(2):  # a basis that has gone stale is worth one fresh start
             self._highs.run()
+            self.work += self._highs.getInfo().simplex_iteration_count * self._highs.getNumNz()
             if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 solution = self._highs.getSolution()
                 self._idle = np.where(np.array(solution.row_dual)[self._first_cut :] != 0, 0, self._idle + 1)
                 return np.array(solution.col_value)[: self._count + 2]
             self._highs.clearSolver()
         return None
+
+    def binding(self) -> list[str]:
+        """Pointers to the limits that have a price in the last solution."""
+        prices = np.abs(self._highs.getSolution().row_dual)
+        return [limit.pointer for limit, rows in self._rows_of if prices[rows].max(initial=0) > 1e-9]
 
     def feasible(self, costs: Floats) -> Floats:
         """The sizes at the least of these costs. If there are none, it names limits that conflict."""

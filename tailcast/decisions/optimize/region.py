@@ -13,7 +13,7 @@ from tailcast.decisions.books import Chooser
 from tailcast.errors import InvalidRequest
 from tailcast.model.groups import Grouping
 
-_SLACK = 1e-6  # of a limit's own scale
+_ROUNDING = 1e-12  # of a limit's own scale
 
 
 class Limit(NamedTuple):
@@ -31,6 +31,10 @@ class Limit(NamedTuple):
     @property
     def pointer(self) -> str:
         return Fault.at(*self.path, detail="").pointer
+
+    def holds(self, sizes: Floats) -> bool:
+        slack = _ROUNDING * self.scale
+        return self.low - slack <= float(self.amounts @ sizes) <= self.high + slack
 
 
 class Region(NamedTuple):
@@ -71,18 +75,12 @@ class Region(NamedTuple):
             return self
         return self._replace(limits=[*self.limits, Limit(("required_return",), self.returns, least, np.inf)])
 
-    def room(self, sizes: Floats) -> Iterator[tuple[Limit, float]]:
-        """How far within each limit these sizes are, as a share of its scale."""
-        for limit, point in [*((each, sizes) for each in self.limits), (self.turnover, np.abs(sizes - 1))]:
-            value = float(limit.amounts @ point)
-            yield limit, min(value - limit.low, limit.high - value) / limit.scale
-
-    def binding(self, sizes: Floats) -> list[str]:
-        return [limit.pointer for limit, room in self.room(sizes) if room < _SLACK]
-
     def holds(self, sizes: Floats) -> bool:
-        is_within = ((self.lows <= sizes) & (sizes <= self.highs)).all()
-        return bool(is_within) and all(room >= 0 for _, room in self.room(sizes))
+        return (
+            bool(((self.lows <= sizes) & (sizes <= self.highs)).all())
+            and all(limit.holds(sizes) for limit in self.limits)
+            and self.turnover.holds(np.abs(sizes - 1))
+        )
 
 
 def _unknown_keys(request: OptimizeRequest, known: Mapping[str, int]) -> Iterator[Fault]:

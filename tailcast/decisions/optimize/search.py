@@ -13,7 +13,7 @@ from tailcast.arrays import Floats
 from tailcast.decisions.optimize.programme import Programme
 from tailcast.simulation.backend import Progress
 
-MAX_CUTS = 3000
+_MOST_CUTS, _MOST_WORK = 3000, 8 * 10**9
 _IDLE_SOLVES = 60
 _LEAST_STEP, _FIRST_STEP = 0.02, 0.2
 _NO_RISK = 1e-6  # of the first sizes' gross contributions
@@ -23,6 +23,7 @@ class Found(NamedTuple):
     sizes: Floats
     risk: float
     gap: float
+    binding: list[str]
 
 
 def least_risk(
@@ -36,16 +37,16 @@ def least_risk(
     best, step, gap, done = np.append(start, [0.0, 1.0]), _FIRST_STEP, 1.0, 0.0
     least, gradient = risk(start)
     scale = float(np.abs(gradient) @ np.maximum(np.abs(start), 1)) or 1.0
-    bound = -np.inf
-    for _ in range(MAX_CUTS):
+    bound, binding = -np.inf, []
+    for _ in range(_MOST_CUTS):
         progress(done := max(done, float(np.clip(np.log(gap) / np.log(tolerance), 0, 1))))
         programme.add_cut(gradient / scale)
         corner = programme.minimise()
         if corner is None:
             break
-        bound = max(bound, corner[-2] * scale)
+        bound, binding = max(bound, corner[-2] * scale), programme.binding()
         gap = max(least - bound, 0.0) / max(abs(least), _NO_RISK * scale)
-        if gap <= tolerance:
+        if gap <= tolerance or programme.work > _MOST_WORK:
             break
         programme.drop_idle_cuts(_IDLE_SOLVES)
         point = best + step * (corner - best)
@@ -54,4 +55,4 @@ def least_risk(
         step = min(1.5 * step, 1.0) if is_falling else max(0.8 * step, _LEAST_STEP)
         if value < least:
             best, least = point, value
-    return Found(best[:-2] / best[-1], least / best[-1], gap)
+    return Found(best[:-2] / best[-1], least / best[-1], gap, binding)

@@ -62,12 +62,12 @@ class FactorLaw:
         means[fixed], covariance[fixed], covariance[:, fixed], root[fixed] = values, 0, 0, 0
         root[np.abs(root) < 1e-15] = 0
         return FactorLaw(means, covariance, root, self.dof, self.rate).at(
-            means, values @ inverse @ values, rank
+            means, float(values @ inverse @ values), rank
         )
 
     def at(self, means: Floats, squared_distance: float, rank: int) -> "FactorLaw":
         """With these means, once so many factors are fixed at this distance."""
-        square = max(float(squared_distance), 0.0)
+        square = max(squared_distance, 0.0)
         dof = None if self.dof is None else self.dof + rank
         return replace(self, means=means, dof=dof, rate=self.rate + square, distance=math.sqrt(square))
 

@@ -102,7 +102,7 @@ def _nearest(excess: Callable[[Floats], float], directions: list[Floats], farthe
             jac=lambda z: z,
             method="SLSQP",
             bounds=[(-farthest, farthest)] * len(point),
-            constraints=optimize.NonlinearConstraint(lambda z: excess(z) / scale, 0, np.inf),
+            constraints=optimize.NonlinearConstraint(lambda z: [excess(z) / scale], 0, np.inf),
             options={"maxiter": _STEPS, "ftol": 1e-10},
         )
         points.append(polished.x)

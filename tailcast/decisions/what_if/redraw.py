@@ -15,6 +15,7 @@ from tailcast.decisions.comparison import Side, assessed
 from tailcast.decisions.session import Session
 from tailcast.decisions.what_if.cache import Drawn
 from tailcast.decisions.what_if.effects import Effect, Leg, effects_of
+from tailcast.decisions.what_if.tail_sample import tail_sample
 from tailcast.decisions.what_if.trades import Base, Traded
 from tailcast.errors import faults_within
 from tailcast.model.dependence.base import sampler_of
@@ -94,13 +95,14 @@ def _by_difference(
         _losses(drawn, leg.portfolio.book, backend, room, part_of(progress, start, start + 0.2))
         for leg, start in zip(legs, (0, 0.2), strict=True)
     )
-    own, (losses, weights) = new - old, drawn.scenarios
+    own, (losses, weights) = new - old if traded.changed.size else new, drawn.scenarios
     if isinstance(own, int):
         own = backend.arrays.xp.full(len(losses), own, dtype=np.int64)
     scenarios = Scenarios(upload(losses) + own, None if weights is None else upload(weights))
 
     def draw(measures: Sequence[Measure], _: Progress) -> Simulation:
-        sample = sample_of(scenarios, after, backend, drawn.order)
+        sample = tail_sample(scenarios, request, after, drawn.side.result.distribution)
+        sample = sample or sample_of(scenarios, after, backend, drawn.order)
         return measured(after, measures, backend, drawn.sampler, sample)
 
     side, simulation = assessed(request, after, backend, draw, part_of(progress, 0.4, 1))
