@@ -7,7 +7,8 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-PROGRAMS = ["chromium", "chromium-browser", "google-chrome"]
+# The headless shell comes first, since it needs under half the time.
+PROGRAMS = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"]
 WAIT_MILLISECONDS = 60_000  # the first job may compile the kernels
 MARKUP = '</script><!--<img src=x onerror="window.ran=1"><b>&amp;'
 

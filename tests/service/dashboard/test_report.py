@@ -103,6 +103,14 @@ def test_an_infinite_measure_is_called_so(page, tmp_path, backend):
     expect(panel(page, "Positions")).to_contain_text("not allocated")
 
 
+def test_a_rare_windfall_does_not_set_the_curves_scale(page, tmp_path, backend):
+    request = {"positions": [loan("long", 8), loan("short", -1e6, pd=0.002)], "method": {"scenarios": 20_000}}
+    result = tailcast.run(request, backend)
+    assert result.distribution.losses[0] < -1e5
+    show(page, tmp_path, result)
+    assert "from 0 to 4;" in page.get_by_role("img").get_attribute("aria-label")
+
+
 def test_any_other_analysis_gets_tables(page, tmp_path):
     result = {
         "days": 250,

@@ -11,7 +11,7 @@ import {
   jobPath,
 } from "../api.js";
 import { button, fill, h, heading, panel, save } from "../dom.js";
-import { moment, percent, runFacts } from "../format.js";
+import { count, moment, percent, runFacts } from "../format.js";
 import { member } from "../json_text.js";
 import { comparisonView } from "../views/comparison.js";
 import { resultView } from "../views/result.js";
@@ -21,6 +21,8 @@ import { problemNotice } from "./problems.js";
 import { refreshRuns } from "./runs.js";
 
 const factsOf = (job) => [moment(job.created_at), runFacts(job.result?.run)];
+const drawn = ({ scenarios_done: done, scenarios_total: total }) =>
+  total ? ` · ${count(done)} of ${count(total)} scenarios drawn` : "";
 
 export async function jobPage(id, show, signal) {
   const trouble = h("div");
@@ -48,7 +50,9 @@ export async function jobPage(id, show, signal) {
     if (!job) state.textContent = "The service does not answer; trying again.";
     else
       state.textContent =
-        job.status === "queued" ? "Waiting for a worker" : `Running: ${percent(bar.value, 0)}`;
+        job.status === "queued"
+          ? "Waiting for a worker"
+          : `Running: ${percent(bar.value, 0)}${drawn(job.progress)}`;
   });
   refreshRuns();
 

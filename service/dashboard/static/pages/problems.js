@@ -4,6 +4,8 @@ import { h } from "../dom.js";
 import { counted } from "../format.js";
 import { plainTable } from "../widgets/plain_table.js";
 
+const MOST_FAULTS = 20; // that the service lists
+
 /** The index of the position that a fault points into, if any, and the field. */
 export function placeOf({ pointer = "" }) {
   const path = pointer.replace(/^#(\/request)?\/?/, "");
@@ -27,7 +29,12 @@ export function problemNotice({ title = "The page failed", detail, message, erro
   return h(
     "section.notice.problem",
     { role: "alert" },
-    h("h2", errors.length ? `${title}: ${counted(errors.length, "fault")}` : title),
+    h(
+      "h2",
+      errors.length
+        ? `${title}: ${errors.length < MOST_FAULTS ? counted(errors.length, "fault") : `the first ${errors.length} faults`}`
+        : title,
+    ),
     errors.length ? faults : h("p", detail ?? message),
   );
 }

@@ -5,6 +5,7 @@ import { compact, probability } from "../format.js";
 import { lineChart } from "../widgets/chart.js";
 
 const MOST_MARKS = 8;
+const NEARLY_CERTAIN = 0.99; // rarer gains are left off, or one windfall would squeeze the tail into a corner
 const isMarked = ({ kind, value }) => (kind === "var" || kind === "es") && value != null;
 
 /** Each side is {name, result}. */
@@ -48,11 +49,14 @@ export function exceedancePanel(sides, height = 236) {
       };
     },
   );
-  const ends = [...lines.flatMap((line) => [line.x[0], line.x.at(-1)]), ...marks.map((mark) => mark.x)];
+  const ends = [
+    ...lines.flatMap(({ x, y }) => [x[y.findIndex((chance) => chance <= NEARLY_CERTAIN)] ?? x[0], x.at(-1)]),
+    ...marks.map((mark) => mark.x),
+  ];
   const low = Math.min(0, ...ends),
     high = Math.max(...ends);
   const chart = lineChart({
-    label: "Probability of a greater loss",
+    label: `Probability of a greater loss, from ${compact(low)} to ${compact(high)}`,
     x: { title: "Loss", show: (loss) => compact(loss), range: [low, high + 0.02 * (high - low) || 1] },
     y: {
       title: "Probability of more",
