@@ -25,6 +25,10 @@ from tailcast.errors import TailcastError
 
 _log = logging.getLogger(__name__)
 _TICK_SECONDS = 0.05
+# A collection of garbage stops every thread, and a large request makes millions of objects. So young
+# collections stay small, and a full one waits for an idle moment, unless there is none for very long.
+_GC_THRESHOLDS = 20_000, 4, 2000
+_FULL_COLLECTION_WHEN_IDLE = 200
 
 
 def serve(host: str, port: int, allow_anonymous: bool) -> NoReturn:
@@ -40,6 +44,12 @@ def work(host: str, port: int | None) -> NoReturn:
     process = _Process()
     probes = None if port is None else HttpServer(create_probes(process.warm, process.metrics), host, port)
     process.live(probes, takes_jobs=True)
+
+
+def _collect_if_idle(server: HttpServer | None, worker: Worker | None) -> None:
+    is_at_work = (server and server.has_requests) or (worker and worker.is_busy)
+    if not is_at_work and gc.get_count()[2] >= _FULL_COLLECTION_WHEN_IDLE:
+        gc.collect()
 
 
 class _Process:
@@ -63,6 +73,7 @@ class _Process:
         while not self._signals and not self._has_failed:
             time.sleep(_TICK_SECONDS)
             self._has_failed |= server is not None and not server.is_busy
+            _collect_if_idle(server, self._worker)
         if not self._has_failed:
             self._changing.acquire(timeout=self.settings.drain_seconds)
             self._drain([part for part in (server, self._worker) if part])
@@ -72,9 +83,8 @@ class _Process:
     def _warm_up(self, takes_jobs: bool) -> None:
         try:
             choice = select_backend()
-            # A full collection stops every thread, and a large request makes millions of objects.
             gc.freeze()
-            gc.set_threshold(20_000, 20, 100)
+            gc.set_threshold(*_GC_THRESHOLDS)
             with self._changing:
                 if takes_jobs:
                     self._worker = Worker(

@@ -44,6 +44,10 @@ class HttpServer:
         self._server.should_exit = True
 
     @property
+    def has_requests(self) -> bool:
+        return bool(self._server.server_state.tasks)
+
+    @property
     def is_busy(self) -> bool:
         """Until it has been told to stop, and has answered every request in hand."""
         return self._thread.is_alive()

@@ -19,6 +19,7 @@ from tailcast.limits import Limits
 
 _CHUNK_BYTES = 2**20
 _MOST_DIGITS = 100
+_FREED_AT_ONCE = 2000  # items of a list
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _STEPS = np.zeros(256, np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
@@ -134,6 +135,21 @@ class _AmbiguousObject(dict[str, Any]):
     repeated: str
 
 
+class _LongList(list[Any]):
+    """Is freed in pieces. In one call, a million positions would hold up every thread for a second."""
+
+    def __del__(self) -> None:
+        while self:
+            del self[-_FREED_AT_ONCE:]
+
+
+def _with_long_lists(value: Any) -> Any:
+    if isinstance(value, dict):
+        for name, member in value.items():
+            value[name] = _with_long_lists(member)
+    return _LongList(value) if isinstance(value, list) and len(value) > _FREED_AT_ONCE else value
+
+
 class _Parser:
     """Marks what is wrong in place, so that it can be named by its path.
 
@@ -144,13 +160,14 @@ class _Parser:
         self.marks = 0
 
     def parse(self, text: str) -> Any:
-        return json.loads(
+        document = json.loads(
             text,
             object_pairs_hook=self._object,
             parse_float=self._float,
             parse_int=self._int,
             parse_constant=self._float,
         )
+        return _with_long_lists(document)
 
     def _object(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         members = dict(pairs)
@@ -180,7 +197,7 @@ def _is_sound(value: Any) -> bool:
     kind = type(value)
     if kind is dict:
         return _is_sound("".join(value)) and all(map(_is_sound, value.values()))
-    if kind is list:
+    if kind is list or kind is _LongList:
         return all(map(_is_sound, value))
     if kind is str:
         return value.isascii() or not _SURROGATE.search(value)

@@ -116,3 +116,17 @@ def test_a_result_written_in_pieces_is_the_same_text(backend):
     request = {"positions": positions, "allocate_by": ["position"], "method": {"scenarios": 64}}
     result = tailcast.run(request, backend)
     assert json_bytes(result) == result.model_dump_json().encode()
+
+
+def test_a_long_list_is_read_whole_and_freed_in_pieces():
+    document = {"request": {"positions": [{"id": n} for n in range(10_000)]}}
+    held, freed = [read_json(json.dumps(document).encode(), Limits())], []
+    assert held == [document]
+
+    class Witness:
+        def __del__(self):
+            freed.append(sys._getframe(1).f_code.co_name)
+
+    held[0]["request"]["positions"][::1000] = [Witness() for _ in range(10)]
+    held.clear()
+    assert freed == ["__del__"] * 10  # by Python code, between whose steps other threads run
