@@ -10,6 +10,8 @@ from pathlib import Path
 
 import psycopg
 
+from tests.service.processes import PATIENCE
+
 
 def find_programs():
     found = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
@@ -50,8 +52,9 @@ class Postgres:
         assert done.returncode == 0, done.stderr
 
     def start(self):
-        options = f"-h 127.0.0.1 -p {self._port} -c unix_socket_directories="
-        self._call("pg_ctl", "start", "--wait", "--log=log", "-o", options)
+        # The machine outlives the server's crashes, so nothing needs to reach the disk.
+        options = f"-h 127.0.0.1 -p {self._port} -c unix_socket_directories= -c fsync=off"
+        self._call("pg_ctl", "start", "--wait", f"--timeout={PATIENCE}", "--log=log", "-o", options)
 
     def crash(self):
         """Stops without a checkpoint, so that the next start must recover."""
@@ -64,4 +67,4 @@ class Postgres:
         )
         with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name}")
-        return f"{server}/{name}"
+        return f"{server}/{name}?connect_timeout={PATIENCE}"

@@ -14,11 +14,11 @@ COMMAND = [str(Path(sys.executable).with_name("tailcast"))]
 PATIENCE = 180  # seconds; a first start compiles the kernels
 
 
-def wait_for(condition, seconds=PATIENCE):
+def wait_for(condition, seconds=PATIENCE, pause=0.02):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.02)
+        time.sleep(pause)
     return found
 
 
@@ -39,6 +39,8 @@ def client_of(url, **options):
 
 class Process:
     def __init__(self, *arguments, command=COMMAND, **settings):
+        """On the backend that starts soonest, and with time to drain on any machine, by default."""
+        settings = {"backend": "numpy", "drain_seconds": PATIENCE, **settings}
         self._folder = tempfile.TemporaryDirectory()
         self._log = Path(self._folder.name, "log")
         with self._log.open("w") as log:

@@ -14,6 +14,7 @@ from tailcast.simulation.streams import PILOT_START
 
 HELD = 7001  # every call but the first range of scenarios waits while the rig holds
 DEADLY = 7002  # the process dies, as it would for want of memory
+GRACE = 3600  # seconds added to each heartbeat, so that a worker on a busy machine is not taken for dead
 
 
 class Rig:
@@ -70,6 +71,7 @@ class _Rigged(BackendProxy):
 
 if __name__ == "__main__":
     from service import cli, processes
+    from service.store import workers
 
     folder, select_backend = Path(sys.argv.pop(1)), processes.select_backend
 
@@ -77,5 +79,8 @@ if __name__ == "__main__":
         choice = select_backend()
         return choice._replace(backend=_Rigged(choice.backend, folder))
 
-    processes.select_backend = select_rigged
+    def beat_with_grace(connection, worker_id, release, timeout_seconds, beat=workers.beat):
+        beat(connection, worker_id, release, timeout_seconds + GRACE)
+
+    processes.select_backend, workers.beat = select_rigged, beat_with_grace
     cli.main()

@@ -82,7 +82,7 @@ def serving(backend, access=None, *, database_url=None, with_worker=False, **set
         stack.callback(wait_for, lambda: not server.is_busy)
         stack.callback(server.stop_taking_work)
         client = stack.enter_context(client_of(server.url))
-        client.database = database
+        client.database, client.server = database, server
         yield client
 
 

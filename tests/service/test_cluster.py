@@ -10,8 +10,8 @@ import psycopg
 import pytest
 
 import tailcast
-from tests.service.processes import Process, client_of, wait_for
-from tests.service.rigged import DEADLY, HELD, Rig
+from tests.service.processes import PATIENCE, Process, client_of, wait_for
+from tests.service.rigged import DEADLY, GRACE, HELD, Rig
 from tests.service.servers import SMALL, VARIED, ended, metric, numbers, problem, submit
 
 LARGE = VARIED | {"standalone_by": [], "method": {"scenarios": 60_000, "seed": HELD}}
@@ -20,7 +20,7 @@ LARGE = VARIED | {"standalone_by": [], "method": {"scenarios": 60_000, "seed": H
 class Cluster:
     def __init__(self, stack, url, rig):
         self._stack, self.url, self.rig = stack, url, rig
-        self.apis, self.workers = [], []
+        self.apis, self.workers, self._started_workers = [], [], []
 
     def _start(self, *arguments):
         settings = {"threads": 1, "shard_cells": 100_000, "worker_timeout_seconds": 3, "max_attempts": 2}
@@ -35,8 +35,39 @@ class Cluster:
             processes += [self._start(command) for _ in range(count - len(processes))]
         for process in self.apis + self.workers:
             process.ready()
+        self._started_workers += set(self.workers) - set(self._started_workers)
         self.client = client_of(self.apis[0].url)
-        wait_for(lambda: metric(self.client, "tailcast_workers") == len(self.workers))
+        self.wait_for(lambda: metric(self.client, "tailcast_workers") == len(self.workers))
+
+    def wait_for(self, condition, frozen=None):
+        """Meanwhile takes the grace from workers that are dead or frozen, so that their timeout runs."""
+
+        def check():
+            silent = [each for each in self._started_workers if each is frozen or each.popen.poll()]
+            ids = [each.logged("Worker")[0]["message"].split()[1] for each in silent]
+            with psycopg.connect(self.url) as connection:
+                connection.execute(
+                    f"UPDATE tailcast_workers SET alive_until = alive_until - {GRACE} "
+                    f"WHERE id = ANY(%s) AND alive_until > date_part('epoch', now()) + {GRACE / 2}",
+                    [ids],
+                )
+            return condition()
+
+        return wait_for(check, pause=0.2)
+
+    def ended(self, location):
+        self.wait_for(lambda: self.client.get(location).json().get("finished_at"))
+        return self.client.get(location).json()
+
+    def is_idle(self):
+        """A worker may still be at a task that another has finished."""
+        words = [
+            line["message"].split()[1]
+            for worker in self.workers
+            if worker.popen.poll() is None
+            for line in worker.logged(("Job ", "Shard "))
+        ]
+        return 2 * words.count("started") <= len(words)
 
     def start_held_job(self, client=None):
         """Returns once the first range is done and both workers are in the middle of another."""
@@ -69,6 +100,7 @@ def cluster(started):
     started.rig.release()
     for job in started.client.get("/v1/jobs?status=running").json()["jobs"]:  # left by a test that failed
         started.client.delete(f"/v1/jobs/{job['id']}")
+    wait_for(started.is_idle)
 
 
 @pytest.fixture(scope="module")
@@ -82,13 +114,15 @@ def test_both_passes_are_split_across_workers_and_nothing_is_pickled(cluster, un
         cluster.count("dbos.workflow_status WHERE serialization = 'portable_json'") >= 3
     )  # a job, two shards
     assert cluster.count("dbos.workflow_status WHERE serialization IS DISTINCT FROM 'portable_json'") == 0
+    counts = {"scenarios_done": 7500, "scenarios_total": 60_000}  # the first of eight shards
+    wait_for(lambda: cluster.client.get(location).json()["progress"].items() >= counts.items())
     cluster.rig.release()
     assert numbers(ended(cluster.client, location)["result"]) == undisturbed
     starts = Counter(start for _, _, start in cluster.rig.calls("computed"))
     assert starts == Counter([*range(0, 60_000, 7500), -1, -1])
     assert len(cluster.rig.processes("computed")) == 2
     assert cluster.count("tailcast_shards") == cluster.count("tailcast_blobs WHERE name LIKE 'scratch%'") == 0
-    assert client_of(cluster.workers[0].url).get("/readyz").json()["backend"] == "cpu"
+    assert client_of(cluster.workers[0].url).get("/readyz").json()["backend"] == "numpy"
 
 
 def test_200_jobs_from_20_clients_all_finish_each_once(cluster):
@@ -114,7 +148,7 @@ def test_200_jobs_from_20_clients_all_finish_each_once(cluster):
 def test_cancelling_stops_the_shards_on_every_worker(cluster):
     location = cluster.start_held_job()
     assert cluster.client.post(f"{location}/cancel").json()["status"] == "cancelled"
-    wait_for(lambda: cluster.count("dbos.workflow_status WHERE status <> 'SUCCESS'") == 0, 60)
+    wait_for(lambda: cluster.count("dbos.workflow_status WHERE status <> 'SUCCESS'") == 0)
     assert len(cluster.rig.calls("computed")) == 1
     assert cluster.count("tailcast_blobs WHERE name LIKE 'scratch%'") == 0
 
@@ -137,10 +171,7 @@ def test_a_job_outlives_a_crash_of_the_database(cluster, postgres, undisturbed):
         assert refused.headers["retry-after"]
         assert cluster.client.post("/v1/risk", json=SMALL).status_code == 200
         assert metric(cluster.client, "tailcast_database_up") == 0
-        # Until every heartbeat is stale, which must not be taken for death.
-        wait_for(
-            lambda: all(len(each.logged("The database is unavailable")) > 20 for each in cluster.workers)
-        )
+        wait_for(lambda: all(each.logged("The database is unavailable") for each in cluster.workers))
     finally:
         postgres.start()
     job = ended(cluster.client, location)
@@ -159,7 +190,7 @@ def test_a_frozen_worker_is_replaced_and_does_no_harm_when_it_thaws(cluster, und
     ):
         frozen.popen.send_signal(signal.SIGCONT)
     try:
-        wait_for(lambda: location.split("/")[-1] in str(other.logged("Job started")))
+        cluster.wait_for(lambda: location.split("/")[-1] in str(other.logged("Job started")), frozen)
     finally:
         frozen.popen.send_signal(signal.SIGCONT)
     cluster.rig.release()
@@ -170,7 +201,7 @@ def test_a_killed_workers_share_is_redone_and_no_more(cluster, undisturbed):
     location = cluster.start_held_job()
     cluster.coordinator(location).kill()
     cluster.rig.release()
-    job = ended(cluster.client, location)
+    job = cluster.ended(location)
     assert (numbers(job["result"]), job["attempts"]) == (undisturbed, 2)
     assert sorted(start for _, _, start in cluster.rig.calls("computed") if start >= 0) == list(
         range(0, 60_000, 7500)
@@ -183,7 +214,7 @@ def test_a_worker_that_is_told_to_stop_finishes_its_shard_and_hands_over_its_job
     leaving.popen.send_signal(signal.SIGTERM)
     leaving.wait_for_log("Draining")
     cluster.rig.release()
-    assert leaving.popen.wait(60) == 0
+    assert leaving.popen.wait(PATIENCE) == 0
     assert leaving.logged("Shard succeeded")[-1]["time"] >= leaving.logged("Draining")[0]["time"]
     job = ended(cluster.client, location)
     assert (numbers(job["result"]), job["attempts"]) == (undisturbed, 1)
@@ -191,7 +222,7 @@ def test_a_worker_that_is_told_to_stop_finishes_its_shard_and_hands_over_its_job
 
 def test_a_job_that_kills_workers_fails_with_the_reason(cluster):
     cluster.restore(workers=3)
-    job = ended(cluster.client, submit(cluster.client, SMALL | {"method": {"scenarios": 99, "seed": DEADLY}}))
+    job = cluster.ended(submit(cluster.client, SMALL | {"method": {"scenarios": 99, "seed": DEADLY}}))
     assert (job["status"], job["attempts"], job["error"]["type"]) == ("failed", 2, "/problems/workers-lost")
     assert "2 workers in turn died" in job["error"]["detail"]
     assert [each.popen.poll() for each in cluster.workers].count(None) == 1

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from service.analyses import RISK
 from tailcast import Limits
+from tests.service.processes import PATIENCE
 from tests.service.servers import ended, serving, submit
 
 CHECKS = [
@@ -45,6 +46,8 @@ def test_no_server_error_and_no_undocumented_answer(backend, tmp_path):
             "examples,fuzzing",
             "--max-examples",
             "10",
+            "--request-timeout",
+            str(PATIENCE),
             "--seed",
             "1",
         ]

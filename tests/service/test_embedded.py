@@ -1,9 +1,11 @@
 """`tailcast serve` on SQLite, as a real process."""
 
 import signal
+import sqlite3
+from contextlib import closing
 
 import tailcast
-from tests.service.processes import Process, client_of, wait_for
+from tests.service.processes import PATIENCE, Process, client_of, wait_for
 from tests.service.rigged import HELD, Rig
 from tests.service.servers import SMALL, VARIED, ended, numbers, submit
 
@@ -37,7 +39,9 @@ def test_jobs_survive_a_kill_and_a_drain(tmp_path, backend):
     with serve(drain_seconds=1) as cut_short:
         wait_for(lambda: len(rig.calls("held")) == 4)
         cut_short.popen.send_signal(signal.SIGTERM)
-        assert cut_short.popen.wait(30) == 0
+        assert cut_short.popen.wait(PATIENCE) == 0
+    with closing(sqlite3.connect(tmp_path / "jobs.db")) as connection:
+        assert connection.execute("SELECT status FROM tailcast_jobs").fetchall() == [("queued",)] * 3
 
     rig.release()
     with serve() as last:

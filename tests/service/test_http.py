@@ -2,16 +2,18 @@ import json
 import re
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import jsonschema
 import pytest
 
 import tailcast
+from service import processes
 from service.analyses import ANALYSES
 from service.backends import BackendProxy, WarmBackend
 from tailcast import Limits
 from tailcast.backends import BackendChoice
-from tests.service.processes import wait_for
+from tests.service.processes import PATIENCE, wait_for
 from tests.service.servers import SMALL, VARIED, metric, numbers, problem, serving
 from tests.support.books import ALL_MEASURES, loan
 
@@ -19,7 +21,7 @@ JSON = {"content-type": "application/json"}
 
 
 def begin_post(client, length, body=b""):
-    connection = socket.create_connection((client.base_url.host, client.base_url.port), timeout=30)
+    connection = socket.create_connection((client.base_url.host, client.base_url.port), timeout=PATIENCE)
     connection.sendall(
         b"POST /v1/risk HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n%s" % (length, body)
     )
@@ -84,12 +86,18 @@ def test_an_oversized_body_is_refused_whether_announced_or_chunked(backend):
         problem(client.post("/v1/risk", content=chunks, headers=JSON), 413, "document-too-large")
 
 
-def test_stalled_uploads_are_bounded_in_memory_and_in_time(backend):
-    with serving(backend, limits=Limits(max_body_bytes=1000), upload_timeout_seconds=1) as client:
-        with begin_post(client, 1000, b" " * 900) as first, begin_post(client, 1000, b" " * 900) as second:
+def test_a_stalled_upload_is_ended_and_let_go_of(backend):
+    with serving(backend, upload_timeout_seconds=1) as client, begin_post(client, 1000, b" ") as stalled:
+        assert stalled.recv(12) == b"HTTP/1.1 408"
+        assert admitted(client) == 0
+
+
+def test_stalled_uploads_are_bounded_in_memory(backend):
+    with serving(backend, limits=Limits(max_body_bytes=1000), upload_timeout_seconds=PATIENCE) as client:
+        with begin_post(client, 1000, b" " * 900), begin_post(client, 1000, b" " * 900):
             wait_for(lambda: admitted(client) == 2)
             problem(client.post("/v1/risk", content=" " * 900, headers=JSON), 503, "overloaded")
-            assert first.recv(12) == second.recv(12) == b"HTTP/1.1 408"
+        wait_for(lambda: admitted(client) == 0)
         problem(client.post("/v1/risk", content=" " * 900, headers=JSON), 400, "malformed-document")
 
 
@@ -134,7 +142,7 @@ def test_overload_is_refused_while_probes_still_answer(gated):
 def test_open_requests_of_every_kind_are_bounded(gated):
     with serving(gated, max_open_requests=1) as client, ThreadPoolExecutor() as pool:
         held = pool.submit(client.post, "/v1/risk", json=SMALL)
-        assert gated.entered.wait(30)
+        assert gated.entered.wait(PATIENCE)
         refused = client.get("/v1/jobs")
         gated.opened.set()
         problem(refused, 503, "overloaded")
@@ -142,12 +150,24 @@ def test_open_requests_of_every_kind_are_bounded(gated):
         wait_for(lambda: client.get("/v1/jobs").status_code == 200)
 
 
+def test_a_full_collection_of_garbage_waits_for_an_idle_moment(gated, monkeypatch):
+    collector = Mock(get_count=lambda: (0, 0, 1000))
+    monkeypatch.setattr(processes, "gc", collector)
+    with serving(gated) as client, ThreadPoolExecutor() as pool:
+        held = pool.submit(client.post, "/v1/risk", json=SMALL)
+        assert gated.entered.wait(PATIENCE)
+        processes._collect_if_idle(client.server, None)
+        gated.opened.set()
+        assert (held.result().status_code, collector.collect.called) == (200, False)
+        wait_for(lambda: processes._collect_if_idle(client.server, None) or collector.collect.called)
+
+
 def test_a_disconnection_stops_the_run(gated):
     with serving(gated) as client:
         body = json.dumps(SMALL).encode()
         with begin_post(client, len(body), body):
-            assert gated.entered.wait(30)
-        assert gated.stopped.wait(30)
+            assert gated.entered.wait(PATIENCE)
+        assert gated.stopped.wait(PATIENCE)
         wait_for(lambda: admitted(client) == 0)
 
 

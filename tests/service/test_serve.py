@@ -9,14 +9,22 @@ import tailcast
 from service import processes
 from service.cli import app
 from service.http.server import HttpServer
-from tests.service.processes import Process, client_of, environment, wait_for
+from tests.service.processes import PATIENCE, Process, client_of, environment, wait_for
 from tests.service.servers import VARIED, numbers
 
 KEY = "a-key-that-no-log-may-show"
 
 
 def test_a_server_logs_each_request_without_its_key_and_drains_on_sigterm(backend):
-    with Process("serve", "--port", "0", api_keys=KEY, log_level="debug") as server:
+    with Process(
+        "serve",
+        "--port",
+        "0",
+        backend="cpu",
+        upload_timeout_seconds=PATIENCE,
+        api_keys=KEY,
+        log_level="debug",
+    ) as server:
         client = client_of(server.ready().url, headers={"authorization": f"Bearer {KEY}"})
         assert client.get("/readyz").json()["reason"] == "cpu was asked for"
         assert server.logged("Backend cpu")
@@ -33,7 +41,7 @@ def test_a_server_logs_each_request_without_its_key_and_drains_on_sigterm(backen
             "/v1/risk", content=body_with_a_signal_halfway(), headers={"x-request-id": "r1"}
         )
         assert numbers(response.json()) == numbers(tailcast.run(VARIED, backend))
-        assert server.popen.wait(30) == 0
+        assert server.popen.wait(PATIENCE) == 0
         (line,) = [line for line in server.logged("Request") if line["request_id"] == "r1"]
         assert (line["path"], line["status"]) == ("/v1/risk", 200)
         assert KEY not in server.output
@@ -42,7 +50,7 @@ def test_a_server_logs_each_request_without_its_key_and_drains_on_sigterm(backen
 def test_a_gpu_demanded_and_absent_is_a_start_up_error(monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
     with Process("serve", "--port", "0", backend="gpu") as server:
-        assert server.popen.wait(120) == 1
+        assert server.popen.wait(PATIENCE) == 1
         assert "the gpu backend cannot run" in server.output
         assert "Traceback" not in server.output
 

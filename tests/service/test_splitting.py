@@ -12,6 +12,7 @@ from service.backends import BackendProxy
 from service.jobs.splitting import SplittingBackend, Subject, compute
 from service.store import arrays
 from tests.gpu import emulated_backend
+from tests.service.processes import PATIENCE
 from tests.service.servers import VARIED, numbers
 from tests.support.books import ALL_MEASURES
 
@@ -44,7 +45,7 @@ class LocalFarm:
         self.kinds.add(type(pieces[0]).__name__)
         thread = threading.Thread(target=work, daemon=True)
         thread.start()
-        thread.join(30)
+        thread.join(PATIENCE)
         return found
 
 

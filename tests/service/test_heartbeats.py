@@ -1,0 +1,27 @@
+"""When a worker takes another for dead, on a clock that the test moves."""
+
+from unittest.mock import Mock
+
+from service.jobs import worker
+from service.jobs.shift import Shift
+from service.metrics import Metrics
+from service.settings import Settings
+from service.store import workers
+from service.store.database import Database
+
+
+def test_after_an_outage_the_others_get_a_whole_timeout_to_beat_again(new_database, backend, monkeypatch):
+    database, engine, now = Database(new_database()), Mock(busy_workers=lambda: {"other"}), 0
+    database.migrate()
+    monkeypatch.setattr(worker, "monotonic", lambda: now)
+    watcher = worker.Worker(Shift(database, engine, Settings(worker_timeout_seconds=300), backend), Metrics())
+    with database.transaction() as connection:
+        workers.beat(connection, "other", "1", timeout_seconds=-1)
+    engine.requeue.return_value = 1
+
+    for now in (1000, 1100, 1200, 1290, 1310):  # the first beat ends an outage
+        watcher._beat()
+        watcher._sweep()
+        assert engine.requeue.called == (now > 1300)
+    engine.requeue.assert_called_once_with({"other"})
+    watcher.leave()
