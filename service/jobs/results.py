@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from api_schemas.explain import suggestion
 from api_schemas.jobs import Job, TableSize
 from api_schemas.results import RiskResult
+from service.analyses import RISK
 from service.errors import NoResult, NotFound
 from service.result_tables import contribution_columns
 from service.store import blobs
@@ -69,6 +70,8 @@ def find_table(job: Job, by: str | None) -> TableSize:
         raise NoResult(
             f"only a job that has succeeded has contributions, and this one's status is {job.status}"
         )
+    if not job.tables and job.analysis != RISK.name:
+        raise NotFound(f"only a risk job has tables here; this {job.analysis} job has all in its result")
     if not job.tables:
         raise NotFound("this job has no contributions; ask for them with allocate_by")
     for table in job.tables:

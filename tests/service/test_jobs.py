@@ -13,9 +13,10 @@ import pytest
 import sqlalchemy as sa
 
 import tailcast
+from service.jobs import runner
 from service.store import blobs, tables
 from service.store.tasks import Task
-from tests.service.processes import wait_for
+from tests.service.processes import PATIENCE, wait_for
 from tests.service.servers import SMALL, VARIED, Gated, ended, metric, numbers, problem, serving, submit
 from tests.support.books import loan
 
@@ -80,7 +81,9 @@ def test_a_job_gives_the_librarys_answer(api, backend):
     )
     job = ended(api, accepted.headers["location"])
     assert numbers(job["result"]) == numbers(tailcast.run(VARIED, backend))
-    assert (job["progress"], job["attempts"], job["error"]) == ({"fraction": 1}, 1, None)
+    assert accepted.json()["progress"] == {"fraction": 0, "scenarios_done": None, "scenarios_total": None}
+    assert job["progress"] == {"fraction": 1, "scenarios_done": 5000, "scenarios_total": 5000}
+    assert (job["attempts"], job["error"]) == (1, None)
     finished, expires = map(datetime.fromisoformat, [job["finished_at"], job["expires_at"]])
     assert abs(expires - finished - timedelta(hours=30)) < timedelta(seconds=1)
     assert abs(datetime.now(finished.tzinfo) - finished) < timedelta(minutes=5)
@@ -116,12 +119,14 @@ def test_a_key_gives_one_job_even_in_a_race(api):
 
 
 def test_progress_shows_and_a_cancelled_job_stops(api, closed_gate):
-    location = submit(api, SMALL | {"method": {"sampling": "plain"}})
+    location = submit(api, SMALL | {"method": {"scenarios": 3000, "sampling": "plain"}})
     wait_for(lambda: 0 < api.get(location).json()["progress"]["fraction"] < 1)
+    halfway = {"scenarios_done": 1500, "scenarios_total": 3000}
+    assert api.get(location).json()["progress"].items() >= halfway.items()
     assert api.get(location).json()["status"] == "running"
     problem(api.get(f"{location}/contributions"), 409, "no-result")
     assert api.post(f"{location}/cancel").json()["status"] == "cancelled"
-    assert closed_gate.stopped.wait(30)
+    assert closed_gate.stopped.wait(PATIENCE)
     assert ended(api, location).items() >= {"status": "cancelled", "result": None}.items()
 
 
@@ -140,9 +145,9 @@ def test_a_full_queue_refuses_and_a_job_cancelled_in_it_never_starts(api, closed
 
 def test_deleting_a_running_job_stops_it_and_leaves_nothing(api, closed_gate):
     location = submit(api, SMALL)
-    assert closed_gate.entered.wait(30)
+    assert closed_gate.entered.wait(PATIENCE)
     assert api.delete(location).status_code == 204
-    assert closed_gate.stopped.wait(30)
+    assert closed_gate.stopped.wait(PATIENCE)
     problem(api.get(location), 404, "not-found")
     problem(api.delete(location), 404, "not-found")
     assert kept_of(api, location) == []
@@ -150,11 +155,11 @@ def test_deleting_a_running_job_stops_it_and_leaves_nothing(api, closed_gate):
 
 def test_a_last_attempt_waits_to_run_alone(api, closed_gate, monkeypatch):
     submit(api, SMALL)
-    assert closed_gate.entered.wait(30)
+    assert closed_gate.entered.wait(PATIENCE)
     asked = threading.Event()
     monkeypatch.setattr(Task, "deaths", lambda *arguments: asked.set() or 2)
     suspect = submit(api, SMALL)
-    assert asked.wait(30)
+    assert asked.wait(PATIENCE)
     time.sleep(0.3)  # long enough to start, were it allowed to
     assert api.get(suspect).json()["status"] == "queued"
     closed_gate.opened.set()
@@ -165,6 +170,29 @@ def test_a_failure_lives_in_the_job(api, gate, monkeypatch):
     monkeypatch.setattr(gate, "simulate", lambda *arguments: 1 / 0)
     job = ended(api, submit(api, SMALL))
     assert (job["status"], job["error"]["type"], job["attempts"]) == ("failed", "/problems/internal-error", 1)
+
+
+def test_a_want_of_memory_outside_the_analysis_is_named(api, monkeypatch):
+    monkeypatch.setattr(runner, "success", lambda result: bytearray(2**62))
+    error = ended(api, submit(api, SMALL))["error"]
+    assert (error["type"], error["errors"][0]["pointer"]) == ("/problems/limit-exceeded", "#/request")
+    assert "ran out of memory" in error["detail"]
+
+
+def test_an_analytic_job_counts_no_scenarios(api):
+    job = ended(api, submit(api, SMALL | {"method": {"kind": "normal"}}))
+    assert job["progress"] == {"fraction": 1, "scenarios_done": None, "scenarios_total": None}
+
+
+def test_another_analysis_counts_no_scenarios_and_says_where_its_contributions_are(api):
+    body = {"analysis": "what-if", "request": {"base": SMALL, "add": [loan("new")]}}
+    location = api.post("/v1/jobs", json=body).headers["location"]
+    assert ended(api, location)["progress"] == {
+        "fraction": 1,
+        "scenarios_done": None,
+        "scenarios_total": None,
+    }
+    assert "in its result" in problem(api.get(f"{location}/contributions"), 404, "not-found")["detail"]
 
 
 def test_an_expired_job_is_deleted_with_its_key(api):

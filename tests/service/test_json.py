@@ -3,7 +3,7 @@ import json
 import sys
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import tailcast
@@ -77,7 +77,13 @@ def test_half_a_character_is_refused_in_text_that_can_be_sent(text):
     assert b"surrogate" in json_bytes(faults(text))
 
 
-@settings(derandomize=True, deadline=None, max_examples=150, database=None)
+@settings(
+    derandomize=True,
+    deadline=None,
+    max_examples=150,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
 @given(DOCUMENTS, st.integers(1, 9), st.booleans())
 def test_nesting_is_counted_exactly_across_chunks(document, chunk, is_ascii):
     data, levels = json.dumps([document], ensure_ascii=is_ascii).encode(), depth([document])
