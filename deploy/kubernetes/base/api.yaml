@@ -23,8 +23,8 @@ spec:
           env:
             - name: TAILCAST_API_KEYS_FILE
               value: /etc/tailcast/api-keys
-            - name: TAILCAST_MAX_BODY_BYTES # what the memory limit can bear
-              value: "200000000"
+            - name: TAILCAST_MAX_BODY_BYTES # two such bodies at once fit the memory limit
+              value: "120000000"
           resources:
             requests: {cpu: "2", memory: 4Gi}
             limits: {cpu: "2", memory: 8Gi}
