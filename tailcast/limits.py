@@ -20,9 +20,7 @@ class Limits:
     max_cells: int = 10**13  # (positions + factors) x scenarios
     max_standalone_cells: int = 2 * 10**9  # stand-alone groups x scenarios, each of which is sorted
     max_analytic_cells: int = 10**10  # obligors' states x nodes x points of each conditional law
-    max_optimize_cells: int = (
-        15 * 10**7
-    )  # groups' losses other than 0, over all scenarios; 8 to 12 bytes each
+    max_optimize_cells: int = 15 * 10**7  # groups x scenarios; a sparse group counts for less
     max_cache_bytes: int = 2**29  # of what-if's bases
 
     def __post_init__(self) -> None:

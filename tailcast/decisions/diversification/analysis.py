@@ -30,6 +30,7 @@ _MOST_CELLS = 1.5e9  # a few seconds of convolution; beyond it the lattice is ma
 _MOST_POINTS = 2**22
 _PASSES = 8  # over a sum's points, apart from the convolution and the measures
 _ROUNDING = 1e-9
+_TABLES = 1e-5  # the relative error of the curves that a law may come from
 _COARSE = 0.01
 
 
@@ -51,7 +52,8 @@ def diversification(
             laws = replica.laws(Work(session.backend.arrays, session.limits, session.stage()))
         unit = _affordable_unit(laws, count, len(wanted))
         rougher = [Lattice.of(*law, unit) for law in laws.rougher]
-        if unit > laws.unit:
+        is_exact = laws.is_on_lattice and unit == laws.unit
+        if not is_exact:
             rougher.append(Lattice.of(*laws.law, 2 * unit))
         stds = [_std(law) for law in (laws.law, *laws.rougher, laws.law)]
         values, *others = (
@@ -59,6 +61,9 @@ def diversification(
             for lattice, std in zip([Lattice.of(*laws.law, unit), *rougher], stds, strict=False)
         )
     errors = np.max([0 * values, *(np.abs(other - values) for other in others)], axis=0)
+    # Two lattices can agree on a quantile by chance, and each may be a step off.
+    jumps = [isinstance(each, measures.ValueAtRisk | measures.TailConditionalExpectation) for each in wanted]
+    errors += (not is_exact) * (unit * np.array(jumps)[:, None] + _TABLES * np.abs(values))
     curves = [_curve(*each, stds[0]) for each in zip(wanted, values, errors, strict=True)]
     run = Run(
         backend="",

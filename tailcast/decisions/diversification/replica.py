@@ -1,4 +1,4 @@
-"""The law of one replica, from the Fourier method."""
+"""The law of one replica: from the Fourier method or, for one obligor with curves, from a fine grid."""
 
 from typing import Any, NamedTuple
 
@@ -8,15 +8,21 @@ from api_schemas.faults import Fault
 from api_schemas.methods import Fourier
 from api_schemas.model.copulas import CreditRiskPlus, DiscreteStates, GaussianCopula
 from api_schemas.positions.market import Quadratic
+from api_schemas.results import ResultWarning
 from api_schemas.risk import RiskRequest
+from tailcast.analytic.lattice import round_unit
 from tailcast.analytic.pools import pool_book
 from tailcast.analytic.solver import Solver
 from tailcast.analytic.work import Work
 from tailcast.arrays import Floats
+from tailcast.decisions.diversification.single_name import law_on_grid
 from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
 from tailcast.model.groups import labels_of
 from tailcast.model.portfolio import compile_portfolio
+from tailcast.simulation.book import ABSENT
+
+_CELLS, _POINTS, _MOST_TERMS = 2**14, 2**14, 500
 
 
 class Atoms(NamedTuple):
@@ -29,6 +35,7 @@ class Laws(NamedTuple):
     rougher: list[Atoms]  # by a coarser integral and on a coarser lattice, where those are not exact
     unit: float
     nodes: int | None
+    is_on_lattice: bool
 
 
 class Replica:
@@ -45,12 +52,25 @@ class Replica:
         if _is_one_name(request):
             self.warnings = [each for each in self.warnings if each.code != "no_loadings"]
             portfolio = compile_portfolio(_without_factors(request), limits)
+        curves = portfolio.book.terms.curve
+        has_curves = bool((curves != ABSENT).any())
+        self._is_gridded = has_curves and portfolio is not self.portfolio and len(curves) <= _MOST_TERMS
+        if has_curves and not self._is_gridded:
+            message = (
+                "In this book, values that vary smoothly are taken at a few dozen points, and random LGDs at "
+                "eight. `errors` leave that out, and a property may fail for it alone."
+            )
+            self.warnings = [*self.warnings, ResultWarning(code="coarse_curves", message=message)]
         self._book = pool_book(portfolio)
         if self._book.direct.amount.size:
             detail = "in a book of several obligors each needs risk of its own; lower any loading of 1"
             raise InvalidRequest([Fault.at("positions", detail=detail)])
 
     def laws(self, work: Work) -> Laws:
+        if self._is_gridded:
+            fine, *rough = (Atoms(*law_on_grid(self._book.portfolio, _CELLS // fewer)) for fewer in (1, 4, 6))
+            span = float(np.ptp(fine.losses)) or 1.0
+            return Laws(fine, rough, round_unit(span / _POINTS), None, False)
         solver = Solver(self._method, self._wanted, self._book, work)
         solved = solver.solve()
         law, *copies = solved.solution.laws
@@ -58,7 +78,9 @@ class Replica:
             solved.coarser.laws[:1] if solved.coarser else []
         )
         first, *others = (Atoms(each.highs, np.diff(each.tails)) for each in (law, *rougher))
-        return Laws(first, others, solved.loss_unit or 1.0, solved.solution.node_count)
+        return Laws(
+            first, others, solved.loss_unit or 1.0, solved.solution.node_count, solved.coarser is None
+        )
 
 
 def _is_one_name(request: RiskRequest) -> bool:

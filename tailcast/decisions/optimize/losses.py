@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from api_schemas import measures
-from tailcast.arrays import HOST, Floats, starts_of
+from tailcast.arrays import HOST, Array, Floats, starts_of
 from tailcast.limits import Limits
 from tailcast.measures.distortions import distortion_of
 from tailcast.model.groups import Grouping
@@ -47,7 +47,7 @@ class GroupLosses:
             (min(groups, limits.max_optimize_cells // count), count)
         )  # untouched rows cost nothing
         self._constants, self._is_dense = np.zeros(groups), np.zeros(groups, bool)
-        places, values, cells = [], list[Floats](), 0
+        places, values, cells = list[Array](), list[Array](), 0
         for group, members in enumerate(grouping.members()):
             book, watch = (
                 portfolio.book.select(members),
@@ -66,9 +66,10 @@ class GroupLosses:
         weights = np.ones(count) if drawn.weights is None else to_host(drawn.weights)
         self.probabilities: Floats = weights / weights.sum()
         self._dense = dense[: self._is_dense.sum()]
-        starts = starts_of(np.array(list(map(len, places)))).astype(np.int32 if cells < 2**31 else np.int64)
-        listed_losses: Floats = np.concatenate(values)
-        self._sparse = sparse.csr_array((listed_losses, np.concatenate(places), starts), (groups, count))
+        starts: Array = starts_of(np.array(list(map(len, places)))).astype(
+            np.int32 if cells < 2**31 else np.int64
+        )
+        self._sparse = sparse.csr_array((np.hstack(values), np.hstack(places), starts), (groups, count))
 
     def of(self, sizes: Floats) -> Floats:
         """The book's loss in each scenario."""

@@ -13,7 +13,7 @@ from tailcast.arrays import Floats
 from tailcast.decisions.optimize.programme import Programme
 from tailcast.simulation.backend import Progress
 
-_MOST_CUTS, _MOST_WORK = 3000, 8 * 10**9
+_MOST_CUTS, _MOST_WORK = 3000, 15 * 10**9
 _IDLE_SOLVES = 60
 _LEAST_STEP, _FIRST_STEP = 0.02, 0.2
 _NO_RISK = 1e-6  # of the first sizes' gross contributions

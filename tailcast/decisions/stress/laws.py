@@ -84,7 +84,7 @@ class FactorLaw:
 
     def below(self, x: Floats) -> Floats:
         """That standard variable's distribution function."""
-        return special.ndtr(x) if self.dof is None else special.stdtr(self.dof, x)
+        return np.asarray(special.ndtr(x) if self.dof is None else special.stdtr(self.dof, x), float)
 
     def score_of(self, x: Floats) -> Floats:
         return x if self.dof is None else score_of_student(self.dof, x)

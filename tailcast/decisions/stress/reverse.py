@@ -97,13 +97,14 @@ def _nearest(excess: Callable[[Floats], float], directions: list[Floats], farthe
     points = [point for _, point in starts[:_POLISHED]]
     for point in points[:]:
         polished = optimize.minimize(
-            lambda z: z @ z / 2,
+            _half_square,
             point,
-            jac=lambda z: z,
+            jac=True,
             method="SLSQP",
-            bounds=[(-farthest, farthest)] * len(point),
+            bounds=optimize.Bounds(-farthest, farthest),
             constraints=optimize.NonlinearConstraint(lambda z: [excess(z) / scale], 0, np.inf),
-            options={"maxiter": _STEPS, "ftol": 1e-10},
+            tol=1e-10,
+            options={"maxiter": _STEPS},
         )
         points.append(polished.x)
     reached = [
@@ -112,6 +113,11 @@ def _nearest(excess: Callable[[Floats], float], directions: list[Floats], farthe
         if np.linalg.norm(point) <= farthest * (1 + 1e-9) and excess(point) >= -1e-7 * scale
     ]
     return min(reached, key=lambda point: float(point @ point), default=None)
+
+
+def _half_square(point: Floats) -> tuple[float, Floats]:
+    """With its gradient."""
+    return float(point @ point) / 2, point.copy()
 
 
 def tail_moves(simulation: Simulation, progress: Progress) -> Iterator[TailMoves]:

@@ -19,6 +19,8 @@ from tailcast.decisions.books import Chooser
 from tailcast.errors import InvalidRequest
 from tailcast.model.dependence.elliptical import Elliptical
 
+_LARGEST_HAZARD = 10.0  # as a request may state
+
 
 def factor_places(names: Sequence[str], factors: list[str], *path: str | int) -> Ints:
     place = {name: index for index, name in enumerate(factors)}
@@ -102,7 +104,11 @@ def _shocked(position: Any, of_pd: float, of_lgd: float, horizon_years: float) -
         if pd is None:
             pd = -math.expm1(-hazard * min(position.maturity_years, horizon_years))
         if lgd != position.lgd:
-            update |= {"annual_spread": hazard * position.lgd, "annual_hazard_rate": None}
+            implied = hazard * position.lgd / lgd if lgd else hazard
+            update |= {
+                "annual_spread": None,
+                "annual_hazard_rate": min(implied, max(hazard, _LARGEST_HAZARD)),
+            }
     if pd is not None:
         update["pd"] = min(pd * of_pd, 1.0)
     shocked: BasePosition = position.model_copy(update=update)

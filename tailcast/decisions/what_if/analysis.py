@@ -52,7 +52,7 @@ def what_if(
         if isinstance(method, MonteCarlo):
             kept = drawn or draw_base(base, most, session.backend, session.stage(_BASE_COST))
             BASES.keep(kept, limits.max_cache_bytes)
-            before = kept.side._replace(result=kept.side.result.model_copy())
+            before = kept.side
 
             def compared(traded: Traded) -> Compared:
                 return compare(kept, traded, traded is main, session)
@@ -69,9 +69,10 @@ def what_if(
         candidates = _ranked(request.candidates, others, compared)
         if most:
             BASES.keep(kept, limits.max_cache_bytes)  # again, since it may now hold more factors
+    earlier = found.before.result.model_copy(deep=True)  # the caller's own, and not the cache's
     return WhatIfResult(
-        before=found.before.result,
-        after=found.after.result,
+        before=earlier,
+        after=earlier if main.is_empty else found.after.result,
         change=trade_change(found.before, found.after, found.effects, request.expected_return),
         candidates=candidates,
         base_cached=is_cached,

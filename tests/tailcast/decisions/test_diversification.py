@@ -90,6 +90,13 @@ def test_a_normal_position_grows_with_the_root(backend):
     assert plain.gaussian_diversification.holds
 
 
+def test_a_random_lgd(backend):
+    base = {"positions": [loan(1, 10, 0.04, 0.5, lgd_std=12**-0.5)], "measures": [ES, ES | {"kind": "var"}]}
+    curves = tailcast.diversification({"base": base, "replicas": 2}, backend).measures
+    for curve, exact in zip(curves, [8.75 - 0.2, 7.5 - 0.2], strict=True):  # the LGD is uniform
+        assert abs(curve.values[0] - exact) <= curve.errors[0] < 0.5
+
+
 def test_a_power_tail_is_refused():
     base = {"positions": [linear("p", 1, "x", marginal={"kind": "student_t", "dof": 4})]}
     assert "empirical marginal" in faults_of(tailcast.diversification, {"base": base})["#/base/positions"]
