@@ -58,11 +58,19 @@ class ByKind:
         return core_schema.tagged_union_schema(choices, kind)
 
 
+class LongList(list[Any]):
+    """Is freed in pieces. In one call, a million positions would hold up every thread for a second."""
+
+    def __del__(self) -> None:
+        while self:
+            del self[-_CHUNK:]
+
+
 def in_chunks(items: Any, validate: ValidatorFunctionWrapHandler) -> Any:
     """Validates a long list so that other threads get their turn, and a million faults are not collected."""
     if not isinstance(items, list) or len(items) <= _CHUNK:
         return validate(items)
-    done: list[Any] = []
+    done = LongList()
     for start in range(0, len(items), _CHUNK):
         chunk = items[start : start + _CHUNK]
         try:

@@ -19,6 +19,7 @@ from service.http.analysis_routes import analysis_routes
 from service.http.job_routes import job_routes
 from service.http.observation import Observation
 from service.http.openapi import openapi_document
+from service.http.parameters import refuse_unknown_parameters
 from service.http.portfolio_routes import portfolio_routes
 from service.http.probe_routes import probe_routes
 from service.http.responses import problem_response
@@ -52,6 +53,7 @@ def create_api(
     async def admit(request: Request) -> AsyncIterator[None]:
         nonlocal open_requests
         access.check(request.method, request.headers)
+        refuse_unknown_parameters(request)
         if open_requests >= settings.max_open_requests:
             raise Overloaded(f"{open_requests} requests are open; try again shortly")
         open_requests += 1

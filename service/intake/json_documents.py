@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from api_schemas.base import LongList
 from api_schemas.faults import Fault
 from service.errors import DocumentTooLarge, MalformedDocument
 from tailcast.errors import InvalidRequest, LimitExceeded
@@ -19,7 +20,7 @@ from tailcast.limits import Limits
 
 _CHUNK_BYTES = 2**20
 _MOST_DIGITS = 100
-_FREED_AT_ONCE = 2000  # items of a list
+_LONG = 2000  # items of a list
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _STEPS = np.zeros(256, np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
@@ -135,19 +136,11 @@ class _AmbiguousObject(dict[str, Any]):
     repeated: str
 
 
-class _LongList(list[Any]):
-    """Is freed in pieces. In one call, a million positions would hold up every thread for a second."""
-
-    def __del__(self) -> None:
-        while self:
-            del self[-_FREED_AT_ONCE:]
-
-
 def _with_long_lists(value: Any) -> Any:
     if isinstance(value, dict):
         for name, member in value.items():
             value[name] = _with_long_lists(member)
-    return _LongList(value) if isinstance(value, list) and len(value) > _FREED_AT_ONCE else value
+    return LongList(value) if isinstance(value, list) and len(value) > _LONG else value
 
 
 class _Parser:
@@ -197,7 +190,7 @@ def _is_sound(value: Any) -> bool:
     kind = type(value)
     if kind is dict:
         return _is_sound("".join(value)) and all(map(_is_sound, value.values()))
-    if kind is list or kind is _LongList:
+    if kind is list or kind is LongList:
         return all(map(_is_sound, value))
     if kind is str:
         return value.isascii() or not _SURROGATE.search(value)

@@ -25,7 +25,8 @@ class Grouping:
 
     @classmethod
     def of(cls, labels: Sequence[str | None]) -> "Grouping":
-        keys = list(dict.fromkeys(labels))
+        # Generators, unlike lists, let other threads run while a million labels are hashed.
+        keys = list(dict.fromkeys(label for label in labels))
         if len(keys) == len(labels):
             return cls(keys, np.arange(len(keys)))
         place = dict(zip(keys, range(len(keys)), strict=True))
@@ -46,7 +47,7 @@ def groupings_of(request: RiskRequest) -> dict[str, Grouping]:
     """Also checks the ids and the tags' names."""
     positions = request.positions
     ids = [position.id for position in positions]
-    if len(set(ids)) < len(ids):
+    if len({name for name in ids}) < len(ids):  # noqa: C416 (other threads run meanwhile)
         raise InvalidRequest(_repeated_ids(ids))
     tags = dict.fromkeys(chain.from_iterable(position.tags or () for position in positions))
     if any(name in tags for name in _RESERVED):

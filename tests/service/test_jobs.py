@@ -213,6 +213,9 @@ def test_a_list_keeps_its_place_while_jobs_arrive(api):
     assert "result" not in first["jobs"][0]
     assert api.get("/v1/jobs?status=running").json() == {"jobs": [], "next_cursor": None}
     problem(api.get("/v1/jobs?status=done"), 400, "bad-parameter")
+    misspelt = api.get("/v1/jobs?stauts=failed")
+    problem(misspelt, 400, "bad-parameter")
+    assert "did you mean 'status'?" in misspelt.json()["detail"]
 
 
 def test_polling_need_not_read_a_large_result(api, long_job, monkeypatch):
