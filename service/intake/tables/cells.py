@@ -1,7 +1,7 @@
 """What every format is read into: columns of cells, before a header is known."""
 
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -83,4 +83,5 @@ class Grid:
     lengths: Ints | None = None  # of each row of delimited text
     headers: list[str] | None = None  # where the format states them; the cells then begin at row 2
     merged: Sequence[tuple[int, int, int]] = ()  # the column, first row and last row of merged cells
-    percent_rows: Callable[[int], list[int]] | None = None  # where a column shows 0.012 as 1.2%
+    formats: Sequence[str] = ()  # the number formats in a workbook
+    rows_by_format: Callable[[int, Collection[str]], dict[str, list[int]]] | None = None  # in a column

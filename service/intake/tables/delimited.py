@@ -42,6 +42,8 @@ def read_delimited(file: File, limits: Limits, is_known: HeaderTest | None) -> G
     del text
     rows = _parse(file, data, separator, limits)
     offsets, cells = rows.offsets.to_numpy(), tidy(rows.values)
+    if b'="' in data:  # ="0017" is how an export keeps a spreadsheet from dropping the zeros
+        cells = tidy(pc.replace_substring_regex(cells, r'^="([^"]*)"$', r"\1"))
     starts, lengths = offsets[:-1], np.diff(offsets)
     columns = [
         Cells(cells.take(pa.array(starts + index, mask=lengths <= index)))

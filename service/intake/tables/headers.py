@@ -8,17 +8,25 @@ from service.intake.tables.notation import CURRENCY
 
 _SCALES = {
     **dict.fromkeys(["%", "pct", "percent", "percentage", "per cent"], -2),
-    **dict.fromkeys(["‰", "permille", "per mille"], -3),
-    **dict.fromkeys(["bp", "bps", "basis points"], -4),
+    **dict.fromkeys(
+        ["prozent", "pour cent", "pourcent", "pourcentage", "procent", "percento", "por ciento"], -2
+    ),
+    **dict.fromkeys(["‰", "permille", "per mille", "promille", "pour mille"], -3),
+    **dict.fromkeys(["bp", "bps", "basis points", "basis point", "basispunkte", "points de base", "pdb"], -4),
 }
 _SCALE = re.compile(rf"%|‰|(?<![a-z])(?:{'|'.join(word for word in _SCALES if word[0].isalpha())})(?![a-z])")
 _MULTIPLE = r"(?:k|m|mm|mn|mio|bn|thousands?|millions?|billions?|'?000s?)"
 _MONEY = rf"(?:{_MULTIPLE}[ _]?)?(?:{CURRENCY})(?:[ _]?{_MULTIPLE})?|{_MULTIPLE}"
-_UNIT = rf"(?:in[ _])?(?:{_SCALE.pattern}|{_MONEY})"
+_UNIT = rf"(?:[ie]n[ _])?(?:{_SCALE.pattern}|{_MONEY})"
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
 _SUFFIXED = re.compile(rf"(.+?)(?:[ _,/-]+|(?=[%‰$€£¥]))({_UNIT})", re.IGNORECASE)
 _UNIT_ALONE = re.compile(
     rf"[(\[].*[)\]]|{_UNIT}|years?|fraction|decimal|ratio|amount|text|units?|-", re.IGNORECASE
+)
+MEAN_WORDS = r"average|avg|mean|mittelwert|durchschnitt|moyenne"
+TOTAL_WORDS = (
+    r"(grand |sub[- ]?|sous[- ])?totals?|totale|totaal|totaux|sum|summe|somme|suma|(ins)?gesamt\w*"
+    rf"|zwischensumme|ergebnis|overall|all|portfolio|{MEAN_WORDS}"
 )
 _LONGEST = 200  # a longer header is a sentence, and the patterns above need not search it
 
@@ -31,6 +39,12 @@ def key_of(text: str) -> str:
 def folded(text: str) -> str:
     """Equal for labels that differ only in case and spacing. AA+ is not AA-."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def exponent_of(unit: str) -> int:
+    """Of the power of ten that the unit stands for: -2 for percent."""
+    found = _SCALE.search(unit.lower())
+    return _SCALES[found[0]] if found else 0
 
 
 def is_unit(text: str) -> bool:
@@ -54,6 +68,4 @@ class Heading:
 
     @property
     def exponent(self) -> int:
-        """Of the power of ten that the unit stands for: -2 for percent."""
-        found = _SCALE.search(self.unit.lower())
-        return _SCALES[found[0]] if found else 0
+        return exponent_of(self.unit)

@@ -1,18 +1,23 @@
 """Finds the table in a file: its header, its rows, and what stands round them."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from api_schemas.faults import MAX_FAULTS
 from api_schemas.files import FileFault
 from service.intake.files import File
 from service.intake.json_documents import check_size
-from service.intake.tables.cells import Cells, Grid, HeaderTest, Mask, letter_of
+from service.intake.tables.cells import Cells, Grid, HeaderTest, Mask, letter_of, mask_of
 from service.intake.tables.delimited import read_delimited
-from service.intake.tables.headers import is_unit
+from service.intake.tables.formats import is_percent, padded_width
+from service.intake.tables.headers import TOTAL_WORDS, folded, is_unit
 from service.intake.tables.notation import is_number
 from service.intake.tables.parquet import read_parquet
 from service.intake.tables.workbooks import read_workbook
@@ -20,6 +25,11 @@ from tailcast.arrays import Ints
 from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
 
+_Meaning = TypeVar("_Meaning")
+_RECORD_NUMBERS = 3  # a title has fewer
+_SUMMARY_ROWS = 2
+_TOTAL = re.compile(rf"(weighted )?({TOTAL_WORDS})\b", re.IGNORECASE)
+_NOTE = re.compile(r"(sources?|notes?|quellen?|hinweis|anmerkung|remarque) ?: \S", re.IGNORECASE)
 _HEAD_ROWS = 100  # that are searched for the header, and for remarks at the foot
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "this is an old xls workbook, or one with a password; save it as xlsx without one",
@@ -33,11 +43,36 @@ class Column:
     header: str  # empty if it has none
     letter: str
     cells: Cells
-    shown_as_percent: Callable[[], Mask]  # the cells whose stored 0.012 a workbook shows as 1.2%
+    formats: Sequence[str]  # the number formats in the whole workbook
+    find_formats: Callable[[Collection[str]], dict[str, Ints]]  # the cells that have each of these
 
     @property
     def label(self) -> str:
         return self.header or self.letter
+
+    @cached_property
+    def shown(self) -> pa.Array:
+        """Every cell as text, with the leading zeros that a workbook shows."""
+        shown = self.cells.shown
+        for width, where in self.formatted(padded_width).items():
+            is_padded = pa.array(where & mask_of(pc.utf8_is_digit(shown)))
+            shown = pc.if_else(is_padded, pc.utf8_lpad(shown, width, "0"), shown)
+        return shown
+
+    def formatted(self, meaning: Callable[[str], _Meaning | None]) -> dict[_Meaning, Mask]:
+        """The stored numbers by what their format means. Without such a format, nothing is searched."""
+        meanings = {code: meant for code in set(self.formats) if (meant := meaning(code))}
+        if not meanings or self.cells.stored is None or (is_text := np.isnan(self.cells.stored)).all():
+            return {}
+        found: dict[_Meaning, Mask] = {}
+        for code, rows in self.find_formats(meanings).items():
+            if (rows := rows[~is_text[rows]]).size:
+                found.setdefault(meanings[code], np.zeros(len(is_text), bool))[rows] = True
+        return found
+
+    def shown_as_percent(self) -> Mask:
+        """The cells whose stored 0.012 a workbook shows as 1.2%."""
+        return self.formatted(is_percent).get(True, np.zeros(len(self.cells), bool))
 
 
 @dataclass(frozen=True)
@@ -73,23 +108,27 @@ def read_table(file: File, limits: Limits, is_known: HeaderTest | None = None) -
     if grid.headers is not None:
         headers, header_row, first_number = [header.strip() for header in grid.headers], 1, 2
     else:
-        headers, header, rows = _split_header(grid, rows, is_known, notes)
+        headers, header, rows = _split_header(file, grid, rows, is_known, notes)
         header_row, first_number = None if header is None else header + 1, 1
         rows = _without_remarks(grid, rows, filled, notes)
         if not rows.size:
             raise file.refusal("there are no rows under the header; add at least one", header_row)
-        if header is not None:
+        if header is not None and _lacks_corner(grid, headers, header, rows):
+            headers = ["", *headers[:-1]]
+        elif header is not None:
             InvalidRequest.raise_if_any(_overlong_rows(file, grid, header, rows))
 
-    def shown_as_percent(index: int) -> Mask:
-        return np.isin(rows, grid.percent_rows(index) if grid.percent_rows else [])
+    def find_formats(index: int, codes: Collection[str]) -> dict[str, Ints]:
+        found = grid.rows_by_format(index, codes) if grid.rows_by_format else {}
+        return {code: np.flatnonzero(np.isin(rows, places)) for code, places in found.items()}
 
     columns = [
         Column(
             " ".join(header.split()),
             letter_of(index),
             cells.take(_sources(grid, index, rows)),
-            partial(shown_as_percent, index),
+            grid.formats,
+            partial(find_formats, index),
         )
         for index, (header, cells) in enumerate(zip(headers, grid.columns, strict=True))
         if header or cells.is_filled[rows].any()
@@ -126,13 +165,19 @@ def _texts(grid: Grid, rows: Ints) -> list[list[str]]:
 
 
 def _split_header(
-    grid: Grid, rows: Ints, is_known: HeaderTest | None, notes: list[str]
+    file: File, grid: Grid, rows: Ints, is_known: HeaderTest | None, notes: list[str]
 ) -> tuple[list[str], int | None, Ints]:
     """The headers, their row, and the rows under them."""
     head = _texts(grid, rows[:_HEAD_ROWS])
     place = _find_header(head, is_known)
     if place is None:
         return [""] * len(grid.columns), None, rows
+    if is_known and (stray := _record_above(head, place, is_known)) is not None:
+        detail = (
+            f"this looks like a row of data, but the header is row {rows[place] + 1}; "
+            "keep one table, with one header above all its rows"
+        )
+        raise file.refusal(detail, int(rows[stray]) + 1)
     if place:
         notes.append(f"The header is row {rows[place] + 1}; what stands above it was passed over.")
     headers, below = head[place], head[place + 1] if place + 2 < len(head) else []
@@ -160,11 +205,48 @@ def _find_header(head: list[list[str]], is_known: HeaderTest | None) -> int | No
         return first_number - 1 if first_number else None
     # A matrix's header may lack its corner, and then it does not begin where the rows do.
     left = min(row.index(texts[0]) for row, texts in zip(head, filled, strict=True) if len(texts) >= usual)
-    return next(place for place, row in enumerate(head) if widths[place] + (not row[left]) >= usual)
+    names = {folded(row[left]) for row, width in zip(head, widths, strict=True) if width >= usual}
+    return next(
+        place
+        for place, row in enumerate(head)
+        if widths[place] + (not row[left] or names <= set(map(folded, row))) >= usual
+    )
+
+
+def _record_above(head: list[list[str]], place: int, is_known: HeaderTest) -> int | None:
+    """A row of an earlier table, or one that sorting put above the header, would be lost as a title."""
+
+    def pattern(row: list[str]) -> list[bool | None]:
+        return [is_number(text) if text else None for text in row]
+
+    below = [pattern(row) for row in head[place + 1 :]]
+    records = [
+        index
+        for index, row in enumerate(head[:place])
+        if pattern(row).count(True) >= _RECORD_NUMBERS
+        and (pattern(row) in below or (index and sum(map(is_known, head[index - 1])) >= _RECORD_NUMBERS))
+    ]
+    if len(records) <= _SUMMARY_ROWS:
+        records = [index for index in records if not _is_summary(head[index])]
+    return records[0] if records else None
+
+
+def _is_summary(row: list[str]) -> bool:
+    """Totals, or the numbers of the columns."""
+    texts = [text for text in row if text]
+    return bool(_TOTAL.match(texts[0])) or all(map(str.isdigit, texts))
+
+
+def _lacks_corner(grid: Grid, headers: list[str], header: int, rows: Ints) -> bool:
+    """R writes a matrix without a cell above the names of its rows."""
+    if grid.lengths is None or not grid.lengths[header] == len(headers) - 1 >= len(rows):
+        return False
+    names = set(map(folded, grid.columns[0].texts(rows)))
+    return bool(headers[0]) and names <= set(map(folded, headers[:-1]))
 
 
 def _without_remarks(grid: Grid, rows: Ints, filled: Ints, notes: list[str]) -> Ints:
-    """Drops lines of one cell that begin with #, and words that stand apart under the table."""
+    """Drops lines of one cell that begin with #, and remarks under the table."""
     is_lone = filled[rows] == 1
     if is_lone.all() or not is_lone.any():
         return rows
@@ -174,6 +256,7 @@ def _without_remarks(grid: Grid, rows: Ints, filled: Ints, notes: list[str]) -> 
         place
         for place, text in zip(lone.tolist(), map("".join, _texts(grid, rows[lone])), strict=True)
         if text.startswith("# ")
+        or (place > last and _NOTE.match(text))
         or (place > last and rows[place] - rows[last] > place - last and " " in text and not is_number(text))
     ]
     if remarks:

@@ -16,6 +16,7 @@ from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
 
 _SAMPLE_ROWS = 20
+_SUMS = ("total", "sum", "summe", "somme", "check")  # heads a last column that adds up each row
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,8 @@ def _split(table: Table) -> tuple[Column, list[Column]]:
         wordy, key=lambda each: len(names & set(map(folded, samples[each]))), default=table.columns[0]
     )
     labels = set(map(folded, corner.cells.texts(np.arange(len(table.rows)))))
-    remarks = {column for column in wordy if folded(column.header) not in labels}
+    sums = [column for column in table.columns[-1:] if folded(column.header) in _SUMS]
+    remarks = {column for column in (*wordy, *sums) if folded(column.header) not in labels}
     return corner, [column for column in table.columns if column is not corner and column not in remarks]
 
 

@@ -22,20 +22,36 @@ _CODES = (
 )
 _SIGNS = r"(?:US|AU|CA|HK|NZ|MX|NT|[ACRS])?\$|[£¥€₩₪₫₦₱₴₹₺₽฿円元]"
 CURRENCY = rf"{_SIGNS}|{_CODES.replace(' ', '|')}|kr\.?|zł|Kč|Ft|S?Fr\.|Rs\.?"
-_SAME_CURRENCY = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD", "¥": "JPY", "₹": "INR"}
+_SAME_CURRENCY = {
+    **{"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD", "¥": "JPY", "₹": "INR", "FR.": "CHF", "SFR.": "CHF"},
+    **{"A$": "AUD", "AU$": "AUD", "C$": "CAD", "CA$": "CAD", "HK$": "HKD", "NZ$": "NZD", "S$": "SGD"},
+    **{
+        "MX$": "MXN",
+        "NT$": "TWD",
+        "R$": "BRL",
+        "ZŁ": "PLN",
+        "KČ": "CZK",
+        "FT": "HUF",
+        "KR.": "KR",
+        "RS.": "RS",
+    },
+}
+# How the accounting format shows zero. A dash without a currency is no value.
+ACCOUNTING_ZERO = rf"(?i)^(?:(?:{CURRENCY}) *[-\x{{2013}}]|[-\x{{2013}}] *(?:{CURRENCY}))$"
 _EXPONENTS = {"%": -2, "‰": -3, "bp": -4, "bps": -4}
 _MARKS = rf"(?:[-+() %‰]|bps?|{CURRENCY})*"
 _MARK = re.compile(rf"[-+()%‰]|bps?|{CURRENCY}", re.IGNORECASE)
 _NUMBER = re.compile(
     rf"'?(?P<before>{_MARKS})(?P<digits>[.,]?[09](?:[09.,' ]*[09])?[.,]?)"
-    rf"(?:e(?P<power>[-+]?[09]{{1,3}}))?(?P<after>{_MARKS})",
+    # In 250,- the dash stands for no cents, and is no minus sign.
+    rf"(?:e(?P<power>[-+]?[09]{{1,3}})|(?<=[.,])--?)?(?P<after>{_MARKS})",
     re.IGNORECASE,
 )
 _ORDER = re.compile(r"[-+]?N%?|N%?-|\(N%?\)|\(N\)%")  # of the marks round the digits N, without a currency
 _PLAINER: dict[int, str] = {
     **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},  # full-width forms
     **dict.fromkeys(map(ord, "\u2007\u2009\u202f\u3000"), " "),
-    **dict.fromkeys(map(ord, "\u2212\u2013\u2011"), "-"),
+    **dict.fromkeys(map(ord, "\u2212\u2013\u2014\u2011"), "-"),
     **{0x2019: "'", 0xFFE5: "¥"},
 }
 _LONGEST = 100
@@ -69,6 +85,10 @@ class Shape:
         return next(iter(self.decimals)) if len(self.decimals) == 1 else None
 
 
+def currency_named(sign: str) -> str:
+    return _SAME_CURRENCY.get(sign.upper(), sign.upper())
+
+
 def is_number(text: str) -> bool:
     return _parse(re.sub("[1-9]", "9", text[: _LONGEST + 1].translate(_PLAINER))) is not None
 
@@ -96,7 +116,7 @@ def _parse(shape: str) -> Shape | None:
         decimals,
         "-" in order or "(" in order,
         exponent,
-        _SAME_CURRENCY.get(currencies[0].upper(), currencies[0].upper()) if currencies else None,
+        currency_named(currencies[0]) if currencies else None,
     )
 
 

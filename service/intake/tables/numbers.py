@@ -12,9 +12,10 @@ import pyarrow.compute as pc
 from api_schemas.files import FileFault
 from service.intake.files import DecimalMark
 from service.intake.tables.cells import TEXT, Mask, mask_of
+from service.intake.tables.formats import currency_of, stated_exponent
 from service.intake.tables.headers import Heading
 from service.intake.tables.layout import Column, Table
-from service.intake.tables.notation import Shape, Written
+from service.intake.tables.notation import ACCOUNTING_ZERO, Shape, Written
 from service.intake.tables.packages import UNCOMPUTED
 from tailcast.arrays import Floats, Ints
 
@@ -22,6 +23,7 @@ from tailcast.arrays import Floats, Ints
 Quantity = Literal["amount", "ratio", "any"]
 PLACEHOLDERS = ["-", "--", "\u2013", "\u2014", "n/a", "n.a.", "na", "nan", "none", "null"]
 ERROR_VALUE = r"^#(N/A|NAME\?|(DIV/0|FORMULA|NULL|NUM|REF|SPILL|CALC|VALUE)!)$"
+_RATE_FOR_AMOUNT = "{} is a rate, but this must be an amount; give the amount"
 _UNITS = {-2: "percentages", -3: "per mille", -4: "basis points"}
 
 
@@ -72,6 +74,10 @@ def describe_error_value(text: str) -> str:
     return f"the cell holds the error {text}; mend its formula, or type the value"
 
 
+def _other_currency(currency: str | None) -> str:
+    return f"{{}} is not in {currency}, as others in this column are; convert all to one currency"
+
+
 def _votes(written: Written) -> Counter[DecimalMark]:
     votes = Counter[DecimalMark]()
     for shape, rows in zip(written.shapes, written.rows, strict=True):
@@ -95,10 +101,13 @@ class _Reader:
             found.faults.append(self._table.file.fault(detail, self._table.header_row, self._column.label))
             return found
         self._read_stored()
-        currencies = Counter[str]()
+        shown_in = self._shown_currencies()
+        currencies = Counter({name: int(where.sum()) for name, where in shown_in.items()})
         for shape, rows in zip(written.shapes, written.rows, strict=True):
             currencies.update({shape.currency: len(rows)} if shape.currency else {})
         currency = next((name for name, _ in currencies.most_common(1)), None)
+        if others := [np.flatnonzero(where) for name, where in shown_in.items() if name != currency]:
+            self._wrong[_other_currency(currency)] = others
         for shape, rows in zip(written.shapes, written.rows, strict=True):
             reading = self._reading(shape, mark, is_settled)
             if complaint := self._complaint(shape, reading, currency):
@@ -118,12 +127,24 @@ class _Reader:
         if (stored := self._column.cells.stored) is None:
             return
         self._found.values[:] = stored
+        for exponent, where in self._column.formatted(stated_exponent).items():
+            if self._quantity == "amount":
+                self._wrong.setdefault(_RATE_FOR_AMOUNT, []).append(np.flatnonzero(where))
+            self._found.values[where] = decimal_shift(stored[where], exponent)
+            self._found.is_scaled |= where
+            self._found.notes.append(f"{_UNITS[exponent]}, as the cells' format says")
         if self._exponent:
             # Under "PD (%)", a cell that shows 1.2% holds 0.012 already.
-            is_bare = ~np.isnan(stored) & ~self._column.shown_as_percent()
+            is_bare = ~np.isnan(stored) & ~self._found.is_scaled & ~self._column.shown_as_percent()
             self._found.values[is_bare] = decimal_shift(stored[is_bare], self._exponent)
             self._found.is_scaled[:] = ~np.isnan(stored)
             self._found.notes += [f"{_UNITS[self._exponent]}, as the header says"] * bool(is_bare.any())
+
+    def _shown_currencies(self) -> dict[str, Mask]:
+        """Looked for only where there could be two, since it takes a pass over the sheet."""
+        named = {*map(currency_of, self._column.formats), *(each.currency for each in self._written.shapes)}
+        is_open = self._quantity == "amount" and len(named - {None}) > 1
+        return self._column.formatted(currency_of) if is_open else {}
 
     def _reading(self, shape: Shape, mark: DecimalMark | None, is_settled: bool) -> DecimalMark | None:
         if not shape.is_ambiguous:
@@ -137,11 +158,11 @@ class _Reader:
 
     def _complaint(self, shape: Shape, reading: DecimalMark | None, currency: str | None) -> str | None:
         if shape.exponent and self._quantity == "amount":
-            return "{} is a rate, but this must be an amount; give the amount"
+            return _RATE_FOR_AMOUNT
         if shape.currency and self._quantity == "ratio":
             return "{} is money, but this must be a rate; give one such as 0.012 or 1.2%"
         if shape.currency and shape.currency != currency:
-            return f"{{}} is not in {currency}, as others in this column are; convert all to one currency"
+            return _other_currency(currency)
         if reading is None:
             return (
                 "{} could have a thousands separator or a decimal mark, and nothing in the file settles it; "
@@ -177,11 +198,13 @@ class _Reader:
         text = column.cells.text.take(unread)
         says_empty = mask_of(pc.is_in(pc.utf8_lower(text), pa.array(PLACEHOLDERS, TEXT)))
         is_error = mask_of(pc.match_substring_regex(text, ERROR_VALUE))
+        is_zero = mask_of(pc.match_substring_regex(text, ACCOUNTING_ZERO)) & (self._quantity != "ratio")
         self._found.is_empty[unread[says_empty]] = True
+        self._found.values[unread[is_zero]] = 0
         example = "0.012, 1.2% or 120bp" if self._quantity == "ratio" else "1250000 or 1,250,000.00"
         yield from table.faults(mask(unread[is_error]), column, describe_error_value)
         yield from table.faults(
-            mask(unread[~says_empty & ~is_error]),
+            mask(unread[~says_empty & ~is_error & ~is_zero]),
             column,
             lambda text: f"{text} is not a number; write one such as {example}",
         )

@@ -4,7 +4,7 @@ import io
 import posixpath
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from xml.etree import ElementTree
 
 import numpy as np
@@ -20,17 +20,14 @@ _ADDRESS_LENGTH = 12
 _CELL = rb"<(?:\w+:)?c\s"
 _ADDRESS = rb"""(?=[^>]*?\br=["']([A-Z]+)(\d+))"""
 _ERROR = re.compile(_CELL + rb"""(?=[^>]*?\bt=["']e["'])""" + _ADDRESS + rb"[^#]{0,9000}?(#[A-Z/0_]+[!?]?)")
-_UNCOMPUTED = re.compile(
-    _CELL
-    + rb"""(?![^>]*?\bt=["']str["'])"""
-    + _ADDRESS
-    + rb"[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"
-)
+_FORMULA = _CELL + rb"""(?![^>]*?\bt=["']str["'])""" + _ADDRESS + rb"[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)"
+_UNCOMPUTED = re.compile(_FORMULA + rb"(?:<v ?/>|<v></v>)?</c>")
+_UNCOMPUTED_OR_ZERO = re.compile(_FORMULA + rb"(?:<v ?/>|<v>0?</v>)?</c>")
 _UNADDRESSED = re.compile(rb"<(?:\w+:)?c(?=[\s>])(?! r=)(?![^>]*\sr=)")
 _ROW_NUMBER = re.compile(rb"""row\s[^>]*?\br=["'](\d{1,12})""")
 _UNNUMBERED_ROW = re.compile(rb"<(?:\w+:)?row(?=[\s>/])(?![^>]*\sr=)")
 UNCOMPUTED = "#FORMULA!"
-_BUILT_IN_PERCENT_FORMATS = {"9", "10"}
+_BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}  # those that say something of the value
 
 
 class Package:
@@ -54,9 +51,14 @@ class Package:
                 for _ in self._chunks(name):
                     pass
         targets = {each.get("Id"): each.get("Target", "") for each in self._xml("xl/_rels/workbook.xml.rels")}
+        workbook = self._xml("xl/workbook.xml")
+        # A program that cannot compute formulas saves 0 for each, and asks the spreadsheet to do it.
+        is_stale = any(each.get("fullCalcOnLoad") in ("1", "true") for each in workbook.iterfind("{*}calcPr"))
+        self._uncomputed = _UNCOMPUTED_OR_ZERO if is_stale else _UNCOMPUTED
+        self.formats = self._read_formats()  # the number format of each style
         self._paths = {
             sheet.get("name"): posixpath.normpath(posixpath.join("/xl", targets[link]))[1:].lower()
-            for sheet in self._xml("xl/workbook.xml").iterfind("{*}sheets/{*}sheet")
+            for sheet in workbook.iterfind("{*}sheets/{*}sheet")
             for attribute, link in sheet.items()
             if attribute.endswith("}id")
         }
@@ -80,25 +82,28 @@ class Package:
             if b't="e"' in chunk or b"t='e'" in chunk:
                 errors += _ERROR.findall(chunk)
             if b"<f" in chunk:
-                errors += [(*address, UNCOMPUTED.encode()) for address in _UNCOMPUTED.findall(chunk)]
+                errors += [(*address, UNCOMPUTED.encode()) for address in self._uncomputed.findall(chunk)]
         return [(int(row) - 1, _index_of(letters), text.decode()) for letters, row, text in errors]
 
-    def percent_rows(self, sheet: str, column: int) -> list[int]:
+    def rows_by_format(self, sheet: str, column: int, codes: Collection[str]) -> dict[str, list[int]]:
+        """The cells of a column that have one of these number formats."""
+        wanted = "|".join(str(style) for style, code in enumerate(self.formats) if code in codes)
+        address = rf"""(?=[^>]*?\br=["']{letter_of(column)}(\d+))[^>]*?\bs=["']({wanted})["']"""
+        cell, rows = re.compile(_CELL + address.encode()), dict[str, list[int]]()
+        for chunk in self._chunks(self._paths[sheet]) if wanted else ():
+            for row, style in cell.findall(chunk):
+                rows.setdefault(self.formats[int(style)], []).append(int(row) - 1)
+        return rows
+
+    def _read_formats(self) -> list[str]:
         if "xl/styles.xml" not in self._members:
             return []
         styles = self._xml("xl/styles.xml")
-        formats = _BUILT_IN_PERCENT_FORMATS | {
-            each.get("numFmtId")
+        codes = _BUILT_IN_FORMATS | {
+            each.get("numFmtId", ""): each.get("formatCode", "")
             for each in styles.iterfind("{*}numFmts/{*}numFmt")
-            if "%"
-            in re.sub(r'"[^"]*"|[\\_*].', "", each.get("formatCode", ""))  # a quoted sign scales nothing
         }
-        listed = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
-        if not (wanted := "|".join(str(index) for index, each in listed if each.get("numFmtId") in formats)):
-            return []
-        address = rf"""(?=[^>]*?\br=["']{letter_of(column)}(\d+))[^>]*?\bs=["'](?:{wanted})["']"""
-        cell = re.compile(_CELL + address.encode())
-        return [int(row) - 1 for chunk in self._chunks(self._paths[sheet]) for row in cell.findall(chunk)]
+        return [codes.get(each.get("numFmtId", ""), "") for each in styles.iterfind("{*}cellXfs/{*}xf")]
 
     def _xml(self, name: str) -> ElementTree.Element:
         if self._members[name].file_size > _MOST_INDEX_BYTES:

@@ -47,8 +47,14 @@ def read_workbook(file: File, limits: Limits, is_known: HeaderTest | None) -> Gr
     merged = [
         (left, top, bottom) for (top, left), (bottom, _) in sheet.merged_cell_ranges or () if bottom > top
     ]
-    percent_rows = partial(package.percent_rows, name)
-    return Grid(columns, f"sheet {name!r} of a workbook", merged=merged, percent_rows=percent_rows)
+    rows_by_format = partial(package.rows_by_format, name)
+    return Grid(
+        columns,
+        f"sheet {name!r} of a workbook",
+        merged=merged,
+        formats=package.formats,
+        rows_by_format=rows_by_format,
+    )
 
 
 def _candidates(file: File, workbook: CalamineWorkbook) -> list[str]:

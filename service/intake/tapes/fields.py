@@ -57,6 +57,7 @@ _SYNONYMS = {
     "lgd": ["loss given default"],
     "recovery": ["recovery rate"],
     "loading": ["loadings", "factor loading"],
+    "asset_correlation": ["asset corr"],
 }
 # Taken only if no better column is there, and the earlier first. Otherwise they are tags.
 _STAND_INS = {

@@ -11,15 +11,28 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from service.intake.tables.headers import folded
+from service.intake.tables.headers import folded, key_of
 from service.intake.tables.numbers import PLACEHOLDERS
 from service.intake.tapes.sheet import Sheet
-from service.intake.tapes.totals import last_is_sum
-from service.intake.tapes.values import Labels
+from service.intake.tapes.totals import last_is_sum, named_as_total
+from service.intake.tapes.values import Labels, matches
 from tailcast.arrays import Floats
 
 COMMON_FACTOR = "common"
 _HIGH_PD = 0.2  # for the middle loan of a book
+_DEPENDENCE = (
+    "rho",
+    "\u03c1",
+    "correlation",
+    "corr",
+    "korrelation",
+    "corrélation",
+    "beta",
+    "r2",
+    "rsq",
+    "rsquared",
+)
+_ROUNDED_NUMBER = r"^\d[.,]\d+E\+\d\d$"  # what a spreadsheet makes of a long id
 _Entries = tuple[Sequence[Any], bool]  # a value for each row, and whether some are None
 
 
@@ -149,11 +162,27 @@ def cautions(sheet: Sheet) -> Iterator[str]:
         yield f"Half the PDs are {np.median(pds):.0%} or more. If 0.5 means 0.5%, head the column 'pd (%)'."
     if sheet.count > 4 and "exposure" in sheet.numbers and last_is_sum(sheet.numbers["exposure"]):
         yield f"The exposure in row {sheet.table.rows[-1]} is the sum of those above; is it a total?"
-    for name in ("currency", "ccy"):
+    elif "exposure" in sheet.numbers and "id" in sheet.sources:
+        sizes = sheet.numbers["exposure"]
+        for index in np.flatnonzero(named_as_total(sheet.table, sheet.naming) & (sizes == np.nanmax(sizes)))[
+            :1
+        ]:
+            name, row = sheet.naming[0].cells.at(index), sheet.table.rows[index]
+            yield f"The largest exposure, in row {row}, is named {name!r}; is it a total?"
+    if not any(path.startswith("loading") for path in sheet.numbers):
+        for name in [name for name in sheet.tags if key_of(name) in _DEPENDENCE]:
+            yield (
+                f"The column {name!r} is only a tag, so no obligor depends on a factor. "
+                "To use it, head it 'asset_correlation' or 'loading'."
+            )
+    for name in ("currency", "ccy", "currency code", "währung", "devise"):
         if name in sheet.tags and len(found := set(map(folded, sheet.tags[name].names))) > 1:
             yield f"The column {name!r} has {len(found)} currencies, but amounts are added as they stand."
     if obligors := sheet.texts.get("obligor"):
-        lowered = pc.value_counts(pc.utf8_lower(sheet.sources["obligor"].cells.shown.drop_null().unique()))
+        if (is_rounded := matches(sheet.sources["obligor"], _ROUNDED_NUMBER)).any():
+            name = sheet.sources["obligor"].cells.at(int(is_rounded.argmax()))
+            yield f"Obligors such as {name[:100]!r} look rounded by a spreadsheet, so several may be one."
+        lowered = pc.value_counts(pc.utf8_lower(sheet.sources["obligor"].shown.drop_null().unique()))
         if len(lowered) < len(obligors.names):
             name = Counter(map(str.lower, obligors.names)).most_common(1)[0][0]
             yield f"Obligors that differ only in case, such as {name[:100]!r}, are taken as different ones."

@@ -58,6 +58,11 @@ class Sheet:
     def readings(self) -> list[ColumnReading]:
         return [self._readings[column] for column in self.table.columns]
 
+    @property
+    def naming(self) -> list[Column]:
+        """The id's column, or else the obligor's, or none."""
+        return [self.sources[path] for path in ("id", "obligor") if path in self.sources][:1]
+
     def located(self, fault: FileFault, index: int, path: str | None) -> FileFault:
         steps = [] if path is None else ["loadings"] if path == "loading" else path.split(".", 1)
         pointer = Fault.at("positions", index, *steps, detail="").pointer
@@ -88,11 +93,11 @@ class Sheet:
             if field.name == "tags":
                 continue
             if other := self.sources.get(field.path):
-                if not other.cells.shown.equals(column.cells.shown):
+                if not other.shown.equals(column.shown):
                     self._both(other, column, field.path)
                 self._record(column, "ignored", [f"the same as {other.label!r}"])
                 continue
-            labels = Labels.of(column.cells.shown)
+            labels = Labels.of(column.shown)
             labels = _keywords(labels) if field.path in _KEYWORDS else labels
             self.texts[field.path] = Labels(labels.names, np.where(uses[column], labels.codes, -1))
             self.sources[field.path], self._is_given[field.path] = column, column.cells.is_filled
@@ -148,7 +153,7 @@ class Sheet:
             name = wanted = (field.member or field.name) if field else folded(column.header)
             if name in self.tags or name in _RESERVED_TAGS:
                 name = f"{name} ({column.letter})"
-            self.tags[name] = Labels.of(column.cells.shown)
+            self.tags[name] = Labels.of(column.shown)
             self.sources[f"tags.{name}"] = column
             notes = [f"named {name!r}"] * (name != folded(column.header))
             if not field and (near := get_close_matches(wanted[:100], absent, 1, 0.85)) and near[0] != wanted:
@@ -221,17 +226,28 @@ class Sheet:
             is_astray = (np.abs(self.numbers["loading"]) > 0) & ~self._is_given["sector"]
             self._report_empty(is_astray, "sector", "name the sector that the loading is on")
 
+    def _repeated_headers(self) -> list[FileFault]:
+        """As in files that were joined. Such a row has faults already, so only those rows are looked at."""
+        table, columns = self.table, [self.sources[path] for path in self.numbers]
+        faulty = np.flatnonzero(np.isin(table.rows, [fault.row or 0 for fault in self._faults]))
+        return [
+            table.fault(index, None, "this row repeats the header; delete it")
+            for index in faulty.tolist()
+            if columns and all(folded(each.cells.at(index)) == folded(each.header) for each in columns)
+        ]
+
     def _refuse(self, is_incomplete: Mask) -> None:
         table = self.table
-        naming = [self.sources[path] for path in ("id", "obligor") if path in self.sources][:1]
         size = next((path for path in ("exposure", "face", "notional") if path in self.numbers), None)
-        totals = np.flatnonzero(totals_rows(table, naming, self.numbers.get(size or ""), is_incomplete))
-        passed = set(table.rows[totals].tolist())
+        totals = np.flatnonzero(totals_rows(table, self.naming, self.numbers.get(size or ""), is_incomplete))
+        repeats = self._repeated_headers()
+        passed = set(table.rows[totals].tolist()) | {fault.row for fault in repeats}
         column = self.sources.get(size or "") or table.columns[0]
         faults = [fault for fault in self._faults if fault.row not in passed] + [
             table.fault(index, column, "this looks like a row of totals, not a position; delete it")
             for index in totals[:MAX_FAULTS].tolist()
         ]
+        faults += repeats
         paths = {column.label: path for path, column in reversed(self.sources.items())}
         InvalidRequest.raise_if_any(
             fault

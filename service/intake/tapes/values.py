@@ -116,7 +116,7 @@ def _unit_faults(
         return
     if len(scaled) > max(is_bare.sum(), 2):
         yield from table.faults(
-            is_bare & (values > 3 * scaled.max()) & (values < 1),
+            is_bare & (values > 3 * scaled.max()) & (values <= 1),
             column,
             lambda text: (
                 f"{text} has no % or bp, unlike most of its column, and is far larger as a fraction; "
