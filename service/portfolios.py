@@ -13,7 +13,6 @@ from api_schemas.risk import RiskRequest
 from service.analyses import RISK, Analysis
 from service.errors import NotFound
 from service.intake.json_documents import read_stored_json
-from service.intake.validation import validated
 from service.settings import Settings
 from service.store import blobs, jobs, portfolios
 from service.store.blobs import REQUEST_BLOB, Blob, Format
@@ -21,6 +20,7 @@ from service.store.database import Database
 from service.wire import fingerprint, json_bytes
 from tailcast.errors import InvalidRequest
 from tailcast.model.groups import groupings_of
+from tailcast.requests import validated
 
 _BLOB = "positions"
 

@@ -11,7 +11,6 @@ from api_schemas.faults import Fault
 from api_schemas.jobs import Job, JobPage, JobStatus, NewJob
 from service.analyses import ANALYSES
 from service.errors import QueueFull
-from service.intake.validation import faults_within, validated
 from service.jobs.engine import Engine
 from service.portfolios import Portfolios
 from service.settings import Settings
@@ -20,7 +19,8 @@ from service.store.blobs import REQUEST_BLOB, Blob, Format
 from service.store.database import Database
 from service.store.jobs import Idempotency, Outcome
 from service.wire import fingerprint, json_bytes
-from tailcast.errors import InvalidRequest
+from tailcast.errors import InvalidRequest, faults_within
+from tailcast.requests import validated
 
 _log = logging.getLogger(__name__)
 JOB_QUEUE = "jobs"

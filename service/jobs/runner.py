@@ -11,7 +11,6 @@ from api_schemas.faults import Fault
 from service.analyses import ANALYSES, RISK
 from service.errors import NotFound, StoredByNewerRelease, WorkersLost
 from service.intake.json_documents import read_stored_json
-from service.intake.validation import faults_within
 from service.jobs.counting import CountingBackend
 from service.jobs.desk import JOB_QUEUE
 from service.jobs.engine import Consumer
@@ -26,7 +25,7 @@ from service.store import jobs
 from service.store.blobs import REQUEST_BLOB, Format
 from service.store.jobs import Outcome
 from service.store.tasks import Task
-from tailcast.errors import LimitExceeded, TailcastError
+from tailcast.errors import LimitExceeded, TailcastError, faults_within
 
 _log = logging.getLogger(__name__)
 _JOB_SLOTS = 2  # so that one long job does not hold up the short ones
