@@ -78,7 +78,7 @@ def test_split_calls_give_the_very_numbers_of_one_process(backend, workers, meth
     assert farm.kinds == {"Span", "ScenarioWeights"}
 
 
-@pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*_book.json")), ids=lambda path: path.stem)
 def test_every_examples_book_survives_being_stored_and_split(backend, example):
     request = json.loads(example.read_text()) | {"method": {"scenarios": 2000}}
     farm = LocalFarm(backend, 2)
