@@ -1,7 +1,7 @@
 """What every decision does first and last."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -63,6 +63,12 @@ class Session:
         """One of the call's runs, with the time of the whole call."""
         seconds = round(time.perf_counter() - self._began, 6)
         return run.model_copy(update={"backend": self.backend.name, "seconds": seconds, "version": VERSION})
+
+
+def repeated_names(names: Sequence[str], field: str) -> Iterator[Fault]:
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            yield Fault.at(field, index, "name", detail=f"{name!r} is taken; give each its own name")
 
 
 def monte_carlo_of(base: RiskRequest, analysis: str) -> MonteCarlo:

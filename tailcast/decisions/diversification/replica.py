@@ -63,7 +63,10 @@ class Replica:
             self.warnings = [*self.warnings, ResultWarning(code="coarse_curves", message=message)]
         self._book = pool_book(portfolio)
         if self._book.direct.amount.size:
-            detail = "in a book of several obligors each needs risk of its own; lower any loading of 1"
+            detail = (
+                "among several obligors, or with supplied scenarios, each needs risk of its own; lower any "
+                "loading of 1, or give the positions on one underlying one obligor"
+            )
             raise InvalidRequest([Fault.at("positions", detail=detail)])
 
     def laws(self, work: Work) -> Laws:

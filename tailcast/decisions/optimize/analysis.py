@@ -25,9 +25,10 @@ from tailcast.model.portfolio import compile_portfolio
 from tailcast.monte_carlo.importance import plan_mixture
 from tailcast.requests import most_scenarios
 from tailcast.risk import run
-from tailcast.simulation.backend import Backend, Progress
+from tailcast.simulation.backend import Backend, Progress, part_of
 
 MAX_GROUPS = 5000
+_MOST_SPANS = 6  # of returns, each a thousand times lower than the last
 _FLATTERY = 0.05  # by this share, and by three standard errors, fresh scenarios may show more risk
 
 
@@ -64,7 +65,7 @@ def optimize(
         run=session.finished(after.run).model_copy(
             update={"seed": problem.method.seed, "scenarios": problem.count}
         ),
-        warnings=list(problem.cautions(optimum, frontier)),
+        warnings=list(problem.cautions(optimum, after, frontier)),
     )
 
 
@@ -110,15 +111,24 @@ class _Problem:
         if self._request.objective == "min_risk":
             start = today if region.holds(today) else self._richest
             return self._least(risk, Programme(region), start, progress)
-        found = self._least(
-            risk, Programme(region, float(self._returns @ self._richest)), self._richest, progress
-        )
+        found = self._best_ratio(risk, progress)
         # Every multiple has the same ratio, so take the largest that is allowed.
         low, high = 1.0, float(self._returns @ self._richest / (self._returns @ found.sizes))
         for _ in range(50):
             middle = (low + high) / 2
             low, high = (middle, high) if region.holds(middle * found.sizes) else (low, middle)
         return found._replace(sizes=low * found.sizes, risk=low * found.risk)
+
+    def _best_ratio(self, risk: Risk, progress: Progress) -> Found:
+        """From the most return downwards, since loose bounds can put it far above the best sizes'."""
+        start: Floats | None = self._richest
+        found: list[Found] = []
+        while start is not None and len(found) < _MOST_SPANS:
+            programme = Programme(self.required, float(self._returns @ start))
+            found.append(self._least(risk, programme, start, part_of(progress, 1, 1) if found else progress))
+            start = programme.leaner() if found[-1].risk > 0 else None
+        best = min(found, key=lambda each: each.risk / float(self._returns @ each.sizes))
+        return best._replace(gap=max(each.gap for each in found) if start is None else 1.0)
 
     def frontier(self, risk: Risk) -> Iterator[Found]:
         if not (count := self._request.frontier_points):
@@ -170,7 +180,9 @@ class _Problem:
         )
         return holding, result
 
-    def cautions(self, optimum: Holding, frontier: list[Holding]) -> Iterator[ResultWarning]:
+    def cautions(
+        self, optimum: Holding, after: RiskResult, frontier: list[Holding]
+    ) -> Iterator[ResultWarning]:
         gap = max(each.gap or 0.0 for each in (optimum, *frontier))
         if gap > self._request.tolerance:
             yield ResultWarning(
@@ -184,6 +196,20 @@ class _Problem:
                 code="overfitted",
                 message=f"The optimum's risk is {fitted:,.4g} on the scenarios that it was fitted to, and "
                 f"{fresh:,.4g} on fresh ones. Raise base.method.scenarios, or choose fewer groups.",
+            )
+        if fresh is None:
+            yield ResultWarning(
+                code="infinite_measure",
+                message="The optimum's risk is infinite: its sizes undo the hedge of a power-law tail, which "
+                "no sample shows. Size the position and its hedge as one group.",
+            )
+        elif (optimum.std_error or 0.0) > _FLATTERY * abs(fresh) and any(
+            each.code == "unsampled_loss" for each in after.warnings
+        ):
+            yield ResultWarning(
+                code="unsampled_loss",
+                message="The optimum holds losses too rare for the scenarios to show, so the search may have "
+                "taken them for safe. Raise base.method.scenarios, or bound those positions.",
             )
         if self._portfolio.sampler.supplied.weights.size:
             yield ResultWarning(

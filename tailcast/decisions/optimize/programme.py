@@ -9,7 +9,7 @@ from tailcast.arrays import Floats
 from tailcast.decisions.optimize.region import Limit, Region
 from tailcast.errors import InvalidRequest
 
-_MOST_LEVERAGE = 1000.0  # a best ratio is sought among returns of at least this fraction of the most
+_MOST_LEVERAGE = 1000.0  # one programme spans returns that differ by this factor; more would cost digits
 _OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "presolve": "off",
@@ -113,6 +113,15 @@ class Programme:
         """Pointers to the limits that have a price in the last solution."""
         prices = np.abs(self._highs.getSolution().row_dual)
         return [limit.pointer for limit, rows in self._rows_of if prices[rows].max(initial=0) > 1e-9]
+
+    def leaner(self) -> Floats | None:
+        """The last solution's sizes, if the cap on the unit held it back from a better ratio."""
+        solution, count = self._highs.getSolution(), self._count
+        values, prices = (np.array(each)[: count + 2] for each in (solution.col_value, solution.col_dual))
+        if not solution.dual_valid or values[-1] < _MOST_LEVERAGE * (1 - 1e-6) or not (values * prices).any():
+            return None
+        sizes: Floats = values[:count] / values[-1]
+        return sizes
 
     def feasible(self, costs: Floats) -> Floats:
         """The sizes at the least of these costs. If there are none, it names limits that conflict."""

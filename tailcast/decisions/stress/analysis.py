@@ -1,14 +1,13 @@
 """The stress analysis: a book and some stresses in; its risk under each out."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from api_schemas.decisions.shared import Change
 from api_schemas.decisions.stress import ScenarioResult, StressRequest, StressResult, StressScenario, Worst
-from api_schemas.faults import Fault
 from tailcast.decisions.comparison import Side, change_of, simulated
-from tailcast.decisions.session import Session, monte_carlo_of
+from tailcast.decisions.session import Session, monte_carlo_of, repeated_names
 from tailcast.decisions.stress.ladders import Climb
 from tailcast.decisions.stress.reverse import Search
 from tailcast.decisions.stress.scenarios import Stressed, Subject, prepare, under_law
@@ -37,7 +36,7 @@ def stress(
     limits.check("max_cells", cells, "cells (stresses times positions times scenarios)", "scenarios")
     rows = count * sum(len(grouping.keys) for grouping in subject.portfolio.groupings.values())
     limits.check("max_positions", rows, "rows of contributions (stresses times groups)", "scenarios")
-    InvalidRequest.raise_if_any(_repeated_names(request.scenarios))
+    InvalidRequest.raise_if_any(repeated_names([each.name for each in request.scenarios], "scenarios"))
     # Each is prepared again when its turn comes, so that only one stressed book is held at a time.
     warnings = [
         warning
@@ -69,13 +68,6 @@ def stress(
         run=session.finished(unstressed.result.run),
         warnings=warnings + [warning for part in (scan, search) if part for warning in part.warnings],
     )
-
-
-def _repeated_names(scenarios: list[StressScenario]) -> Iterator[Fault]:
-    names = [scenario.name for scenario in scenarios]
-    for index, name in enumerate(names):
-        if name in names[:index]:
-            yield Fault.at("scenarios", index, "name", detail=f"{name!r} is taken; give each its own name")
 
 
 def _result(

@@ -38,7 +38,7 @@ class Search:
             )
             raise LimitExceeded([Fault.at("reverse", "losses", detail=detail)])
         self._expectations = subject.expectations(_FARTHEST - 4)
-        laws = len(reverse.losses) * (count + 2) * (2 * len(_RADII) + _POLISHED * _STEPS // 3)
+        laws = len(reverse.losses) * (count + 3) * (2 * len(_RADII) + _POLISHED * _STEPS // 3)
         cells = laws * (self._expectations.cells + count**2)
         subject.limits.check("max_analytic_cells", cells, "cells of work (give fewer)", "reverse", "losses")
 
@@ -61,8 +61,9 @@ class Search:
             return self._expectations.total(pinned.at(root @ point, float(point @ point), rank), check) - loss
 
         guesses = [np.linalg.lstsq(root, np.array(each.values))[0] for each in tails[:4]]
+        together = np.linalg.lstsq(root, np.ones(len(root)))[0]
         farthest = min(float(law.of_score(np.array([_FARTHEST]))[0]), 1e3)
-        point = _nearest(excess, [*guesses, *root, *-root], farthest)
+        point = _nearest(excess, [*guesses, together, -together, *root, *-root], farthest)
         if point is None:
             message = (
                 f"No move of up to {farthest:.3g} standard deviations was found to cost {loss:g} on average."

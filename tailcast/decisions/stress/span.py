@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from api_schemas.decisions.stress import Span, SpanResult
 from api_schemas.faults import Fault
 from api_schemas.model import Model
@@ -17,6 +19,7 @@ from tailcast.simulation.backend import Progress
 
 _THIRDS = (0, 1, -1, 2, -2, 3, -3)
 _LEAST_VOLATILITY = 1e-9
+_NO_RESIDUAL = 1e-6
 
 
 class Scan:
@@ -37,10 +40,20 @@ class Scan:
 
     @property
     def warnings(self) -> list[ResultWarning]:
-        names = {tuple(sorted((each.loadings or {}).items())) for each in self._positions} - {()}
+        """Two obligors are one underlying only if they have the same loadings and no risk of their own."""
+        book = self._subject.portfolio.book.select(self._rows)
+        variables = book.variables.take(np.unique(book.terms.variable))
+        starts, columns, values = variables.loadings
+        names = {
+            place if residual > _NO_RESIDUAL else (*columns[start:stop], *values[start:stop])
+            for place, (residual, start, stop) in enumerate(
+                zip(variables.residuals, starts, starts[1:], strict=False)
+            )
+        }
         message = (
-            "The positions under span have different loadings, but the scan moves all their prices together, "
-            "so that longs offset shorts in full. Choose one underlying with span.where."
+            "The model moves the positions under span apart, but the scan moves all their prices together, "
+            "so that longs offset shorts in full. Choose one underlying with span.where, and give its "
+            "positions one obligor."
         )
         return [ResultWarning(code="several_underlyings", message=message)] * (len(names) > 1)
 

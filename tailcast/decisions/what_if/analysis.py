@@ -8,12 +8,12 @@ from api_schemas.decisions.what_if import Candidate, RankedCandidate, WhatIfRequ
 from api_schemas.methods import MonteCarlo
 from api_schemas.risk import RiskRequest
 from tailcast.decisions.comparison import Side
-from tailcast.decisions.session import Session
+from tailcast.decisions.session import Session, repeated_names
 from tailcast.decisions.what_if.cache import BASES
 from tailcast.decisions.what_if.effects import Effect, trade_change
 from tailcast.decisions.what_if.redraw import Compared, compare, draw_base
 from tailcast.decisions.what_if.trades import Base, Traded
-from tailcast.errors import faults_within
+from tailcast.errors import InvalidRequest, faults_within
 from tailcast.limits import Limits
 from tailcast.requests import most_scenarios
 from tailcast.risk import run
@@ -32,6 +32,7 @@ def what_if(
     """Answers what `POST /v1/what-if` does. The arguments are those of `run`."""
     session = Session(backend, progress, limits)
     request, limits = session.parse(WhatIfRequest, request), session.limits
+    InvalidRequest.raise_if_any(repeated_names([each.name for each in request.candidates], "candidates"))
     method, drawn = request.base.method, BASES.find(request.base)
     base = drawn.base if drawn else Base(request.base, limits)
     main = Traded.of(base, request)
@@ -77,7 +78,7 @@ def what_if(
         candidates=candidates,
         base_cached=is_cached,
         run=session.finished(found.after.result.run),
-        warnings=found.warnings,
+        warnings=[*main.warnings, *found.warnings],
     )
 
 
@@ -98,7 +99,11 @@ def _ranked(
                 name=candidate.name,
                 expected_return=candidate.expected_return,
                 change=trade_change(before, after, effects, candidate.expected_return),
-                warnings=warnings + [each for each in after.result.warnings if each.code not in known],
+                warnings=[
+                    *traded.warnings,
+                    *warnings,
+                    *(each for each in after.result.warnings if each.code not in known),
+                ],
             )
         )
     has_returns = all(candidate.expected_return is not None for candidate in candidates)
@@ -117,6 +122,8 @@ def _by_return(candidate: RankedCandidate) -> tuple[int, float]:
     capital = next((each for each in choices if each is not None), None)
     if capital is None or first.value is None:
         return 4, 0.0
+    if first.contribution_capital is not None and first.return_on_capital is None:
+        capital = min(capital, 0.0)  # any more is rounding
     if gain >= 0:
         return (1, -gain / capital) if capital > 0 else (0, -gain)
     return (2, gain / capital) if capital < 0 else (3, -gain)

@@ -16,6 +16,8 @@ from tailcast.model.portfolio import Portfolio
 from tailcast.monte_carlo.rare_losses import rare_losses
 from tailcast.monte_carlo.simulation import Simulation
 
+_ROUNDING = 1e-9  # of a contribution; a capital within it is that of a certain loss, which is none
+
 
 class Leg(NamedTuple):
     """The changed positions on one side of a trade."""
@@ -88,7 +90,9 @@ def trade_change(
                 "contribution_std_error": effect.std_error,
                 "contribution_capital": capital,
             }
-            if expected_return is not None and capital is not None and capital > 1e-100:
+            # The mean's capital is sampling noise alone.
+            least = math.inf if measure.kind == "mean" else max(_ROUNDING * abs(effect.contribution), 1e-100)
+            if expected_return is not None and capital is not None and capital > least:
                 rate = expected_return / capital
                 fields |= {
                     "return_on_capital": rate,

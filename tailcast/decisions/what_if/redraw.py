@@ -13,7 +13,7 @@ from api_schemas.risk import RiskRequest
 from tailcast.arrays import Array, Ints
 from tailcast.decisions.comparison import Side, assessed
 from tailcast.decisions.session import Session
-from tailcast.decisions.what_if.cache import Drawn
+from tailcast.decisions.what_if.cache import Drawn, Seal
 from tailcast.decisions.what_if.effects import Effect, Leg, effects_of
 from tailcast.decisions.what_if.tail_sample import tail_sample
 from tailcast.decisions.what_if.trades import Base, Traded
@@ -57,7 +57,9 @@ def draw_base(base: Base, most: int, backend: Backend, progress: Progress) -> Dr
     side, simulation, scenarios = _run(base.request, base.portfolio, most, backend, progress)
     to_host = backend.arrays.to_host
     kept = Scenarios._make(None if each is None else to_host(each) for each in scenarios)
-    return Drawn(base, most, side, simulation.sampler, kept, to_host(simulation.sample.order))
+    return Drawn(
+        base, Seal(base.request), most, side, simulation.sampler, kept, to_host(simulation.sample.order)
+    )
 
 
 def compare(drawn: Drawn, traded: Traded, is_detailed: bool, session: Session) -> Compared:

@@ -43,6 +43,8 @@ def tail_sample(
     bins >>= shift
     count = width >> shift
     head = np.flatnonzero(bins >= count)
+    if len(head) < _FEWEST_IN_REACH:  # a hedge or a sale has drawn the tail in below the base's
+        return None
     masses = np.bincount(np.minimum(bins, count, out=bins), weights)[:count]
     edges = least + (np.arange(1, count + 1) << shift) - 1
     sample = Sample(

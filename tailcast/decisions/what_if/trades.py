@@ -13,6 +13,7 @@ from api_schemas.faults import Fault
 from api_schemas.model import Model
 from api_schemas.positions import BasePosition
 from api_schemas.positions.market import Quadratic
+from api_schemas.results import ResultWarning
 from api_schemas.risk import RiskRequest
 from tailcast.arrays import Ints
 from tailcast.decisions.books import resized
@@ -54,10 +55,9 @@ class Traded:
     @classmethod
     def of(cls, base: Base, trade: Trade, *path: str | int) -> "Traded":
         InvalidRequest.raise_if_any(_id_faults(base, trade, path))
+        if len(set(trade.remove)) == len(base.row_of) and not trade.add:  # a book needs a position
+            trade = trade.model_copy(update={"remove": [], "resize": dict.fromkeys(trade.remove, 0.0)})
         removed = np.array(sorted({base.row_of[name] for name in trade.remove}), np.int64)
-        if len(removed) == len(base.row_of) and not trade.add:
-            detail = "the trade leaves no position; the change is then minus the base's own measures"
-            raise InvalidRequest([Fault.at(*path, "remove", detail=detail)])
         touched = [
             *base.obligors.of_position[[base.row_of[name] for name in (*trade.remove, *trade.resize)]],
             *(base.obligor_of.get(position.obligor or position.id, -1) for position in trade.add),
@@ -73,6 +73,26 @@ class Traded:
     def changed_after(self) -> Ints:
         kept, count = np.setdiff1d(self.changed, self.removed), len(self.base.row_of) - len(self.removed)
         return np.append(kept - np.searchsorted(self.removed, kept), count + np.arange(len(self.trade.add)))
+
+    @property
+    def warnings(self) -> Iterator[ResultWarning]:
+        """A sale that takes an obligor's loadings with it makes what is left look safer than it is."""
+        if not self.removed.size:
+            return
+        gone = [self.base.request.positions[row] for row in self.removed]
+        left = self._positions(np.setdiff1d(self.changed, self.removed))
+        holders = [each for each in left if getattr(each, "lgd_std", None)]
+        for field, users in (("loadings", left), ("recovery_loadings", holders)):
+            had, has = (
+                {each.obligor or each.id for each in side if getattr(each, field, None)}
+                for side in (gone, left)
+            )
+            if lost := sorted((had - has) & {each.obligor or each.id for each in users}):
+                message = (
+                    f"The trade removes the only statement of {field} for obligors that stay in the book, "
+                    f"so they lose them: {len(lost):,}, first {lost[0]!r}. To keep them, resize to 0 instead."
+                )
+                yield ResultWarning(code="loadings_removed", message=message)
 
     def check(self, limits: Limits) -> None:
         """Compiles the changed positions alone, which is quick."""

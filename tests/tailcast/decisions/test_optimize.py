@@ -183,6 +183,33 @@ def test_fresh_scenarios_expose_a_flattering_fit(backend):
     assert "overfitted" in codes(result)
 
 
+@pytest.mark.parametrize("most", [1e4, 1e6])
+def test_loose_bounds_do_not_hide_the_best_ratio(backend, most):
+    request = {name: TWO_SHARES[name] for name in ("base", "measure", "expected_returns")} | {
+        "objective": "max_return_on_risk",
+        "group_bounds": {"ABC": {"min": 1, "max": 1}, "DEF": {"max": most}},
+    }
+    ratios = np.array([0.4, 0.5])
+    best = np.sqrt(ratios @ np.linalg.solve([[1, 0.25], [0.25, 1]], ratios))
+    assert tailcast.optimize(request, backend).optimum.return_on_risk == pytest.approx(best, rel=1e-4)
+
+
+def test_an_optimum_whose_risk_no_sample_shows_warns(backend):
+    heavy = {"marginal": {"kind": "student_t", "dof": 1.8}, "obligor": "X"}
+    for code, positions in {
+        "unsampled_loss": [loan("A", 1000, 1e-6), loan("B", 1, 0.1)],
+        "infinite_measure": [linear("A", 1, "a", **heavy), linear("B", -1, "a", **heavy)],
+    }.items():
+        request = {
+            "base": {"positions": positions, "method": {"scenarios": 1000, "sampling": "plain"}},
+            "measure": {"kind": "std"},
+            "expected_returns": {"A": 1, "B": 0},
+            "required_return": 2,
+            "group_bounds": {"B": {"max": 1}},
+        }
+        assert code in codes(tailcast.optimize(request, backend))
+
+
 def test_only_the_limits_that_conflict_are_named():
     limits = [
         {"max": 1e6},

@@ -275,6 +275,28 @@ def test_span_against_black_and_scholes(backend):
     assert span.margin == pytest.approx(max(np.multiply(losses, span.weights)))
 
 
+@pytest.mark.parametrize(
+    ("fields", "count"),
+    [
+        ({}, 0),
+        ({"loadings": {"x": 0.5}}, 1),
+        ({"loadings": None}, 1),
+        ({"loadings": None, "obligor": "X"}, 0),
+    ],
+)
+def test_span_warns_of_prices_that_the_model_moves_apart(backend, fields, count):
+    positions = [linear("long", 100, "x") | fields, linear("short", -100, "x") | fields]
+    request = {"base": {"positions": positions, "method": {"scenarios": 100}}, "span": {"price_range": 0.1}}
+    assert codes(tailcast.stress(request, backend)) == ["several_underlyings"] * count
+
+
+def test_the_likeliest_move_may_need_every_factor_at_once(backend):
+    positions = [{"id": name, "exposure": 1, "pd": 1e-4, "lgd": 1, "loadings": {name: 1}} for name in "ab"]
+    base = {"model": {"correlation": 0.5}, "positions": positions, "method": {"scenarios": 100}}
+    (move,) = tailcast.stress({"base": base, "reverse": {"losses": [2]}}, backend).reverse.likely_moves
+    assert move.values == pytest.approx([special.ndtri(1e-4)] * 2, rel=2e-3)
+
+
 def test_reverse_stress_of_a_linear_book(backend):
     base = THREE_FACTORS | {"measures": [ES]}
     result = tailcast.stress({"base": base, "reverse": {"losses": [100, -5, 1e6]}}, backend)

@@ -9,7 +9,7 @@ from service.backends import BackendProxy
 from tailcast.decisions.books import SIZE_FIELDS
 from tests.support.books import ALL_MEASURES, TABLE_13_1, loan, random_book
 from tests.support.exact import ExactBook
-from tests.tailcast.decisions.helpers import ES, assert_same, codes, example, faults_of
+from tests.tailcast.decisions.helpers import ES, assert_same, codes, example, faults_of, linear
 
 PLAIN = {"scenarios": 10_000, "sampling": "plain", "seed": 3}
 NEW = loan("new", 2.5, 0.02, 0.6, loadings={"a": 0.4}, tags={"desk": "D9"})
@@ -156,6 +156,14 @@ def test_sorting_only_the_tail_changes_no_figure(backend):
     assert shown.exceedance[at] == pytest.approx([each.probability for each in exact.exceedances])
 
 
+def test_a_hedge_that_removes_the_whole_tail(backend):
+    base = {"positions": [linear("long", 2, "a")], "measures": [ES], "method": {"scenarios": 20_000}}
+    result = tailcast.what_if({"base": base, "add": [linear("hedge", -1.5, "a")]}, backend)
+    (change,) = result.change.measures
+    assert codes(result) == []
+    assert change.value == pytest.approx(-1.5 * 2.665214, abs=4 * change.std_error)  # a standard normal's ES
+
+
 def test_a_trade_too_rare_to_be_drawn_still_has_an_error(backend):
     trade = loan("new", 90, 2e-6, loadings={"V": 0.1})
     base = {"positions": TABLE_13_1, "measures": [ES], "method": PLAIN}
@@ -195,6 +203,44 @@ def test_candidates_are_ranked_and_equal_their_own_calls(backend):
     assert_same(ranked()[2].change, tailcast.what_if({"base": base, **trades["tied"]}, backend).change)
 
 
+def test_selling_everything_frees_all_the_risk(backend):
+    base = random_book(0) | {"method": PLAIN}
+    result = tailcast.what_if({"base": base, "remove": [each["id"] for each in base["positions"]]}, backend)
+    assert [each.value for each in result.change.measures] == [-each.value for each in result.before.measures]
+
+
+@pytest.mark.parametrize("field", ["loadings", "recovery_loadings"])
+def test_a_sale_that_takes_an_obligors_loadings_warns(backend, field):
+    shared = {"obligor": "X", "lgd": 0.5, "lgd_std": 0.1}
+    positions = [loan(1, 2) | shared | {field: {"a": 0.6}}, loan(2, 2) | shared]
+    base = {"positions": positions, "method": PLAIN | {"scenarios": 100}}
+    for trade, count in [({"remove": ["1"]}, 1), ({"remove": ["2"]}, 0), ({"resize": {"1": 0}}, 0)]:
+        result = tailcast.what_if({"base": base, **trade, "candidates": [trade | {"name": "c"}]}, backend)
+        assert [codes(each).count("loadings_removed") for each in (result, *result.candidates)] == [count] * 2
+
+
+def test_a_request_that_was_edited_in_place_is_drawn_again(backend):
+    base = tailcast.RiskRequest.model_validate(random_book(0) | {"method": PLAIN})
+    for edit in (base.measures.pop, base.positions.pop, base.positions[0].loadings.clear):
+        tailcast.what_if({"base": base}, backend)
+        assert tailcast.what_if({"base": base}, backend).base_cached
+        edit()
+        assert_same(tailcast.what_if({"base": base}, backend).before, tailcast.run(base, backend))
+
+
+def test_no_return_on_capital_where_there_is_no_capital(backend):
+    base = random_book(0) | {"measures": [{"kind": "mean"}, *ALL_MEASURES], "method": PLAIN}
+    for exposure in (0.3, 0.7, 1.1):
+        certain, risky = (
+            tailcast.what_if(
+                {"base": base, "add": [loan(exposure, exposure, pd)], "expected_return": 1}, backend
+            )
+            for pd in (1, 0.1)
+        )
+        assert {each.return_on_capital for each in certain.change.measures} == {None}
+        assert risky.change.measures[0].return_on_capital is None
+
+
 def test_no_trade_and_an_analytic_base(backend):
     nothing = tailcast.what_if({"base": {"positions": TABLE_13_1, "method": PLAIN}}, backend)
     assert {(each.value, each.std_error) for each in nothing.change.measures} == {(0, 0)}
@@ -209,7 +255,7 @@ def test_no_trade_and_an_analytic_base(backend):
     [
         ({"remove": ["L00"]}, "#/remove/0", "did you mean 'L0'"),
         ({"remove": ["L0"], "resize": {"L0": 2}}, "#/resize/L0", "removed too"),
-        ({"remove": [f"L{n}" for n in range(30)]}, "#/remove", "leaves no position"),
+        ({"candidates": [{"name": "c"}, {"name": "c"}]}, "#/candidates/1/name", "taken"),
         ({"add": [NEW | {"id": "L3"}]}, "#/add/0/id", "duplicate id"),
         ({"add": [NEW | {"pd": 2}]}, "#/add/0/pd", "for 2% send 0.02"),
         ({"add": [NEW | {"loadings": {"z": 0.1}}]}, "#/add/0/loadings/z", "unknown factor"),
