@@ -10,7 +10,7 @@ from api_schemas.methods import MonteCarlo
 from api_schemas.results import MeasureResult, RiskResult
 from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats
-from tailcast.measures.estimate import around
+from tailcast.measures.estimate import Weighting, around
 from tailcast.measures.sample import standard_error
 from tailcast.model.portfolio import Portfolio
 from tailcast.monte_carlo.simulation import Simulation, simulate
@@ -53,6 +53,17 @@ def simulated(
         return simulate(portfolio, measures, request.method, most, backend, watch)
 
     return assessed(request, portfolio, backend, draw, progress)
+
+
+def scenario_share(weighting: Weighting) -> float:
+    """The weight of one scenario among those that a measure reads."""
+    weights = abs(weighting.weights.values)
+    return float((weights**2).sum()) / (float(weights.sum()) or 1.0)
+
+
+def spacing(weighting: Weighting) -> float:
+    """Between the losses of neighbouring scenarios at VaR; 0 on a tie, and for other measures."""
+    return 2 * (weighting.bandwidth or 0.0) * scenario_share(weighting)
 
 
 def change_of(before: Side, after: Side, place: int, least_error: float = 0.0) -> MeasureChange:

@@ -1,12 +1,12 @@
 """The stress analysis: a book and some stresses in; its risk under each out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from api_schemas.decisions.shared import Change
+from api_schemas.decisions.shared import Change, MeasureChange
 from api_schemas.decisions.stress import ScenarioResult, StressRequest, StressResult, StressScenario, Worst
-from tailcast.decisions.comparison import Side, change_of, simulated
+from tailcast.decisions.comparison import Side, change_of, simulated, spacing
 from tailcast.decisions.session import Session, monte_carlo_of, repeated_names
 from tailcast.decisions.stress.ladders import Climb
 from tailcast.decisions.stress.reverse import Search
@@ -14,6 +14,7 @@ from tailcast.decisions.stress.scenarios import Stressed, Subject, prepare, unde
 from tailcast.decisions.stress.span import Scan
 from tailcast.errors import InvalidRequest, faults_within
 from tailcast.limits import Limits
+from tailcast.monte_carlo.simulation import Simulation
 from tailcast.requests import most_scenarios
 from tailcast.simulation.backend import Backend, Progress
 
@@ -70,12 +71,22 @@ def stress(
     )
 
 
+def _changes(unstressed: Side, stressed: Side, simulation: Simulation) -> Iterator[MeasureChange]:
+    """Pairing sees VaR's error only in scenarios that cross it, and under a mild stress there may be none."""
+    finite = iter(simulation.estimates)
+    for place, measure in enumerate(stressed.result.measures):
+        found, least = None if measure.value is None else next(finite), 0.0
+        if found and measure.kind == "var" and measure.value != unstressed.result.measures[place].value:
+            least = spacing(found.weighting())
+        yield change_of(unstressed, stressed, place, least)
+
+
 def _result(
     scenario: StressScenario, stressed: Stressed, unstressed: Side, most: int, session: Session
 ) -> ScenarioResult:
     progress = session.stage()
     portfolio, naive = under_law(stressed, partial(progress, 0.0))
-    side, _ = simulated(stressed.request, portfolio, most, session.backend, progress)
+    side, simulation = simulated(stressed.request, portfolio, most, session.backend, progress)
     means = None
     if stressed.law is not None and stressed.fixed.size:
         means = dict(zip(portfolio.dependence.factors, stressed.law.means.tolist(), strict=True))
@@ -89,6 +100,6 @@ def _result(
         stressed=side.result,
         change=Change(
             expected_loss=portfolio.expected_loss - unstressed.result.expected_loss,
-            measures=[change_of(unstressed, side, place) for place in range(len(side.deviations))],
+            measures=list(_changes(unstressed, side, simulation)),
         ),
     )

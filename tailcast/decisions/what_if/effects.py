@@ -8,7 +8,7 @@ import numpy as np
 from api_schemas import measures
 from api_schemas.decisions.what_if import TradeChange, TradeMeasure
 from tailcast.arrays import Array, Floats, Ints
-from tailcast.decisions.comparison import Side, change_of
+from tailcast.decisions.comparison import Side, change_of, scenario_share, spacing
 from tailcast.measures.catalogue import normalising_ratio
 from tailcast.measures.estimate import Estimate, Weighting
 from tailcast.measures.sample import Sample, Span, standard_error
@@ -48,14 +48,13 @@ def effects_of(after: Simulation, losses: Array, legs: tuple[Leg, Leg]) -> list[
         weights, own = abs(weighting.weights.values), losses[sample.order[weighting.weights.ranks]]
         gone, come = (after.blind_spots.contribution_errors(measure, each, count) for each in rare)
         unseen = float(np.linalg.norm(come - gone))
-        one_scenario = float((weights**2).sum()) / (float(weights.sum()) or 1.0)
         if float(own.min()) == float(own.max()):
             # No loss seen does not prove that there is none: the error is then that of missing one.
-            unseen = max(unseen, float(np.abs(new - old).max()) * one_scenario)
+            unseen = max(unseen, float(np.abs(new - old).max()) * scenario_share(weighting))
         least = unseen
         if weighting.bandwidth:
             # VaR moves by one scenario's loss or by a few gaps between scenarios, whichever is less.
-            moves, gap = abs(own - value), 2 * weighting.bandwidth * one_scenario
+            moves, gap = abs(own - value), spacing(weighting)
             least = max(least, math.sqrt(float((weights * moves * sample.xp.minimum(moves, gap)).sum())))
         size = abs(ratio)
         return Effect(expected + ratio * (value - expected), size * max(error, unseen), size * least)

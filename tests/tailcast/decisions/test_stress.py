@@ -158,6 +158,19 @@ def test_every_instruments_computed_loss_is_its_simulated_mean(backend, copula):
     )
 
 
+def test_a_mild_stress_has_an_honest_error_on_var(backend):
+    positions = [linear("A", 1, "a"), linear("B", 2, "b")]
+    base = {"model": {"correlation": 0.5}, "positions": positions, "measures": [ES | {"kind": "var"}]}
+    scenarios = [{"name": "mild", "correlations": [{"correlation": 0.501}]}]
+    exact, misses = special.ndtri(0.99) * (math.sqrt(7.004) - math.sqrt(7)), 0
+    for seed in range(30):
+        method = {"scenarios": 4000, "seed": seed, "sampling": "plain"}
+        result = tailcast.stress({"base": base | {"method": method}, "scenarios": scenarios}, backend)
+        low, high = result.scenarios[0].change.measures[0].interval
+        misses += not low <= exact <= high
+    assert misses <= 5  # 1.5 are expected, with a standard deviation of 1.2
+
+
 def test_stressing_nothing_changes_nothing(backend):
     base = random_book(1) | {"method": SMALL, "allocate_by": ["desk"]}
     idle = {
