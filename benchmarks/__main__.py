@@ -1,4 +1,4 @@
-"""Prints a Markdown table of speed and memory. Run it alone on the machine; it takes about five minutes."""
+"""Prints a Markdown table of speed and memory. Run it alone on the machine; it takes about six minutes."""
 
 import argparse
 import os

@@ -12,13 +12,13 @@ import httpx
 
 import tailcast
 from benchmarks.books import Document, rated_book
-from benchmarks.harness import MILLION, SHORTFALL, Row
+from benchmarks.harness import MILLION, SHORTFALL, Row, timed
 from tests.service.postgres import Postgres
 from tests.service.processes import Process, client_of
 from tests.service.servers import numbers
 
 SMALL = rated_book(50) | {"allocate_by": ["position"], "method": {"scenarios": 100_000}}
-LARGE_LOANS, LARGE_SCENARIOS = 30_000, MILLION
+LARGE_LOANS = 30_000
 
 
 def times(work: Callable[[], object], count: int) -> list[float]:
@@ -56,8 +56,8 @@ def job(client: httpx.Client, request: Document, poll_seconds: float) -> Any:
     return found["result"]
 
 
-def large_request() -> Document:
-    options = {"measures": SHORTFALL, "allocate_by": ["position"], "method": {"scenarios": LARGE_SCENARIOS}}
+def large_request(scenarios: int) -> Document:
+    options = {"measures": SHORTFALL, "allocate_by": ["position"], "method": {"scenarios": scenarios}}
     return rated_book(LARGE_LOANS) | options
 
 
@@ -109,18 +109,22 @@ def job_overhead() -> Iterator[Row]:
 
 
 def fan_out() -> Iterator[Row]:
-    request, results, seconds = large_request(), [], []
-    for workers in (1, 2):
-        with service(workers) as client:
-            seconds.append(statistics.median(times(lambda: results.append(job(client, request, 0.2)), 3)))
-    if any(numbers(result) != numbers(results[0]) for result in results):
-        raise RuntimeError("the split job gave other numbers")
-    yield Row(
-        f"{LARGE_LOANS:,} loans, {LARGE_SCENARIOS:,} scenarios, allocated: two one-thread workers",
-        f"{seconds[1]:.1f} s, against {seconds[0]:.1f} s for one",
-        f"{seconds[0] / seconds[1]:.2f}x faster",
-        "at least 1.6x",
-    )
+    for scenarios, repeats in ((MILLION, 3), (4 * MILLION, 1)):
+        request = large_request(scenarios)
+        (one, alone), (two, split) = (_timed_job(request, workers, repeats) for workers in (1, 2))
+        if numbers(split) != numbers(alone):
+            raise RuntimeError("the split job gave other numbers")
+        yield Row(
+            f"{LARGE_LOANS:,} loans, {scenarios:,} scenarios, allocated: two one-thread workers",
+            f"{two:.1f} s, against {one:.1f} s for one",
+            f"{one / two:.2f}x faster",
+            "at least 1.6x",
+        )
+
+
+def _timed_job(request: Document, workers: int, repeats: int) -> tuple[float, Any]:
+    with service(workers) as client:
+        return timed(lambda: job(client, request, 0.2), repeats)
 
 
 PARTS = {"latency": latency, "overhead": job_overhead, "workers": fan_out}
