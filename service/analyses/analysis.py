@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
-    from service.intake.submissions import Reading, Submission
+    from service.intake.readings import Reading
+    from service.intake.submissions import Submission
     from tailcast.limits import Limits
     from tailcast.simulation.backend import Backend, Progress
 
@@ -44,7 +45,7 @@ class Analysis:
     needs_backend: bool = True  # False if all, or most, of its requests are answered on the host
 
     def read(self, submission: "Submission", limits: "Limits") -> "Reading":
-        reader = self.reader or "service.intake.submissions:read_request"
+        reader = self.reader or "service.intake.documents:read_request"
         reading: Reading = resolve_name(reader)(submission, limits)
         return reading
 

@@ -24,7 +24,8 @@ from service.cli.exits import BAD_INPUT, fail
 from service.dashboard.report import check_report_path, write_report
 from service.intake.files import File
 from service.intake.json_documents import check_size, read_stream
-from service.intake.submissions import Reading, Submission, parse_ratio
+from service.intake.readings import Reading
+from service.intake.submissions import Submission, parse_ratio
 from service.text import printable
 from service.wire import json_bytes
 from tailcast.errors import InvalidRequest

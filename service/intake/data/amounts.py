@@ -9,8 +9,8 @@ from service.intake.data import headers
 from service.intake.data.sheet import DataSheet
 from service.intake.tables import Column, Numbers
 from service.intake.tables.headers import TOTAL_WORDS, folded
-from service.intake.tapes.totals import last_is_sum, totals_rows
-from service.intake.tapes.values import matches
+from service.intake.tables.labels import matches
+from service.intake.tables.totals import last_is_sum, totals_rows
 from tailcast.arrays import Floats
 
 _ROUNDING = 0.01  # of a total whose parts were saved as shown

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from service.intake.data.sheet import DataSheet, listed
+from service.intake.data.sheet import DataSheet
+from service.intake.sheet import listed
 from service.intake.tables import Column
 
 _ADJUSTED = r"adj(?:usted)?[ ._]*close|adjusted"

@@ -14,8 +14,8 @@ from service.intake.tables.calendar import is_date
 from service.intake.tables.cells import TEXT, Cells
 from service.intake.tables.dates import iso_days
 from service.intake.tables.headers import folded
+from service.intake.tables.labels import Labels
 from service.intake.tables.notation import PLACEHOLDERS
-from service.intake.tapes.values import Labels
 from tailcast.model.agency_ratings import agency_rank
 
 _Fields = dict[str, Any]

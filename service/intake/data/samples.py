@@ -21,7 +21,7 @@ from service.intake.tables import Column, Days, Numbers
 from service.intake.tables.cells import Mask
 from service.intake.tables.dates import iso_days
 from service.intake.tables.headers import folded
-from service.intake.tapes.values import Labels
+from service.intake.tables.labels import Labels
 from tailcast.errors import InvalidRequest
 
 _Fields = dict[str, Any]
@@ -68,7 +68,7 @@ def read_acceptability(sheet: DataSheet) -> _Fields:
 def read_losses(sheet: DataSheet) -> _Fields:
     """For tail and operational-risk."""
     fields, by = dict[str, Any](), sheet.submission.by
-    if groups := sheet.find("by", by) if by else sheet.one(sheet.with_role("group"), "the groups"):
+    if groups := sheet.find("the option by", by) if by else sheet.one(sheet.with_role("group"), "the groups"):
         labels = sheet.take_classes(groups, "groups")
         sheet.places.add_list(["groups"], [groups])
         fields["groups"] = labels.listed()

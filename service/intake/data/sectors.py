@@ -7,7 +7,7 @@ from service.intake.files import File
 from service.intake.submissions import Submission
 from service.intake.tables import Column
 from service.intake.tables.headers import folded
-from service.intake.tapes.values import Labels
+from service.intake.tables.labels import Labels
 from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
 

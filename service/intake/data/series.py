@@ -18,8 +18,8 @@ from service.intake.data.sheet import DataSheet, reader
 from service.intake.tables import Column, Days
 from service.intake.tables.cells import TEXT
 from service.intake.tables.dates import iso_days
+from service.intake.tables.labels import matches
 from service.intake.tables.notation import NO_QUOTE
-from service.intake.tapes.values import matches
 from tailcast.arrays import Floats, Ints
 
 _Fields = dict[str, Any]

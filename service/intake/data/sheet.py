@@ -1,28 +1,27 @@
 """A table of data while it is read: which column serves for what, and all that is wrong with them."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import wraps
 from typing import Any, Literal
 
 import numpy as np
 
 from api_schemas.base import LARGEST_AMOUNT
-from api_schemas.explain import suggestion
-from api_schemas.files import ColumnReading, FileFault
 from service.intake.data import headers
 from service.intake.data.headers import Role
 from service.intake.data.places import Places
-from service.intake.submissions import Reading, Submission, is_document, read_request, with_settings
+from service.intake.documents import is_document, read_request, with_settings
+from service.intake.readings import Reading
+from service.intake.sheet import Sheet, also_known, listed
+from service.intake.submissions import Submission
 from service.intake.tables import Column, Days, Numbers, read_dates, read_numbers, read_table
 from service.intake.tables.calendar import is_date
 from service.intake.tables.cells import Mask
-from service.intake.tables.headers import Heading, folded
-from service.intake.tables.matrices import in_file_order
-from service.intake.tables.notation import ERROR_VALUE, NO_QUOTE, PLACEHOLDERS, is_number
-from service.intake.tables.numbers import describe_error_value, forgotten_units
-from service.intake.tapes.values import Labels, matches
-from tailcast.errors import InvalidRequest
+from service.intake.tables.headers import folded
+from service.intake.tables.labels import Labels, matches
+from service.intake.tables.notation import NO_QUOTE, PLACEHOLDERS, is_number
+from service.intake.tables.numbers import forgotten_units
 from tailcast.limits import Limits
 
 Content = Literal["numbers", "dates", "text", "nothing"]
@@ -31,12 +30,6 @@ _PACKED_DAY = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])")
 _SERIAL_DAY = re.compile(r"[2-5]\d{4}([.,]\d+)?")
 _WHOLE_NUMBERS = re.compile(r"-?\d+([, ]\d+)+")
 _PLACEHOLDER = f"(?i)^({'|'.join(map(re.escape, PLACEHOLDERS))})$"
-_MOST_LISTED = 8
-
-
-def listed(columns: Collection[Column]) -> str:
-    labels = [repr(column.label[:40]) for column in columns]
-    return ", ".join(labels[:_MOST_LISTED]) + ", ..." * (len(labels) > _MOST_LISTED)
 
 
 def reader(read: Callable[["DataSheet"], dict[str, Any]]) -> Callable[[Submission, Limits], Reading]:
@@ -61,19 +54,17 @@ def reader(read: Callable[["DataSheet"], dict[str, Any]]) -> Callable[[Submissio
     return read_submission
 
 
-class DataSheet:
+class DataSheet(Sheet):
     def __init__(self, submission: Submission, limits: Limits) -> None:
         self.submission, self.limits = submission, limits
         self.settings = with_settings({}, submission, limits, ())
-        self.table = read_table(submission.file, limits, headers.is_known, needs_header=False)
+        is_known = also_known(headers.is_known, submission.mapped.values())
+        super().__init__(read_table(submission.file, limits, is_known, needs_header=False))
         self.places, self.has_dates = Places(self.table), False
-        self.faults: list[FileFault] = []
-        self.notes, self.cautions = list(self.table.notes), list[str]()
-        self._readings: dict[Column, ColumnReading] = {}
         self.roles = {column: headers.role_of(column.header) for column in self.table.columns}
         self.samples = {column: _sample(column) for column in self.table.columns}
         self.contents = {column: self._content(column) for column in self.table.columns}
-        asked = [self._under(name) or [self.find("column", name)] for name in submission.columns]
+        asked = [self._under(name) or [self.find("the option column", name)] for name in submission.columns]
         self.named = dict.fromkeys(column for found in asked for column in found).keys()
         self._required = [found[0] for found in asked if len(found) == 1]
         self._check_lone_column()
@@ -82,21 +73,6 @@ class DataSheet:
         """The columns that have this name in one row of a header of several."""
         stacked, wanted = (each for each in self.table.columns if len(each.parts) > 1), folded(name)
         return [each for each in stacked if wanted in map(folded, each.parts)]
-
-    def find(self, option: str, name: str) -> Column:
-        """By its header in any case, with or without its unit, or by its letter if it has none."""
-        columns = self.table.columns
-        found = [each for each in columns if each.label == name]
-        found = found or [each for each in columns if folded(each.label) == folded(name)]
-        found = found or [each for each in columns if folded(Heading.of(each.label).name) == folded(name)]
-        if len(found) > 1:
-            raise self.refusal(f"{len(found)} columns are headed {name[:100]!r}; rename all but one")
-        if not found:
-            hint = suggestion(name[:100], [each.label[:100] for each in columns])
-            raise self.refusal(
-                f"the option {option} names {name[:100]!r}, but there is no such column; {hint}"
-            )
-        return found[0]
 
     def unused(self, *contents: Content) -> list[Column]:
         return [
@@ -177,28 +153,20 @@ class DataSheet:
         """`has_gaps` is for all rows, or for each."""
         self.faults += numbers.faults
         self.faults += forgotten_units(self.table, column, np.abs(numbers.values), numbers.is_scaled)
-        self._refuse_empty(column, numbers.is_empty & ~np.asarray(has_gaps))
+        self.report_empty(column, numbers.is_empty & ~np.asarray(has_gaps))
         self.record(column, read_as, [*notes, *numbers.notes])
 
     def take_dates(self, column: Column, read_as: str = "dates", has_gaps: Mask | bool = False) -> Days:
         days, self.has_dates = read_dates(self.table, column), True
         self.faults += days.faults
-        self._refuse_empty(column, days.is_empty & ~np.asarray(has_gaps))
+        self.report_empty(column, days.is_empty & ~np.asarray(has_gaps))
         self.record(column, read_as, days.notes)
         return days
 
-    def take_labels(self, column: Column, read_as: str, has_gaps: bool = False) -> Labels:
-        labels = Labels.of(column.shown)
-        self.faults += self.table.faults(matches(column, ERROR_VALUE), column, describe_error_value)
-        if not has_gaps:
-            self._refuse_empty(column, labels.codes < 0)
-        self.record(column, read_as)
-        return labels
-
     def take_classes(self, column: Column, read_as: str, has_gaps: bool = False) -> Labels:
         """Desks or sectors. Those that differ only in case are one, as in a tape."""
-        labels, spelling = self.take_labels(column, read_as, has_gaps), dict[str, str]()
-        merged = labels.renamed([spelling.setdefault(folded(name), name) for name in labels.names])
+        labels = self.take_labels(column, read_as, has_gaps)
+        merged = labels.without_case()
         if len(merged.names) < len(labels.names):
             self.record(column, read_as, ["names that differ only in case are one"])
         return merged
@@ -221,17 +189,6 @@ class DataSheet:
             if (count := len(set(map(folded, Labels.of(column.shown).names)))) > 1:
                 self.cautions.append(f"The column {column.label!r} has {count:,} values, but {consequence}.")
 
-    def record(self, column: Column, read_as: str, notes: Iterable[str] = ()) -> None:
-        self._readings[column] = ColumnReading(
-            header=column.label, read_as=read_as, note="; ".join(notes) or None
-        )
-
-    def refusal(self, detail: str, column: Column | None = None) -> InvalidRequest:
-        return self.table.file.refusal(detail, self.table.header_row, column.label if column else None)
-
-    def refuse_faults(self) -> None:
-        InvalidRequest.raise_if_any(in_file_order(dict.fromkeys(self.faults)))
-
     def finish(self, fields: Mapping[str, Any]) -> Reading:
         self.refuse_faults()
         for name in fields.keys() & self.settings.keys():
@@ -246,8 +203,9 @@ class DataSheet:
                 )
         for column in self.unused("numbers", "dates", "text", "nothing"):
             self.record(column, "ignored", ["it is empty"] * (self.contents[column] == "nothing"))
-        readings = [self._readings[column] for column in self.table.columns]
-        return Reading({**fields, **self.settings}, readings, self.notes, self.cautions, self.places.at_row)
+        return Reading(
+            {**fields, **self.settings}, self.readings, self.notes, self.cautions, self.places.at_row
+        )
 
     def _check_lone_column(self) -> None:
         """With no other column beside it, little tells a header from a number, or a row from a cell."""
@@ -267,13 +225,6 @@ class DataSheet:
             raise table.file.refusal(detail, int(table.rows[0]))
         elif texts[0] == "0" and all("." in text for text in texts[1:]):  # as pandas heads a series
             self.cautions.append("The first row, 0, counts as an observation; delete it if it is a header.")
-
-    def _refuse_empty(self, column: Column, where: Mask) -> None:
-        def detail(text: str) -> str:
-            shown = "" if text == repr("") else f" ({text})"
-            return f"the cell is empty{shown}; give a value, or delete the row"
-
-        self.faults += self.table.faults(where, column, detail)
 
     def _content(self, column: Column) -> Content:
         if not (texts := self.samples[column]):

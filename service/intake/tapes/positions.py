@@ -12,10 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from service.intake.tables.headers import folded, key_of
+from service.intake.tables.labels import Labels, matches
 from service.intake.tables.notation import PLACEHOLDERS
+from service.intake.tables.totals import last_is_sum, named_as_total
 from service.intake.tapes.sheet import Sheet
-from service.intake.tapes.totals import last_is_sum, named_as_total
-from service.intake.tapes.values import Labels, matches
 from tailcast.arrays import Floats
 
 COMMON_FACTOR = "common"

@@ -11,13 +11,14 @@ from api_schemas.files import ColumnReading, FileFault
 from service.intake.tables import Column, Table, read_numbers
 from service.intake.tables.cells import Mask
 from service.intake.tables.headers import Heading, folded, key_of
+from service.intake.tables.labels import Labels, matches
 from service.intake.tables.matrices import in_file_order
 from service.intake.tables.notation import ERROR_VALUE
 from service.intake.tables.numbers import describe_error_value
+from service.intake.tables.totals import totals_rows
 from service.intake.tapes import fields
 from service.intake.tapes.fields import KINDS, Field
-from service.intake.tapes.totals import totals_rows
-from service.intake.tapes.values import Labels, in_field_terms, matches, range_faults
+from service.intake.tapes.values import in_field_terms, range_faults
 from tailcast.arrays import Floats
 from tailcast.errors import InvalidRequest
 

@@ -8,15 +8,10 @@ from typing import Any
 
 from api_schemas.faults import Fault
 from api_schemas.model import Model
+from service.intake.documents import MODEL_IN_SETTINGS, is_document, read_document, with_settings
 from service.intake.files import File
-from service.intake.submissions import (
-    MODEL_IN_SETTINGS,
-    Reading,
-    Submission,
-    is_document,
-    read_document,
-    with_settings,
-)
+from service.intake.readings import Reading
+from service.intake.submissions import Submission
 from service.intake.tables import Matrix, read_matrix, read_table
 from service.intake.tables.headers import folded
 from service.intake.tapes import fields

@@ -2,52 +2,21 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from api_schemas.files import FileFault
 from service.intake.tables import Column, Numbers, Table
-from service.intake.tables.cells import TEXT, Mask, mask_of
+from service.intake.tables.cells import Mask
 from service.intake.tables.headers import Heading
+from service.intake.tables.labels import matches
 from service.intake.tables.numbers import forgotten_units
 from service.intake.tapes.fields import Field
-from tailcast.arrays import Floats, Ints
+from tailcast.arrays import Floats
 
 _FEW = 3  # more cells than this above 100% are a matter of the column's unit, not slips
 _UNIT_IN_TITLE = re.compile(r"(?<!\d)(?<!\d )(%|\b(per ?cent|bps?\b|basis points))", re.IGNORECASE)
 _SELDOM_UNDER_ONE_PERCENT = ("lgd", "recovery", "loading", "asset_correlation")
-
-
-@dataclass(frozen=True)
-class Labels:
-    """A column of text, in which equal cells share one string."""
-
-    names: list[str]
-    codes: Ints  # -1 where the cell is empty
-
-    @classmethod
-    def of(cls, text: pa.Array) -> "Labels":
-        coded = text.dictionary_encode()
-        return cls(coded.dictionary.to_pylist(), coded.indices.fill_null(-1).to_numpy().astype(np.int64))
-
-    def renamed(self, names: list[str]) -> "Labels":
-        merged = Labels.of(pa.array(names, TEXT))
-        return Labels(merged.names, np.append(merged.codes, -1)[self.codes])
-
-    def listed(self) -> list[str | None]:
-        listed: list[str | None] = np.array([*self.names, None], object)[self.codes].tolist()
-        return listed
-
-    def where(self, names: list[str]) -> Mask:
-        wanted = set(names)
-        return np.array([*(name in wanted for name in self.names), False])[self.codes]
-
-
-def matches(column: Column, pattern: str) -> Mask:
-    return mask_of(pc.match_substring_regex(column.cells.text, pattern))
 
 
 def in_field_terms(field: Field, values: Floats) -> tuple[str, Floats]:

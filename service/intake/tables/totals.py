@@ -5,7 +5,7 @@ import numpy as np
 from service.intake.tables import Column, Table
 from service.intake.tables.cells import Mask
 from service.intake.tables.headers import MEAN_WORDS, TOTAL_WORDS
-from service.intake.tapes.values import matches
+from service.intake.tables.labels import matches
 from tailcast.arrays import Floats
 
 _MENTIONED = rf"(?i)(^|\s)({TOTAL_WORDS})(\s|[:.(]|$)"

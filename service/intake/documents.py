@@ -1,0 +1,101 @@
+"""Requests and settings in JSON or YAML, and how settings and options are laid over a request."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from service.intake.files import File
+from service.intake.json_documents import read_json
+from service.intake.readings import Reading
+from service.intake.submissions import Submission
+from service.intake.yaml_documents import read_yaml
+from tailcast.errors import InvalidRequest
+from tailcast.limits import Limits
+
+MODEL_IN_SETTINGS = 'give settings (--settings) of the form {"model": ...}'
+_JSON_START = re.compile(r"\s*(\{|\[\s*([\[\]{\"\d-]|$)|/[/*]|$)")
+
+
+def read_document(file: File, limits: Limits) -> Any:
+    """YAML if it is named so, and otherwise JSON."""
+    for name in ("sheet", "decimal", "date_order"):
+        if getattr(file, name):
+            raise file.refusal(f"the option {name} goes with a table, and this is a request")
+    document = read_yaml(file, limits) if _is_named(file, ".yaml", ".yml") else read_json(file.data, limits)
+    _refuse_result(file, document, "a request")
+    return document
+
+
+def read_request(submission: Submission, limits: Limits) -> Reading:
+    """Of a file that is a whole request."""
+    if not is_document(submission.file):
+        raise submission.file.malformed(
+            "this command takes a request, not a table; give JSON, or YAML in a file named .yaml"
+        )
+    request = read_document(submission.file, limits)
+    return Reading(with_settings(request, submission, limits, ()) if isinstance(request, dict) else request)
+
+
+def is_document(file: File) -> bool:
+    """Rather than a table."""
+    return _is_json(file) or _is_named(file, ".yaml", ".yml")
+
+
+def with_settings(
+    request: dict[str, Any],
+    submission: Submission,
+    limits: Limits,
+    given: Iterable[str],
+    usual_kind: str | None = None,
+) -> dict[str, Any]:
+    """The settings may not hold the fields that are `given` by the file. `usual_kind` is the method's."""
+    settings = _read_settings(submission.settings, limits, given)
+    return _overlaid(_overlaid(request, settings, usual_kind), submission.options, usual_kind)
+
+
+def _is_named(file: File, *suffixes: str) -> bool:
+    return (file.name or "").lower().endswith(suffixes)
+
+
+def _is_json(file: File) -> bool:
+    start = file.data[:1000].decode(json.detect_encoding(file.data[:4]), "replace")
+    if start.isspace() or not start:
+        return not _is_named(file, ".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+    return _is_named(file, ".json") or bool(_JSON_START.match(start))
+
+
+def _read_settings(file: File | None, limits: Limits, given: Iterable[str]) -> dict[str, Any]:
+    if file is None:
+        return {}
+    is_json = _is_json(file) and file.data.strip() and not _is_named(file, ".yaml", ".yml")
+    try:
+        settings = read_json(file.data, limits) if is_json else read_yaml(file, limits)
+    except InvalidRequest as error:
+        raise type(error)(
+            file.fault(fault.detail).model_copy(update={"pointer": fault.pointer}) for fault in error.faults
+        ) from None
+    if not isinstance(settings, dict):
+        raise file.refusal("the settings must be an object, with fields of a request")
+    _refuse_result(file, settings, "settings")
+    for name in given:
+        if name in settings:
+            raise file.refusal(f"the settings may not hold {name}, since the file gives them; take that out")
+    return settings
+
+
+def _refuse_result(file: File, document: object, wanted: str) -> None:
+    if isinstance(document, dict) and {"run", "warnings"} <= document.keys():
+        remedy = f"; to use its model, {MODEL_IN_SETTINGS}, which jq '{{model}}' makes of it"
+        raise file.refusal(f"this is a result, not {wanted}" + remedy * ("model" in document))
+
+
+def _overlaid(request: dict[str, Any], changes: Mapping[str, Any], usual_kind: str | None) -> dict[str, Any]:
+    """`model` and `method` change field by field, unless the method is of another kind."""
+    merged = request | dict(changes)
+    for name in ("model", "method"):
+        old, new = request.get(name), changes.get(name)
+        if isinstance(old, dict) and isinstance(new, dict):
+            kind = old.get("kind", usual_kind or new.get("kind"))
+            merged[name] = old | new if new.get("kind", kind) == kind else new
+    return merged

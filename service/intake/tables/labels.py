@@ -1,0 +1,48 @@
+"""Columns of text."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from service.intake.tables.cells import TEXT, Mask, mask_of
+from service.intake.tables.headers import folded
+from service.intake.tables.layout import Column
+from tailcast.arrays import Ints
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column of text, in which equal cells share one string."""
+
+    names: list[str]
+    codes: Ints  # -1 where the cell is empty
+
+    @classmethod
+    def of(cls, text: pa.Array) -> "Labels":
+        coded = text.dictionary_encode()
+        return cls(coded.dictionary.to_pylist(), coded.indices.fill_null(-1).to_numpy().astype(np.int64))
+
+    def renamed(self, names: list[str]) -> "Labels":
+        merged = Labels.of(pa.array(names, TEXT))
+        return Labels(merged.names, np.append(merged.codes, -1)[self.codes])
+
+    def without_case(self) -> "Labels":
+        """Makes one name of those that differ only in case or spacing, in its commonest spelling."""
+        counts = np.bincount(self.codes + 1, minlength=len(self.names) + 1)[1:]
+        rarest_first = np.argsort(-counts, kind="stable")[::-1]
+        commonest = {folded(self.names[code]): self.names[code] for code in rarest_first}
+        return self.renamed([commonest[folded(name)] for name in self.names])
+
+    def listed(self) -> list[str | None]:
+        listed: list[str | None] = np.array([*self.names, None], object)[self.codes].tolist()
+        return listed
+
+    def where(self, names: list[str]) -> Mask:
+        wanted = set(names)
+        return np.array([*(name in wanted for name in self.names), False])[self.codes]
+
+
+def matches(column: Column, pattern: str) -> Mask:
+    return mask_of(pc.match_substring_regex(column.cells.text, pattern))
