@@ -91,6 +91,7 @@ class Table:
     title: str  # all that stands above the header
     separator: str | None
     notes: list[str]
+    remarks: str = ""  # the footnotes and comments that were passed over, one to a line
 
     def fault(self, index: int, column: Column | None, detail: str) -> FileFault:
         return self.file.fault(detail, int(self.rows[index]), column.label if column else None)
@@ -115,12 +116,13 @@ def read_table(
     if not rows.size:
         raise file.refusal("the table is empty; give a header, and at least one row under it")
     header_row: int | None
+    remarks = ""
     if grid.headers is not None:
         parts, header_row, first_number = grid.headers, 1, 2
     else:
         parts, header, rows = _split_header(file, grid, rows, is_known, needs_header, notes)
         header_row, first_number = None if header is None else header + 1, 1
-        rows = _without_remarks(grid, rows, filled, notes)
+        rows, remarks = _without_remarks(grid, rows, filled, notes)
         if not rows.size:
             raise file.refusal("there are no rows under the header; add at least one", header_row)
         if header is not None and _lacks_corner(grid, list(map(" ".join, parts)), header, rows):
@@ -147,7 +149,7 @@ def read_table(
     ]
     above = np.flatnonzero(filled[: (header_row or 1) - 1])
     title = " ".join(text for row in _texts(grid, above) for text in row if text)
-    return Table(file, columns, rows + first_number, header_row, title, grid.separator, notes)
+    return Table(file, columns, rows + first_number, header_row, title, grid.separator, notes, remarks)
 
 
 def _read_grid(file: File, limits: Limits, is_known: HeaderTest | None) -> Grid:
@@ -288,11 +290,11 @@ def _lacks_corner(grid: Grid, headers: list[str], header: int, rows: Ints) -> bo
     return bool(headers[0]) and names <= set(map(folded, headers[:-1]))
 
 
-def _without_remarks(grid: Grid, rows: Ints, filled: Ints, notes: list[str]) -> Ints:
-    """Drops lines of one cell that begin with #, and remarks under the table."""
+def _without_remarks(grid: Grid, rows: Ints, filled: Ints, notes: list[str]) -> tuple[Ints, str]:
+    """Drops lines of one cell that begin with #, and remarks under the table. Also returns their text."""
     is_lone = filled[rows] == 1
     if is_lone.all() or not is_lone.any():
-        return rows
+        return rows, ""
     last = int(np.flatnonzero(~is_lone)[-1])
     lone = np.flatnonzero(is_lone)[-_HEAD_ROWS:]
     remarks = [
@@ -305,7 +307,7 @@ def _without_remarks(grid: Grid, rows: Ints, filled: Ints, notes: list[str]) -> 
     if remarks:
         listed = ", ".join(str(rows[place] + 1) for place in remarks[:10]) + ", ..." * (len(remarks) > 10)
         notes.append(f"Remarks were passed over in row{'s' * (len(remarks) > 1)} {listed}.")
-    return np.delete(rows, remarks)
+    return np.delete(rows, remarks), "\n".join(map("".join, _texts(grid, rows[remarks])))
 
 
 def _overlong_rows(file: File, grid: Grid, header: int, rows: Ints) -> Iterator[FileFault]:
