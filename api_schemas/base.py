@@ -18,6 +18,8 @@ from pydantic_core import CoreSchema, core_schema
 
 LARGEST_AMOUNT = 1e30  # far above any book in any currency, and far below overflow
 DEFAULT_KIND = "x-default-kind"  # of a union, in its JSON schema
+MAX_TEXT_LENGTH = 1000
+MAX_INPUT_WARNINGS = 100
 _CHUNK = 1000
 
 
@@ -38,8 +40,19 @@ Amount = Annotated[float, Field(strict=True, ge=-LARGEST_AMOUNT, le=LARGEST_AMOU
 Fraction = Annotated[float, Field(strict=True, ge=0, le=1)]
 Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, Field(min_length=1, max_length=1000, coerce_numbers_to_str=True)]
-Text = Annotated[str, Field(max_length=1000, coerce_numbers_to_str=True)]
+Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH, coerce_numbers_to_str=True)]
 WHOLE = BeforeValidator(_whole)  # lets 1e6, or a NumPy integer, stand for 1000000
+InputWarnings = Annotated[list[Text], Field(max_length=MAX_INPUT_WARNINGS, fail_fast=True)]
+
+
+class AnalysisRequest(Schema):
+    """What the request of every analysis may hold."""
+
+    input_warnings: InputWarnings = Field(
+        default=[],
+        description="Warnings about the file that the request was read from. They change no figure. The "
+        "result's `warnings` start with them, under the code `check_file`.",
+    )
 
 
 def kinds_of(union: Any) -> dict[str, type[BaseModel]]:

@@ -35,5 +35,5 @@ class Tape(Result):
     columns: list[ColumnReading]
     notes: list[str] = Field(description="How the file was read.")
     warnings: list[ResultWarning] = Field(
-        description="What in the file deserves a second look. A run of `request` does not repeat these."
+        description="What in the file deserves a second look. `request` carries these as `input_warnings`."
     )

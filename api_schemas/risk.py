@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, WrapValidator, model_validator
 
-from api_schemas.base import Amount, Name, Schema, in_chunks
+from api_schemas.base import Amount, AnalysisRequest, Name, Schema, in_chunks
 from api_schemas.measures import ExpectedShortfall, Measure, ValueAtRisk
 from api_schemas.methods import Method, MonteCarlo
 from api_schemas.model import Model
@@ -28,7 +28,7 @@ class Tranche(Schema):
         return self
 
 
-class RiskRequest(Schema):
+class RiskRequest(AnalysisRequest):
     model: Model = Model()
     positions: Annotated[list[Position], Field(min_length=1), WrapValidator(in_chunks)]
     measures: list[Measure] = Field(default=DEFAULT_MEASURES, min_length=1, max_length=100)

@@ -14,6 +14,7 @@ from tailcast.analytic.analysis import analyse
 from tailcast.analytic.work import Work
 from tailcast.backends import backend_of
 from tailcast.errors import LimitExceeded
+from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.measures.distribution import distribution_of
 from tailcast.measures.heavy_tails import is_infinite
@@ -31,6 +32,7 @@ from tailcast.simulation.backend import Backend, Progress, ignore_progress, part
 VERSION = version("tailcast")
 
 
+@repeats_input_warnings
 def run(
     request: RiskRequest | Mapping[str, Any],
     backend: Backend | str | None = None,

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from api_schemas.base import Name, Schema, Text
+from api_schemas.base import AnalysisRequest, Name, Text
 from api_schemas.results import Result
 from api_schemas.risk import RiskRequest
 
@@ -21,7 +21,7 @@ Where = Annotated[
 ]
 
 
-class Decision(Schema):
+class Decision(AnalysisRequest):
     base: RiskRequest = Field(description="Today's book, with its model, measures and method.")
 
 

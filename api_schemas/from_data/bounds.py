@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from api_schemas.base import WHOLE, Amount, Fraction, Name, Schema
+from api_schemas.base import WHOLE, Amount, AnalysisRequest, Fraction, Name, Schema
 from api_schemas.from_data.laws import Law
 from api_schemas.from_data.shared import check_one_of
 from api_schemas.model import Correlation
@@ -37,7 +37,7 @@ class BoundsRisk(Schema):
         return self
 
 
-class BoundsRequest(Schema):
+class BoundsRequest(AnalysisRequest):
     risks: list[BoundsRisk] = Field(min_length=2, max_length=MOST_RISKS, fail_fast=True)
     levels: list[_Level] = Field(
         default=[0.99, 0.999],

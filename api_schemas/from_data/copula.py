@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from api_schemas.base import ByKind, Schema
+from api_schemas.base import AnalysisRequest, ByKind, Schema
 from api_schemas.from_data.laws import Law
 from api_schemas.from_data.shared import check_one_of
 from api_schemas.model.copulas import (
@@ -70,7 +70,7 @@ class CopulaRisk(Schema):
         return self
 
 
-class CopulaRequest(Schema):
+class CopulaRequest(AnalysisRequest):
     families: list[CopulaFamily] = Field(default=[GaussianFamily()], min_length=1, max_length=12)
     target: CopulaTarget | None = Field(default=None, description="For each family without its parameter.")
     pds: list[_Pd] | None = Field(

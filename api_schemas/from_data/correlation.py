@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NotRequired, Self
 from pydantic import BeforeValidator, Field, model_validator
 from typing_extensions import TypedDict  # Pydantic needs this one before Python 3.12
 
-from api_schemas.base import WHOLE, Amount, ByKind, Flag, Name, Schema
+from api_schemas.base import WHOLE, Amount, AnalysisRequest, ByKind, Flag, Name, Schema
 from api_schemas.from_data.shared import Dates, Estimated, check_one_of
 from api_schemas.results import Result, ResultWarning, Run
 
@@ -110,7 +110,7 @@ CorrelationEstimator = Annotated[
 ]
 
 
-class CorrelationRequest(Schema):
+class CorrelationRequest(AnalysisRequest):
     """Each series runs in parallel with `dates`, and has `null` for a gap."""
 
     dates: Dates

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Discriminator, Field, Tag, WrapValidator, model_validator
 
-from api_schemas.base import Flag, Fraction, Name, Schema, Text, in_chunks
+from api_schemas.base import AnalysisRequest, Flag, Fraction, Name, Schema, Text, in_chunks
 from api_schemas.from_data.laws import Law
 from api_schemas.from_data.shared import Amounts, check_one_of
 from api_schemas.measures import Measure
@@ -25,7 +25,7 @@ ListOrMatrix = Annotated[
 ]
 
 
-class SampleOrLaw(Schema):
+class SampleOrLaw(AnalysisRequest):
     """What goes with a list of outcomes, or stands in its place."""
 
     loss_law: Law | None = Field(default=None, description="In place of `losses`: the law of the loss.")

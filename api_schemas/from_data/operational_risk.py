@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from api_schemas.base import LARGEST_AMOUNT, ByKind, Name, Schema
+from api_schemas.base import LARGEST_AMOUNT, AnalysisRequest, ByKind, Name, Schema
 from api_schemas.from_data.shared import Amounts, Dates, Estimated, check_one_of
 from api_schemas.from_data.tail import (
     MAX_GROUPS,
@@ -30,7 +30,7 @@ class StatedTail(Schema):
     scale: Positive = Field(description="At the threshold.")
 
 
-class OperationalRiskRequest(Schema):
+class OperationalRiskRequest(AnalysisRequest):
     losses: Amounts | None = Field(default=None, description="A loss is positive.")
     pnl: Amounts | None = Field(default=None, description="In place of `losses`: a loss is negative.")
     parameters: dict[Name, StatedTail] | None = Field(

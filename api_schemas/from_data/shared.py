@@ -7,7 +7,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from api_schemas.base import Amount, Schema
+from api_schemas.base import Amount, AnalysisRequest, Schema
 from api_schemas.results import Result
 
 _ISO_DAY = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
@@ -38,7 +38,7 @@ def check_one_of(request: Schema, *fields: str) -> None:
         raise ValueError(f"give one of {choices}" + (f", not {' and '.join(given)}" if given else ""))
 
 
-class Outcomes(Schema):
+class Outcomes(AnalysisRequest):
     """The field's name says which sign is bad, so that it is never guessed. Results are always losses."""
 
     losses: Amounts | None = Field(default=None, description="A loss is positive.")

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from api_schemas.base import Name, Schema
+from api_schemas.base import AnalysisRequest, Name, Schema
 from api_schemas.from_data.shared import Amounts, Date, Dates, check_one_of
 from api_schemas.model.ratings import MAX_RATINGS
 from api_schemas.quantities import Years
@@ -75,7 +75,7 @@ class RegimeHistory(Schema):
         return self
 
 
-class TransitionsRequest(Schema):
+class TransitionsRequest(AnalysisRequest):
     histories: RatingHistories
     ratings: Annotated[list[_Code], Field(min_length=2, max_length=MAX_RATINGS)] | None = Field(
         default=None, description="Best first, and default last. Inferred if the ratings are an agency's."

@@ -79,7 +79,7 @@ def analyse(analysis: Analysis, inputs: Inputs, options: Mapping[str, Any], outp
             reading.faults_at_rows(),
             naming_the_right_analysis(analysis, reading.request, _command, options),
         ):
-            result: Any = reading.with_cautions(analysis.run(reading.request, None, progress, limits))
+            result: Any = analysis.run(reading.request, None, progress, limits)
     if outputs.report is not None:
         write_report(outputs.report, analysis.name, result, inputs.file)
     if outputs.export is not None:

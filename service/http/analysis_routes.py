@@ -41,7 +41,7 @@ def analysis_routes(
             def work(body: bytearray, abandoned: threading.Event) -> Response:
                 reading = analysis.read(submission_of(analysis, request, query, body), settings.limits)
                 with reading.faults_at_rows():
-                    return json_response(reading.with_cautions(run(reading.request, abandoned)))
+                    return json_response(run(reading.request, abandoned))
 
             if holds_file(request):
                 return await uploads.answer_bytes(request, work)

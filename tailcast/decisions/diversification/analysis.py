@@ -21,6 +21,7 @@ from tailcast.decisions.diversification.convolution import Lattice
 from tailcast.decisions.diversification.replica import Atoms, Laws, Replica
 from tailcast.decisions.session import Session
 from tailcast.errors import faults_within
+from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.measures.levels import about_levels
 from tailcast.risk import VERSION
@@ -35,6 +36,7 @@ _TABLES = 1e-5  # the relative error of the curves that a law may come from
 _COARSE = 0.01
 
 
+@repeats_input_warnings
 def diversification(
     request: DiversificationRequest | Mapping[str, Any],
     backend: Backend | str | None = None,

@@ -19,6 +19,7 @@ from tailcast.decisions.optimize.region import Region
 from tailcast.decisions.optimize.search import Found, least_risk
 from tailcast.decisions.session import Session, monte_carlo_of
 from tailcast.errors import InvalidRequest, LimitExceeded, faults_within
+from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.measures.heavy_tails import is_infinite
 from tailcast.model.groups import Grouping, labels_of
@@ -33,6 +34,7 @@ _MOST_SPANS = 6  # of returns, each a thousand times lower than the last
 _FLATTERY = 0.05  # by this share, and by three standard errors, fresh scenarios may show more risk
 
 
+@repeats_input_warnings
 def optimize(
     request: OptimizeRequest | Mapping[str, Any],
     backend: Backend | str | None = None,

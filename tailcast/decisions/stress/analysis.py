@@ -19,12 +19,14 @@ from tailcast.decisions.stress.reverse import Search
 from tailcast.decisions.stress.scenarios import Stressed, Subject, prepare, under_law
 from tailcast.decisions.stress.span import Scan
 from tailcast.errors import InvalidRequest, faults_within
+from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.monte_carlo.simulation import Simulation
 from tailcast.requests import most_scenarios
 from tailcast.simulation.backend import Backend, Progress
 
 
+@repeats_input_warnings
 def stress(
     request: StressRequest | Mapping[str, Any],
     backend: Backend | str | None = None,

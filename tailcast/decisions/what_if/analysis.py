@@ -14,6 +14,7 @@ from tailcast.decisions.what_if.effects import Effect, trade_change
 from tailcast.decisions.what_if.redraw import Compared, compare, draw_base
 from tailcast.decisions.what_if.trades import Base, Traded
 from tailcast.errors import InvalidRequest, faults_within
+from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.requests import most_scenarios
 from tailcast.risk import run
@@ -22,6 +23,7 @@ from tailcast.simulation.backend import Backend, Progress
 _BASE_COST = 10.0  # in trades, for the progress bar
 
 
+@repeats_input_warnings
 def what_if(
     request: WhatIfRequest | Mapping[str, Any],
     backend: Backend | str | None = None,

@@ -17,6 +17,7 @@ from tailcast.from_data.laws import NamedLaw
 from tailcast.from_data.measure.outcomes import parse
 from tailcast.from_data.measure.sample import DataSample
 from tailcast.from_data.steps import HostWork
+from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.model.portfolio import compile_portfolio
 from tailcast.report import finite
@@ -28,6 +29,7 @@ _LEAST_GROWTH, _MOST_GROWTH = 2.0, 16.0
 _Found = tuple[list[AcceptabilityIndex], list[ResultWarning]]
 
 
+@repeats_input_warnings
 def acceptability(
     request: AcceptabilityRequest | Mapping[str, Any],
     backend: Backend | str | None = None,

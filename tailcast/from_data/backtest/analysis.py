@@ -19,6 +19,7 @@ from tailcast.from_data.backtest.traffic_light import (
 )
 from tailcast.from_data.proportions import clopper_pearson
 from tailcast.from_data.steps import HostWork, check_data_sizes
+from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.measures.distortions import tail_of
 from tailcast.requests import validated
@@ -28,6 +29,7 @@ _LOW_POWER = 0.5
 _FEWEST_TO_JUDGE_UNITS = 20
 
 
+@repeats_input_warnings
 def backtest(
     request: BacktestRequest | Mapping[str, Any],
     backend: Backend | str | None = None,

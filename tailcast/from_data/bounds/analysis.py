@@ -28,6 +28,7 @@ from tailcast.from_data.bounds.two_risks import highest_quantile, independent_va
 from tailcast.from_data.laws import NamedLaw
 from tailcast.from_data.probabilities import check_probabilities, rescaling_warnings
 from tailcast.from_data.steps import HostWork
+from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.measures.levels import about_levels
 from tailcast.requests import member, validated
@@ -37,6 +38,7 @@ _LOOSE = 0.02  # of the range from the best VaR to the worst
 _NEGLIGIBLE = 0.001  # of the VaR itself
 
 
+@repeats_input_warnings
 def bounds(
     request: BoundsRequest | Mapping[str, Any],
     backend: Backend | str | None = None,

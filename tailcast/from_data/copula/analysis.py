@@ -26,6 +26,7 @@ from tailcast.from_data.copula.moments import HEAVIEST_TAIL, pearson, spearman
 from tailcast.from_data.copula.pairs import EllipticalPair, Pair, archimedean_pair
 from tailcast.from_data.laws import NamedLaw
 from tailcast.from_data.steps import HostWork
+from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.requests import validated
 from tailcast.simulation.backend import Backend, Progress
@@ -36,6 +37,7 @@ _ROUNDING = 1e-11
 _NEAR_END = 1e-6  # admits a target that is an end of the range, but for rounding or quadrature
 
 
+@repeats_input_warnings
 def copula(
     request: CopulaRequest | Mapping[str, Any],
     backend: Backend | str | None = None,

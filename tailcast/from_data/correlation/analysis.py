@@ -22,6 +22,7 @@ from tailcast.from_data.correlation.sector_model import SectorModel
 from tailcast.from_data.correlation.sufficiency import measurable_series
 from tailcast.from_data.correlation.tables import series_table
 from tailcast.from_data.steps import HostWork, check_data_sizes
+from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.model.similar_names import similar_names
 from tailcast.requests import validated
@@ -31,6 +32,7 @@ _MOST_SERIES = 1000
 _MOST_ISSUERS = 20_000
 
 
+@repeats_input_warnings
 def correlation(
     request: CorrelationRequest | Mapping[str, Any],
     backend: Backend | str | None = None,

@@ -16,6 +16,7 @@ from tailcast.from_data.measure.named import measure_law, outline_of, why_infini
 from tailcast.from_data.measure.outcomes import Table, parse
 from tailcast.from_data.measure.sample import DataSample
 from tailcast.from_data.steps import HostWork
+from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.measures.catalogue import estimate
 from tailcast.measures.distribution import distribution_of
@@ -28,6 +29,7 @@ from tailcast.simulation.backend import Backend, Progress
 _LONGEST_ID = 1000
 
 
+@repeats_input_warnings
 def measure(
     request: MeasureRequest | Mapping[str, Any],
     backend: Backend | str | None = None,

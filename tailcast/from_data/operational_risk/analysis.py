@@ -27,6 +27,7 @@ from tailcast.from_data.tail.posterior import sample
 from tailcast.from_data.tail.records import Record, Series, refusal
 from tailcast.from_data.tail.stages import Stages
 from tailcast.from_data.tail.thresholds import check_exceedances, stated_by_group, usual_threshold
+from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.measures.levels import about_levels
 from tailcast.requests import validated
@@ -48,6 +49,7 @@ class _Firm(NamedTuple):
         return [len(series.above(each)) for series, each in zip(self.groups, self.thresholds, strict=True)]
 
 
+@repeats_input_warnings
 def operational_risk(
     request: OperationalRiskRequest | Mapping[str, Any],
     backend: Backend | str | None = None,

@@ -31,11 +31,13 @@ from tailcast.from_data.tail.readings import Readings, described
 from tailcast.from_data.tail.records import Record, Series, refusal
 from tailcast.from_data.tail.stages import Stages
 from tailcast.from_data.tail.thresholds import check_exceedances, stated_by_group, usual_threshold
+from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.requests import validated
 from tailcast.simulation.backend import Backend, Progress
 
 
+@repeats_input_warnings
 def tail(
     request: TailRequest | Mapping[str, Any],
     backend: Backend | str | None = None,

@@ -28,11 +28,13 @@ from tailcast.from_data.transitions.periods import boundaries, refuse
 from tailcast.from_data.transitions.records import records_of, snapshot_spacing
 from tailcast.from_data.transitions.regimes import regimes_of
 from tailcast.from_data.transitions.scale import place_ratings
+from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.requests import member, validated
 from tailcast.simulation.backend import Backend, Progress
 
 
+@repeats_input_warnings
 def transitions(
     request: TransitionsRequest | Mapping[str, Any],
     backend: Backend | str | None = None,

@@ -247,7 +247,8 @@ def test_rows_without_a_value_at_the_ends_of_a_history_are_left_out_and_faults_k
     reading = read(
         "backtest", "date,pnl,VaR 99%|2025-01-01,1,|2025-01-02,2,5|2025-01-03,3,6|2025-01-06,NaN,7"
     )
-    assert reading.request == {"pnl": [2, 3], "dates": DAYS, "var": [5, 6], "level": 0.99}
+    expected = {"pnl": [2, 3], "dates": DAYS, "var": [5, 6], "level": 0.99}
+    assert reading.request == expected | {"input_warnings": reading.cautions}
     assert "Only rows 3 to 4" in reading.cautions[0]
     assert reading.at_row(Fault.at("var", 1, detail="wrong")).row == 4
 
