@@ -42,7 +42,10 @@ Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, Field(min_length=1, max_length=1000, coerce_numbers_to_str=True)]
 Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH, coerce_numbers_to_str=True)]
 WHOLE = BeforeValidator(_whole)  # lets 1e6, or a NumPy integer, stand for 1000000
-InputWarnings = Annotated[list[Text], Field(max_length=MAX_INPUT_WARNINGS, fail_fast=True)]
+InputWarnings = Annotated[
+    list[Annotated[str, Field(max_length=MAX_TEXT_LENGTH)]],
+    Field(max_length=MAX_INPUT_WARNINGS, fail_fast=True),
+]
 
 
 class AnalysisRequest(Schema):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field, WrapValidator
 
-from api_schemas.base import Schema, in_chunks
+from api_schemas.base import InputWarnings, Schema, in_chunks
 from api_schemas.positions import Position
 from api_schemas.results import Result
 
@@ -13,10 +13,15 @@ from api_schemas.results import Result
 class NewPortfolio(Schema):
     name: Annotated[str, Field(max_length=200, pattern=r"^[^\x00-\x1f]*$")] | None = None
     positions: Annotated[list[Position], Field(min_length=1), WrapValidator(in_chunks)]
+    input_warnings: InputWarnings = Field(
+        default=[],
+        description="Warnings about the file that the positions were read from. Every request that names "
+        "the portfolio gains them.",
+    )
 
 
 class StoredPortfolio(Result):
-    id: str = Field(description="A digest of the name and the positions.")
+    id: str = Field(description="A digest of the name, the positions and any `input_warnings`.")
     name: str | None
     position_count: int
     created_at: datetime

@@ -44,8 +44,8 @@ def parquet_file(pieces: Iterator[pa.Table]) -> Iterator[bytes]:
     yield file.getvalue()
 
 
-def xlsx_file(pieces: Iterator[pa.Table]) -> Iterator[bytes]:
-    return workbook_file([("Contributions", pieces)])
+def xlsx_file(pieces: Iterator[pa.Table], warnings: pa.Table | None = None) -> Iterator[bytes]:
+    return workbook_file([("Contributions", pieces), ("Warnings", [warnings] if warnings else [])])
 
 
 def workbook_file(tables: Iterable[tuple[str, Iterable[pa.Table]]]) -> Iterator[bytes]:

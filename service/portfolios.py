@@ -13,6 +13,7 @@ from api_schemas.risk import RiskRequest
 from service.analyses import RISK, Analysis
 from service.errors import NotFound
 from service.intake.json_documents import read_stored_json
+from service.intake.readings import with_input_warnings
 from service.settings import Settings
 from service.store import blobs, jobs, portfolios
 from service.store.blobs import REQUEST_BLOB, Blob, Format
@@ -23,6 +24,7 @@ from tailcast.model.groups import groupings_of
 from tailcast.requests import validated
 
 _BLOB = "positions"
+_WARNINGS_BLOB = "warnings"  # only of a portfolio that has some
 
 
 class Portfolios:
@@ -37,12 +39,17 @@ class Portfolios:
             self._settings.limits.check("max_positions", len(listed), "positions", "positions")
         new = validated(NewPortfolio, document)
         groupings_of(RiskRequest.model_construct(positions=new.positions))  # refuses a repeated id
-        portfolio_id = "p_" + fingerprint({"name": new.name, "positions": document["positions"]})[:32]
-        blob = Blob.of(_BLOB, Format.POSITIONS, json_bytes(document["positions"]))
+        content = {"name": new.name, "positions": document["positions"]}
+        kept = [Blob.of(_BLOB, Format.POSITIONS, json_bytes(document["positions"]))]
+        if new.input_warnings:
+            content["input_warnings"] = new.input_warnings
+            kept.append(Blob.of(_WARNINGS_BLOB, Format.WARNINGS, json_bytes(new.input_warnings)))
+        portfolio_id = "p_" + fingerprint(content)[:32]
         try:
             with self._database.transaction() as connection:
                 portfolios.insert(connection, portfolio_id, new.name, len(new.positions))
-                blobs.put(connection, portfolio_id, blob)
+                for blob in kept:
+                    blobs.put(connection, portfolio_id, blob)
                 stored = portfolios.get(connection, portfolio_id)
         except sa.exc.IntegrityError:
             return self.get(portfolio_id), False
@@ -69,15 +76,18 @@ class Portfolios:
     def for_running(self, analysis: Analysis, request: object) -> object:
         """The request with validated positions, which are not read or checked again."""
         request = self._with_job(request, analysis, self._validated_job)
-        return _filled(request, analysis.book_path, self._validated_positions)
+        return self._filled(request, analysis.book_path, self._validated_positions)
 
     def for_keeping(self, analysis: Analysis, request: object) -> object:
         """The request as plain JSON that stands alone."""
         request = self._with_job(request, analysis, self._job_request)
-        return _filled(request, analysis.book_path, self._plain_positions)
+        return self._filled(request, analysis.book_path, self._plain_positions)
 
     def _with_job(self, request: object, analysis: Analysis, load: Callable[[str], dict[str, Any]]) -> object:
-        """A `base` that names a job stands for that job's request. Its other fields replace the job's."""
+        """A `base` that names a job stands for that job's request.
+
+        Its other fields replace the job's, except that the job's warnings stay with the job's positions.
+        """
         if analysis.book_path != ("base",) or not isinstance(request, dict):
             return request
         if not isinstance(base := request.get("base"), dict) or "job" not in base:
@@ -93,13 +103,50 @@ class Portfolios:
                 with self._database.transaction() as connection:
                     job = jobs.get(connection, job_id)
                 if (job.analysis, job.status) == (RISK.name, "succeeded"):
-                    return request | {"base": load(job.id) | own}
+                    stored = load(job.id)
+                    base = with_input_warnings(stored | own, stored.get("input_warnings", []))
+                    return request | {"base": base}
                 detail = (
                     f"only a risk job that has succeeded can be a base; this is {job.analysis}, {job.status}"
                 )
             except NotFound as error:
                 detail = str(error)
         raise InvalidRequest([Fault.at("base", "job", detail=detail)])
+
+    def _filled(
+        self, request: object, path: tuple[str, ...] | None, load: Callable[[str], object], depth: int = 0
+    ) -> object:
+        if path is None or not isinstance(request, dict):
+            return request
+        if depth < len(path):
+            step = path[depth]
+            if step not in request:
+                return request
+            return request | {step: self._filled(request[step], path, load, depth + 1)}
+        if "portfolio" not in request:
+            return request
+        filled = dict(request)
+        portfolio_id = filled.pop("portfolio")
+        if "positions" in filled:
+            detail = "give either positions or portfolio, not both"
+        elif not isinstance(portfolio_id, str):
+            detail = "portfolio must be the id of a stored portfolio"
+        else:
+            try:
+                # The warnings are read first, so that a deletion in between is a refusal, not their loss.
+                filled = with_input_warnings(filled, self._warnings(portfolio_id))
+                return filled | {"positions": load(portfolio_id)}
+            except NotFound as error:
+                detail = str(error)
+        raise InvalidRequest([Fault.at(*path, "portfolio", detail=detail)])
+
+    def _warnings(self, portfolio_id: str) -> list[str]:
+        with self._database.transaction() as connection:
+            if not blobs.exists(connection, portfolios.get(connection, portfolio_id).id, _WARNINGS_BLOB):
+                return []
+        warnings = read_stored_json(blobs.read(self._database, portfolio_id, _WARNINGS_BLOB, Format.WARNINGS))
+        assert isinstance(warnings, list)
+        return warnings
 
     def _job_request(self, job_id: str) -> dict[str, Any]:
         request = read_stored_json(blobs.read(self._database, job_id, REQUEST_BLOB, Format.REQUEST))
@@ -134,27 +181,3 @@ class Portfolios:
             held = sum(map(len, self._validated.values()))
             while held > room:
                 held -= len(self._validated.popitem(last=False)[1])
-
-
-def _filled(
-    request: object, path: tuple[str, ...] | None, load: Callable[[str], object], depth: int = 0
-) -> object:
-    if path is None or not isinstance(request, dict):
-        return request
-    if depth < len(path):
-        step = path[depth]
-        return request | {step: _filled(request[step], path, load, depth + 1)} if step in request else request
-    if "portfolio" not in request:
-        return request
-    filled = dict(request)
-    portfolio_id = filled.pop("portfolio")
-    if "positions" in filled:
-        detail = "give either positions or portfolio, not both"
-    elif not isinstance(portfolio_id, str):
-        detail = "portfolio must be the id of a stored portfolio"
-    else:
-        try:
-            return filled | {"positions": load(portfolio_id)}
-        except NotFound as error:
-            detail = str(error)
-    raise InvalidRequest([Fault.at(*path, "portfolio", detail=detail)])

@@ -28,7 +28,7 @@ from service.http.responses import (
 )
 from service.http.uploads import Uploads
 from service.jobs.desk import Desk
-from service.jobs.results import SUMMARY_ROWS, View, find_table, result_json, table_rows
+from service.jobs.results import SUMMARY_ROWS, View, find_table, result_json, table_rows, warnings_table
 from service.store.tasks import UNFINISHED
 from service.wire import json_bytes
 
@@ -154,8 +154,11 @@ def job_routes(desk: Desk, uploads: Uploads) -> APIRouter:
             )
         write, media_type = exports.FORMATS[format]
         headers = {"Content-Disposition": f'attachment; filename="{job.id}-contributions.{format}"'}
-        return StreamingResponse(
-            write(table_rows(desk.database, job, table, offset, limit)), 200, headers, media_type
-        )
+        pieces = table_rows(desk.database, job, table, offset, limit)
+        if format == "xlsx":  # the only format with a place for warnings
+            file = exports.xlsx_file(pieces, warnings_table(desk.database, job))
+        else:
+            file = write(pieces)
+        return StreamingResponse(file, 200, headers, media_type)
 
     return router

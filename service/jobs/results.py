@@ -14,6 +14,7 @@ from api_schemas.jobs import Job, TableSize
 from api_schemas.results import RiskResult
 from service.analyses import RISK
 from service.errors import NoResult, NotFound
+from service.intake.json_documents import read_stored_json
 from service.result_tables import Allocated, contribution_columns
 from service.store import blobs
 from service.store.blobs import Blob, Format
@@ -63,6 +64,12 @@ def _pages(columns: dict[str, Sequence[object]], rows: int) -> Iterator[bytes]:
 def result_json(database: Database, job: Job, view: View) -> Iterator[bytes]:
     name = "summary" if view == "summary" and _long(job.tables) else "result"
     return blobs.stream(database, job.id, name, Format.RESULT)
+
+
+def warnings_table(database: Database, job: Job) -> pa.Table:
+    result = read_stored_json(b"".join(result_json(database, job, "summary")))
+    assert isinstance(result, dict)
+    return pa.Table.from_pylist(result["warnings"])
 
 
 def find_table(job: Job, by: str | None) -> TableSize:

@@ -21,6 +21,7 @@ class Format(StrEnum):
     REQUEST = "request/1"
     RESULT = "result/1"
     POSITIONS = "positions/1"
+    WARNINGS = "warnings/1"
     TABLE = "table/1"
     ARRAYS = "arrays/1"
 

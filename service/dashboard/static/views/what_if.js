@@ -14,7 +14,8 @@ export function whatIfView({ before, after, change, candidates, warnings }) {
   const sides = [sideOf("Before", before), sideOf("After", after)];
   // The trade is named, or a warning that it shares with a candidate would seem to be the candidate's alone.
   const nested = pluck([...before.warnings, ...after.warnings], "message");
-  const trade = { name: "The trade", warnings: warnings.filter(({ message }) => !nested.includes(message)) };
+  const isOfTrade = ({ code, message }) => code !== "check_file" && !nested.includes(message);
+  const trade = { name: "The trade", warnings: warnings.filter(isOfTrade) };
   return [
     warningsNotice(warnings, [...warningsOf(sides), trade, ...candidates]),
     isTraded && [changeTiles(change), tradePanel(change.measures)],
