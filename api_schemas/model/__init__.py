@@ -2,12 +2,13 @@
 
 from typing import Annotated
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator, model_validator
 
 from api_schemas.base import Amount, Flag, Name, Schema
 from api_schemas.model.copulas import Copula, GaussianCopula
-from api_schemas.model.ratings import MAX_RATINGS, RatingCurves, Regime, Transitions
+from api_schemas.model.ratings import MAX_RATINGS, RatingCurves, Regime, Transitions, rated_count
 from api_schemas.quantities import Rate, Years
+from api_schemas.results import Result
 
 # The slack admits the rounding of a computed matrix, such as 1.0000000000000002 on its diagonal.
 Coefficient = Annotated[float, Field(strict=True, ge=-1 - 1e-9, le=1 + 1e-9)]
@@ -59,7 +60,9 @@ class Model(Schema):
         default=0.0, description="The riskless rate for pricing, compounded continuously."
     )
     ratings: Annotated[list[Name], Field(min_length=2, max_length=MAX_RATINGS)] | None = Field(
-        default=None, description="Best first, and default last."
+        default=None,
+        description="Best first, and default last. Only a withdrawn rating such as `NR` may follow default, "
+        "and it is shared out among the others.",
     )
     transitions: Transitions | None = Field(
         default=None, description="For each rating today, the probability of ending in each of `ratings`."
@@ -71,3 +74,24 @@ class Model(Schema):
         default=1.0, description="The time that the transitions span. They are carried to the horizon."
     )
     rating_curves: RatingCurves | None = Field(default=None, description="To value `rated_bond` positions.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_estimate(cls, model: object) -> object:
+        """An estimated model is a part of a result, with some of these fields."""
+        return model.model_dump() if isinstance(model, Result) else model
+
+    @field_validator("rating_curves")
+    @classmethod
+    def _fit_curves_to_default(cls, curves: RatingCurves | None, info: ValidationInfo) -> RatingCurves | None:
+        """Where `NR` is listed last, a curve for all but the last rating gives default one and `NR` none.
+
+        Bonds need the reverse. Nobody ends in `NR` once it is shared out, so any curve serves for it.
+        """
+        ratings = info.data.get("ratings") or []
+        count = rated_count(ratings)
+        if curves is None or count in (0, len(ratings)):
+            return curves
+        yields = {name: each for name, each in curves.annual_yields.items() if name != ratings[count - 1]}
+        unused = {name: [0.0] * len(curves.tenors_years) for name in ratings[count:]}
+        return curves.model_copy(update={"annual_yields": yields | unused})

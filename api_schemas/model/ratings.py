@@ -1,5 +1,7 @@
 """How ratings change, and what each rating's debt yields."""
 
+import re
+from collections.abc import Sequence
 from typing import Annotated
 
 from pydantic import Field
@@ -10,6 +12,20 @@ MAX_RATINGS = 100
 
 Transitions = dict[Name, Annotated[list[Fraction], Field(fail_fast=True)]]
 _Yield = Annotated[float, Field(strict=True, ge=-0.5, le=1)]
+_WITHDRAWN = re.compile(
+    r"(nr|wr|wd|(ratings?)?withdra(wn|wals?)(ratings?)?|notrated|nonrated|unrated|norating"
+    r"|ohnerating|nichtgeratet|zurückgezogen|nonnoté|retiré|sincalificación)+"
+)
+
+
+def is_withdrawn(name: str) -> bool:
+    """Whether the name marks obligors that lost their rating, as `NR`, `N.R.` and `Withdrawn (WR)` do."""
+    return bool(_WITHDRAWN.fullmatch(re.sub(r"[\W_]", "", name[:100].casefold())))
+
+
+def rated_count(ratings: Sequence[str]) -> int:
+    """How many ratings there are up to default. Agencies list the withdrawn after it."""
+    return max((place + 1 for place, name in enumerate(ratings) if not is_withdrawn(name)), default=0)
 
 
 class Regime(Schema):

@@ -9,9 +9,10 @@ from scipy import linalg
 
 from api_schemas.explain import suggestion
 from api_schemas.model import Model
-from api_schemas.model.ratings import Transitions
+from api_schemas.model.ratings import Transitions, is_withdrawn, rated_count
 from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
+from tailcast.model.agency_ratings import DEFAULT_NAMES, agency_rank, rating_key
 from tailcast.model.checks import EXACT_SUM, ROUNDED_SUM, as_probabilities, refuse_model, refuse_repeats
 
 _Path = tuple[str | int, ...]
@@ -46,16 +47,78 @@ def rating_scale(model: Model, warnings: list[ResultWarning]) -> RatingScale | N
         )
     refuse_repeats(model.ratings, "rating", "ratings")
 
+    names = _up_to_default(model.ratings)
     periods = model.horizon_years / model.transition_period_years
-    mixed = np.zeros((len(model.ratings), len(model.ratings)))
+    mixed = np.zeros((len(names), len(names)))
     for weight, (path, rows) in zip(weights, matrices.items(), strict=True):
-        matrix = _matrix(rows, model.ratings, path, warnings)
-        mixed += weight * _carried(matrix, periods, model.ratings, path, warnings)
-    return RatingScale(model.ratings, mixed)
+        matrix = _matrix(_without_withdrawn(rows, model.ratings, path, warnings), names, path, warnings)
+        mixed += weight * _carried(matrix, periods, names, path, warnings)
+    # The withdrawn keep a place, which nobody reaches, so that positions may state values for them.
+    withdrawn = model.ratings[len(names) :]
+    places = [len(names) - 1] * len(withdrawn)
+    mixed = np.insert(np.insert(mixed, places, 0, axis=1), places, np.nan, axis=0)
+    return RatingScale([*names[:-1], *withdrawn, names[-1]], mixed)
 
 
 def unknown_rating(name: str, ratings: Collection[str]) -> str:
+    if is_withdrawn(name):
+        return (
+            f"{name!r} marks a withdrawn rating, which is not on the scale; leave it out, or to treat it as "
+            "a rating, list it in model.ratings before default"
+        )
     return f"unknown rating {name!r}; add it to model.ratings, or {suggestion(name, ratings)}"
+
+
+def shared_out(rated: Floats, withdrawn: Floats) -> Floats:
+    """Spreads each row's withdrawn share over its ratings pro rata, which keeps the row's sum.
+
+    This takes a withdrawal to say nothing about credit quality, as a cohort estimate does.
+    """
+    totals = rated.sum(axis=-1, keepdims=True)
+    return np.asarray(rated * (1 + withdrawn.sum(axis=-1, keepdims=True) / totals), np.float64)
+
+
+def _up_to_default(ratings: list[str]) -> list[str]:
+    rated = ratings[: rated_count(ratings)]
+    if len(rated) < len(ratings) and (
+        len(rated) < 2 or (agency_rank(rated[-1]) and rating_key(rated[-1]) not in DEFAULT_NAMES)
+    ):
+        detail = (
+            f"{ratings[-1]!r} marks a withdrawn rating, and no default is listed before it; add default, "
+            f"or rename {ratings[-1]!r} to 'D' if it means default"
+        )
+        refuse_model("ratings", detail=detail)
+    return rated
+
+
+def _without_withdrawn(
+    rows: Transitions, ratings: list[str], path: _Path, warnings: list[ResultWarning]
+) -> Transitions:
+    """Drops the rows of the withdrawn ratings that follow default, and shares out their columns."""
+    count = rated_count(ratings)
+    if count == len(ratings):
+        return rows
+    rows = {name: row for name, row in rows.items() if name not in ratings[count:]}
+    for name, row in rows.items():
+        _check_length(name, row, len(ratings), path)
+        if not any(row[:count]):
+            detail = f"the row of {name!r} has nothing but withdrawn ratings; give its other probabilities"
+            refuse_model(*path, name, detail=detail)
+    if any(any(row[count:]) for row in rows.values()):
+        message = (
+            f"In model.{'.'.join(map(str, path))}, {ratings[count]!r} marks withdrawn ratings, and was "
+            f"shared out pro rata among the others. Default is {ratings[count - 1]!r}."
+        )
+        warnings.append(ResultWarning(code="transitions_adjusted", message=message))
+    return {
+        name: shared_out(np.array(row[:count]), np.array(row[count:])).tolist() for name, row in rows.items()
+    }
+
+
+def _check_length(name: str, row: list[float], count: int, path: _Path) -> None:
+    if len(row) != count:
+        detail = f"the row of {name!r} has {len(row)} entries; give one for each of {count} ratings"
+        refuse_model(*path, name, detail=detail)
 
 
 def _matrix(rows: Transitions, ratings: list[str], path: _Path, warnings: list[ResultWarning]) -> Floats:
@@ -65,9 +128,7 @@ def _matrix(rows: Transitions, ratings: list[str], path: _Path, warnings: list[R
     for name, row in rows.items():
         if name not in ratings:
             refuse_model(*path, name, detail=unknown_rating(name, ratings))
-        if len(row) != count:
-            detail = f"the row of {name!r} has {len(row)} entries; give one for each of {count} ratings"
-            refuse_model(*path, name, detail=detail)
+        _check_length(name, row, count, path)
         total = math.fsum(row)
         if abs(total - 1) > ROUNDED_SUM + EXACT_SUM:
             detail = (
