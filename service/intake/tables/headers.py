@@ -7,17 +7,23 @@ from dataclasses import dataclass
 from service.intake.tables.notation import CURRENCY, currency_named
 
 _SCALES = {
-    **dict.fromkeys(["%", "pct", "percent", "percentage", "per cent"], -2),
-    **dict.fromkeys(
-        ["prozent", "pour cent", "pourcent", "pourcentage", "procent", "percento", "por ciento"], -2
-    ),
-    **dict.fromkeys(["‰", "permille", "per mille", "promille", "pour mille"], -3),
-    **dict.fromkeys(["bp", "bps", "basis points", "basis point", "basispunkte", "points de base", "pdb"], -4),
+    -2: r"pct|perc\.?|per[ -]?cents?|percentages?|prozent|proz\.?|v\.? ?h\.?|p\. ?c\.?|pour ?cent|pourcentage"
+    r"|procent|proc\.?|per ?cento|percentuale|por ?ci?ento|porcentaje",
+    -3: r"per ?mille|promille|pour mille",
+    -4: r"bps?|b\. ?p\.?|basis[ _-]?points?|basispunkten?|points de base|pdb|punti base|puntos b[aá]sicos",
 }
-_SCALE = re.compile(rf"%|‰|(?<![a-z])(?:{'|'.join(word for word in _SCALES if word[0].isalpha())})(?![a-z])")
+_SIGNS = {"%": -2, "‰": -3}
+SCALE = rf"%|‰|(?<![a-z])(?:{'|'.join(_SCALES.values())})(?![a-z])"
+FRACTION = r"(?<![a-z])(?:fractions?|decimals?|dezimal)(?![a-z])"
+IN = r"in|en|em|w"  # stands before a unit
+_SCALE = re.compile(SCALE)
+# As a header's last word these are as likely to end a name, as in "Food proc.", unless it is a rate's.
+_DOUBTFUL_SUFFIX = re.compile(
+    r"(?!.*(?<![a-z])(pd|lgd|ccf|[ie]n|w)(?![a-z])).*[ _,/-](proc|proz|v ?h)\.?", re.IGNORECASE
+)
 _MULTIPLE = r"(?:k|m|mm|mn|mio|bn|thousands?|millions?|billions?|'?000s?)"
 _MONEY = rf"(?:{_MULTIPLE}[ _]?)?(?:{CURRENCY})(?:[ _]?{_MULTIPLE})?|{_MULTIPLE}"
-_UNIT = rf"(?:[ie]n[ _])?(?:{_SCALE.pattern}|{_MONEY})"
+_UNIT = rf"(?:[ie]n[ _])?(?:{SCALE}|{_MONEY})"
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
 _SUFFIXED = re.compile(rf"(.+?)(?:[ _,/-]+|(?=[%‰$€£¥]))({_UNIT})", re.IGNORECASE)
 _UNIT_ALONE = re.compile(
@@ -44,7 +50,11 @@ def folded(text: str) -> str:
 def exponent_of(unit: str) -> int:
     """Of the power of ten that the unit stands for: -2 for percent."""
     found = _SCALE.search(unit.lower())
-    return _SCALES[found[0]] if found else 0
+    if not found:
+        return 0
+    return _SIGNS.get(found[0]) or next(
+        key for key, words in _SCALES.items() if re.fullmatch(words, found[0])
+    )
 
 
 def money_of(unit: str) -> str:
@@ -66,7 +76,7 @@ class Heading:
     def of(cls, header: str) -> "Heading":
         text = " ".join(unicodedata.normalize("NFKC", header).split())
         found = len(text) <= _LONGEST and (_BRACKETED.fullmatch(text) or _SUFFIXED.fullmatch(text))
-        if found:
+        if found and not _DOUBTFUL_SUFFIX.fullmatch(text):
             inner = cls.of(found[1])
             return cls(inner.name, f"{inner.unit} {found[2]}".strip())
         # A sign that stands elsewhere, as in "% PD", must not be lost with the punctuation.
@@ -75,3 +85,8 @@ class Heading:
     @property
     def exponent(self) -> int:
         return exponent_of(self.unit)
+
+    @property
+    def states_scale(self) -> bool:
+        """Whether it says percent, basis points or fraction. A unit such as `1 year` leaves that open."""
+        return bool(self.exponent or re.search(rf"{FRACTION}|\bratio\b", self.unit.lower()))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TypeVar
 
@@ -19,11 +19,11 @@ from service.intake.tables.cells import Cells, Grid, HeaderTest, Mask, letter_of
 from service.intake.tables.delimited import read_delimited
 from service.intake.tables.formats import is_percent, padded_width
 from service.intake.tables.headerless import is_observation, with_corner
-from service.intake.tables.headers import TOTAL_WORDS, folded, is_unit
+from service.intake.tables.headers import IN, SCALE, TOTAL_WORDS, folded, is_unit
 from service.intake.tables.notation import is_number, stands_for_number
 from service.intake.tables.parquet import read_parquet
 from service.intake.tables.stacked import find_stack
-from service.intake.tables.workbooks import read_workbook
+from service.intake.tables.workbooks import is_workbook, read_workbook
 from tailcast.arrays import Ints
 from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
@@ -32,9 +32,14 @@ _Meaning = TypeVar("_Meaning")
 _RECORD_NUMBERS = 3  # a title has fewer
 _SUMMARY_ROWS = 2
 _TOTAL = re.compile(rf"(weighted )?({TOTAL_WORDS})\b", re.IGNORECASE)
-_NOTE = re.compile(r"(sources?|notes?|quellen?|hinweis|anmerkung|remarque) ?: \S", re.IGNORECASE)
+_NOTE = re.compile(
+    r"(sources?|(foot)?notes?|n\.?b\.?|units?|quellen?|hinweis|anmerkung|remarque|nota) ?:( \S|$)",
+    re.IGNORECASE,
+)
+_UNIT_NOTE = re.compile(rf"\b({IN}) ({SCALE})", re.IGNORECASE)
 _COMMENT_MARK = re.compile(r"^# (?!of )(?=[^\W\d])")  # that NumPy puts before a header
 _HEAD_ROWS = 100  # that are searched for the header, and for remarks at the foot
+_FOOT_ROWS = 10  # that may be notes of several cells
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "this is an old xls workbook, or one with a password; save it as xlsx without one",
     b"\x1f\x8b": "this file is compressed with gzip; unpack it first",
@@ -77,6 +82,14 @@ class Column:
                 found.setdefault(meanings[code], np.zeros(len(is_text), bool))[rows] = True
         return found
 
+    def take(self, indices: Ints) -> "Column":
+        def find_formats(codes: Collection[str]) -> dict[str, Ints]:
+            return {
+                code: np.flatnonzero(np.isin(indices, at)) for code, at in self.find_formats(codes).items()
+            }
+
+        return replace(self, cells=self.cells.take(indices), find_formats=find_formats)
+
     def shown_as_percent(self) -> Mask:
         """The cells whose stored 0.012 a workbook shows as 1.2%."""
         return self.formatted(is_percent).get(True, np.zeros(len(self.cells), bool))
@@ -88,10 +101,16 @@ class Table:
     columns: list[Column]  # without those that have neither header nor cells
     rows: Ints  # the spreadsheet's number for each
     header_row: int | None  # None where there is no header
-    title: str  # all that stands above the header
+    title: str  # all that stands above the header, one cell to a line
     separator: str | None
     notes: list[str]
     remarks: str = ""  # the footnotes and comments that were passed over, one to a line
+
+    def take(self, indices: Ints) -> "Table":
+        """The table with only these of its rows."""
+        columns = [column.take(indices) for column in self.columns]
+        columns = [column for column in columns if column.header or column.cells.is_filled.any()]
+        return replace(self, columns=columns, rows=self.rows[indices])
 
     def fault(self, index: int, column: Column | None, detail: str) -> FileFault:
         return self.file.fault(detail, int(self.rows[index]), column.label if column else None)
@@ -148,13 +167,13 @@ def read_table(
         if any(header) or cells.is_filled[rows].any()
     ]
     above = np.flatnonzero(filled[: (header_row or 1) - 1])
-    title = " ".join(text for row in _texts(grid, above) for text in row if text)
+    title = "\n".join(text for row in _texts(grid, above) for text in row if text)
     return Table(file, columns, rows + first_number, header_row, title, grid.separator, notes, remarks)
 
 
 def _read_grid(file: File, limits: Limits, is_known: HeaderTest | None) -> Grid:
     check_size(len(file.data), limits)
-    if file.data.startswith(b"PK\x03\x04"):
+    if is_workbook(file):
         return read_workbook(file, limits, is_known)
     if file.sheet:
         raise file.refusal("the option sheet goes with an xlsx workbook, and this is none; leave it out")
@@ -293,21 +312,33 @@ def _lacks_corner(grid: Grid, headers: list[str], header: int, rows: Ints) -> bo
 def _without_remarks(grid: Grid, rows: Ints, filled: Ints, notes: list[str]) -> tuple[Ints, str]:
     """Drops lines of one cell that begin with #, and remarks under the table. Also returns their text."""
     is_lone = filled[rows] == 1
+    for place in reversed(range(len(rows))[-_FOOT_ROWS:]):
+        if not is_lone[place]:
+            # A note falls into several cells at its commas, or has "Note:" in a cell of its own.
+            texts = list(filter(None, _texts(grid, rows[place : place + 1])[0]))
+            is_note = _NOTE.match(texts[0]) or (_UNIT_NOTE.search(texts[0]) and len(texts) < filled[rows[0]])
+            if not is_note or any(map(is_number, texts)):
+                break
+            is_lone[place] = True
     if is_lone.all() or not is_lone.any():
         return rows, ""
     last = int(np.flatnonzero(~is_lone)[-1])
     lone = np.flatnonzero(is_lone)[-_HEAD_ROWS:]
+    lines = {
+        place: ", ".join(filter(None, row))
+        for place, row in zip(lone.tolist(), _texts(grid, rows[lone]), strict=True)
+    }
     remarks = [
         place
-        for place, text in zip(lone.tolist(), map("".join, _texts(grid, rows[lone])), strict=True)
+        for place, text in lines.items()
         if text.startswith("# ")
-        or (place > last and _NOTE.match(text))
+        or (place > last and (_NOTE.match(text.replace(":,", ":")) or _UNIT_NOTE.search(text)))
         or (place > last and rows[place] - rows[last] > place - last and " " in text and not is_number(text))
     ]
     if remarks:
         listed = ", ".join(str(rows[place] + 1) for place in remarks[:10]) + ", ..." * (len(remarks) > 10)
         notes.append(f"Remarks were passed over in row{'s' * (len(remarks) > 1)} {listed}.")
-    return np.delete(rows, remarks), "\n".join(map("".join, _texts(grid, rows[remarks])))
+    return np.delete(rows, remarks), "\n".join(lines[place] for place in remarks)
 
 
 def _overlong_rows(file: File, grid: Grid, header: int, rows: Ints) -> Iterator[FileFault]:

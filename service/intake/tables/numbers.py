@@ -24,6 +24,7 @@ from service.intake.tables.notation import (
     plain_numbers,
 )
 from service.intake.tables.packages import UNCOMPUTED
+from service.intake.tables.unit_notes import UnitNotes
 from tailcast.arrays import Floats, Ints
 
 # An amount may have a currency, and a ratio may be in percent or basis points.
@@ -37,7 +38,7 @@ _UNITS = {-2: "percentages", -3: "per mille", -4: "basis points"}
 class Numbers:
     values: Floats  # NaN where the cell is empty or faulty
     is_empty: Mask  # or says so, as n/a does
-    is_scaled: Mask  # by its own % or bp, or by the header's
+    is_scaled: Mask  # by its own % or bp, or by that of the header, the title or a footnote
     faults: list[FileFault] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -47,9 +48,16 @@ def read_numbers(
 ) -> dict[Column, Numbers]:
     """Give all of a table's numeric columns at once, since one may settle what 1,234 means in another.
 
-    `exponents` are those of the headers' units, for a caller who knows that `VaR 99%` states none.
+    `exponents` are those of the headers' units, for a caller who knows that `VaR 99%` states none. A ratio
+    whose header states no scale takes the one that the title or a footnote gives it by name.
     """
     exponents = exponents or {column: Heading.of(column.header).exponent for column in wanted}
+    noted = {
+        column: exponent
+        for column, exponent in UnitNotes.of(table).exponents.items()
+        if wanted.get(column) == "ratio" and not Heading.of(column.header).states_scale
+    }
+    exponents = {**exponents, **noted}
     plain = {
         column: Numbers(values, np.isnan(values), np.zeros(len(values), bool))
         for column in wanted
@@ -68,7 +76,7 @@ def read_numbers(
     usual = min(marks) if len(marks) == 1 else usual
     return {
         column: plain.get(column)
-        or _Reader(table, column, quantity, written[column], exponents[column]).read(
+        or _Reader(table, column, quantity, written[column], exponents[column], column in noted).read(
             table.file.decimal or next((mark for mark, _ in votes[column].most_common(1)), usual),
             is_settled=bool(table.file.decimal or marks),
         )
@@ -129,10 +137,17 @@ def _votes(written: Written) -> Counter[DecimalMark]:
 
 class _Reader:
     def __init__(
-        self, table: Table, column: Column, quantity: Quantity, written: Written, exponent: int
+        self,
+        table: Table,
+        column: Column,
+        quantity: Quantity,
+        written: Written,
+        exponent: int,
+        is_noted: bool,
     ) -> None:
         self._table, self._column, self._quantity, self._written = table, column, quantity, written
         self._exponent = exponent
+        self._source = "the title or a footnote" if is_noted else "the header"
         self._wrong: dict[str, list[Ints]] = {}  # by complaint, in which {} stands for the cell
         count = len(column.cells)
         self._found = Numbers(np.full(count, np.nan), ~column.cells.is_filled, np.zeros(count, bool))
@@ -181,7 +196,9 @@ class _Reader:
             is_bare = ~np.isnan(stored) & ~self._found.is_scaled & ~self._column.shown_as_percent()
             self._found.values[is_bare] = decimal_shift(stored[is_bare], self._exponent)
             self._found.is_scaled[:] = ~np.isnan(stored)
-            self._found.notes += [f"{_UNITS[self._exponent]}, as the header says"] * bool(is_bare.any())
+            self._found.notes += (
+                [f"{_UNITS[self._exponent]}, as {self._source} says"] if is_bare.any() else []
+            )
 
     def _shown_currencies(self) -> dict[str, Mask]:
         """Looked for only where there could be two, since it takes a pass over the sheet."""
@@ -220,7 +237,7 @@ class _Reader:
         if shape.exponent:
             yield _UNITS[shape.exponent]
         elif self._exponent:
-            yield f"{_UNITS[self._exponent]}, as the header says"
+            yield f"{_UNITS[self._exponent]}, as {self._source} says"
         if shape.currency:
             yield f"in {shape.currency}"
         if reading == "comma" and shape.decimals[reading]:

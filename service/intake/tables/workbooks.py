@@ -3,7 +3,9 @@
 import io
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from xml.etree import ElementTree
@@ -33,17 +35,22 @@ _DAMAGE = (
 )
 
 
+def is_workbook(file: File) -> bool:
+    return file.data.startswith(b"PK\x03\x04")
+
+
+def visible_sheets(file: File, limits: Limits) -> list[str]:
+    with _opened(file, limits) as (_, workbook):
+        return _candidates(replace(file, sheet=None), workbook)
+
+
 def read_workbook(file: File, limits: Limits, is_known: HeaderTest | None) -> Grid:
-    try:
-        package = Package(file, limits)
-        with CalamineWorkbook.from_filelike(io.BytesIO(file.data)) as workbook:
-            names = _candidates(file, workbook)
-            errors = {name: package.survey(name) for name in names}
-            name = names[0] if len(names) == 1 else _choose(file, workbook, names, is_known)
-            sheet = workbook.get_sheet_by_name(name)
-            columns = _columns(sheet, errors[name])
-    except _DAMAGE:
-        raise file.malformed("the workbook is damaged or cut short; save it again as xlsx") from None
+    with _opened(file, limits) as (package, workbook):
+        names = _candidates(file, workbook)
+        errors = {name: package.survey(name) for name in names}
+        name = names[0] if len(names) == 1 else _choose(file, workbook, names, is_known)
+        sheet = workbook.get_sheet_by_name(name)
+        columns = _columns(sheet, errors[name])
     merged = [
         (left, top, bottom) for (top, left), (bottom, _) in sheet.merged_cell_ranges or () if bottom > top
     ]
@@ -55,6 +62,16 @@ def read_workbook(file: File, limits: Limits, is_known: HeaderTest | None) -> Gr
         formats=package.formats,
         rows_by_format=rows_by_format,
     )
+
+
+@contextmanager
+def _opened(file: File, limits: Limits) -> Iterator[tuple[Package, CalamineWorkbook]]:
+    try:
+        package = Package(file, limits)
+        with CalamineWorkbook.from_filelike(io.BytesIO(file.data)) as workbook:
+            yield package, workbook
+    except _DAMAGE:
+        raise file.malformed("the workbook is damaged or cut short; save it again as xlsx") from None
 
 
 def _candidates(file: File, workbook: CalamineWorkbook) -> list[str]:

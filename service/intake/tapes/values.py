@@ -1,6 +1,5 @@
 """The values in a tape's columns, checked one column at a time."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,11 +10,12 @@ from service.intake.tables.cells import Mask
 from service.intake.tables.headers import Heading
 from service.intake.tables.labels import matches
 from service.intake.tables.numbers import forgotten_units
+from service.intake.tables.unit_notes import UnitNotes
 from service.intake.tapes.fields import Field
 from tailcast.arrays import Floats
 
-_FEW = 3  # more cells than this above 100% are a matter of the column's unit, not slips
-_UNIT_IN_TITLE = re.compile(r"(?<!\d)(?<!\d )(%|\b(per ?cent|bps?\b|basis points))", re.IGNORECASE)
+_FEW = 3  # so many cells above 100% are slips, whatever the rest of the column holds
+_GAP = 3  # a ratio between neighbouring values that parts slips from the rest of their column
 _SELDOM_UNDER_ONE_PERCENT = ("lgd", "recovery", "loading", "asset_correlation")
 
 
@@ -35,12 +35,12 @@ def range_faults(
 ) -> Iterator[FileFault]:
     values = np.where(used, numbers.values, np.nan)
     is_high, is_bare = values > field.high, ~numbers.is_scaled & ~np.isnan(values)
-    as_percent = f"head the column {Heading.of(column.header).name + ' (%)'!r}"
+    as_percent = f"give {_mapping(column, field, '%')}"
     if field.high == 1:
         is_percentage = is_high & is_bare & (values <= 100)
         is_high &= ~is_percentage
         count = int(is_percentage.sum())
-        if count > _FEW:
+        if _is_in_percent(field, values[is_percentage], values[is_bare & (values > 0) & (values <= 1)]):
             yield next(
                 table.faults(
                     is_percentage,
@@ -72,22 +72,41 @@ def range_faults(
     )
 
 
+def _mapping(column: Column, field: Field, unit: str) -> str:
+    """The option that states the column's unit."""
+    heading = Heading.of(column.header)
+    return f'--map {field.path}="{heading.name if heading.states_scale else column.label} ({unit})"'
+
+
+def _is_in_percent(field: Field, high: Floats, low: Floats) -> bool:
+    """Whether the values above 1 show the unit of the column, rather than being slips among fractions."""
+    if high.size <= _FEW:
+        return False
+    if high.size > low.size:
+        return True
+    # PDs in percent are mostly below 1, but then they run on past it without a gap.
+    return field.name not in _SELDOM_UNDER_ONE_PERCENT and bool(high.min() < _GAP * low.max())
+
+
 def _unit_faults(
     table: Table, column: Column, field: Field, values: Floats, is_bare: Mask
 ) -> Iterator[FileFault]:
     scaled = values[~is_bare & ~np.isnan(values)]
+    heading, noted = Heading.of(column.header), UnitNotes.of(table)
     if not scaled.size:
-        is_open = field.name == "pd" and not Heading.of(column.header).unit and not (values > 1).any()
-        if is_open and _UNIT_IN_TITLE.search(table.title) and not column.shown_as_percent().any():
+        is_open = field.name == "pd" and not heading.states_scale and column not in noted.exponents
+        if is_open and noted.vague and not (values > 1).any() and not column.shown_as_percent().any():
             detail = (
-                "the rows above the header speak of percent or basis points, but this column has no unit; "
-                "head it 'pd (%)', 'pd (bp)' or 'pd (fraction)'"
+                f"the file says {noted.vague!r}, but this column has no unit; state it with "
+                f"{_mapping(column, field, '%')}, or with (bp) or (fraction) in place of (%)"
             )
             yield table.file.fault(detail, table.header_row, column.label)
         return
-    is_all_fractions = Heading.of(column.header).exponent and 0 < scaled.max() <= 0.01
+    exponent = heading.exponent if heading.states_scale else noted.exponents.get(column)
+    is_all_fractions = exponent and 0 < scaled.max() <= 0.01
     if is_all_fractions and field.name in _SELDOM_UNDER_ONE_PERCENT and not matches(column, "%|bp").any():
-        detail = "by the header's unit no value is above 1%, so these look like fractions; take the unit out"
-        yield table.file.fault(
-            f"{detail} of the header, or write it in the cells", table.header_row, column.label
+        detail = (
+            "in the stated unit no value is above 1%, so these look like fractions; give "
+            f"{_mapping(column, field, 'fraction')}, or write the unit in the cells"
         )
+        yield table.file.fault(detail, table.header_row, column.label)

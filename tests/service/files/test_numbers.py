@@ -106,7 +106,7 @@ def test_percentages_are_never_guessed():
     refused(tape(0.5, 1.2, 2, 3, 15), 3, "pd", "looks like percentages")
     refused(tape(0.01, 1.2, 0.02), 3, "pd", "at most 1")
     refused(tape("1%", "2%", 0.5, "3%"), 4, "pd", "has no %")
-    refused("PDs in %\n" + tape(0.1, 0.05), 2, "pd", "has no unit")
+    refused("Rates in %\n" + tape(0.1, 0.05), 2, "pd", "has no unit")
     assert positions("Input to VaR 99.9%\n" + tape(0.1))[0]["pd"] == 0.1
     refused("id,exposure,pd,lgd (%)\nA,1,0.01,0.45", 1, "lgd (%)", "look like fractions")
     assert [fault.column for fault in faults(HEADER + "A,5%,$0.1,0.4")] == ["exposure", "pd"]
