@@ -90,7 +90,7 @@ def test_a_matrixs_faults_are_at_its_own_cells():
 
 def test_transitions_are_matched_by_name_and_ranked():
     assert read(BONDS, transitions="%,D,A,BB\nBB,10,5,85\nA,-,92,8\n").request["model"] == RATINGS
-    refused(BONDS, 2, None, "adds up to 100", transitions=",A,BB,D\nBB,5,85,10\n")
+    refused(BONDS, 2, None, "adds up to 90", transitions=",A,BB,D\nBB,5,75,10\n")
     refused(
         BONDS,
         1,
