@@ -32,6 +32,7 @@ def amount_columns(sheet: DataSheet) -> list[Column]:
     for column in numeric:
         is_first, is_whole = column is columns[0], all(map(str.isdigit, sheet.samples[column]))
         is_outcome = headers.is_outcome(column.header)
+        may_number = not is_outcome and len(numeric) > 1
         if (column.is_index and not is_outcome) or _is_label(sheet, column, is_first, is_whole):
             sheet.record(column, "ignored", ["it labels the rows"])
         elif len(numeric) > 1 and headers.is_running_sum(column.header) and not is_all_running:
@@ -40,7 +41,7 @@ def amount_columns(sheet: DataSheet) -> list[Column]:
             sheet.record(column, "ignored", ["it has no header"])
             if not (is_first and is_whole):
                 sheet.cautions.append(f"Column {column.letter} has numbers but no header, so it is not read.")
-        elif (is_first or _is_old_index(sheet, column)) and is_whole and not is_outcome and _counts(column):
+        elif (is_first or _is_old_index(sheet, column)) and is_whole and may_number and _counts(column):
             sheet.record(column, "ignored", ["it numbers the rows"])
             sheet.cautions.append(f"The column {column.label!r} counts upwards by 1, so it is not read.")
     return sheet.unused("numbers")
@@ -84,20 +85,27 @@ def check_one_unit(sheet: DataSheet, columns: Sequence[Column]) -> None:
     sheet.caution_on_several("currency( code)?|ccy|währung|devise", "amounts are taken as they stand")
 
 
-def check_names(sheet: DataSheet, columns: Sequence[Column]) -> None:
-    """Of columns that each stand for a position or a series."""
-    seen = set[str]()
+def column_names(sheet: DataSheet, columns: Sequence[Column]) -> dict[Column, str]:
+    """Of columns that each stand for a position or a series. One header twice may be one column twice."""
+    names, seen = {}, set[str]()
     for column in columns:
-        if folded(column.label) in seen:
-            raise sheet.refusal(f"column {column.letter} has the header of an earlier one; rename it", column)
+        is_repeated = folded(column.label) in seen
+        if is_repeated and not sheet.named:
+            detail = (
+                f"column {column.letter} has the header of an earlier one; name the columns to read by their "
+                "letters, with the option column (--column)"
+            )
+            raise sheet.refusal(detail, column)
+        names[column] = f"{column.label} ({column.letter})" if is_repeated else column.label
         seen.add(folded(column.label))
     for column in sheet.unused("text"):
         is_label = sheet.named or sheet.roles[column] or column is sheet.table.columns[0]
         if not is_label and any(re.match(r"\W*\d", text) for text in sheet.samples[column]):
             sheet.cautions.append(f"The column {column.label!r} is not read, as it holds mostly text.")
+    return names
 
 
-def check_summary_rows(sheet: DataSheet, amounts: Floats, read: Sequence[Column]) -> None:
+def leave_out_summaries(sheet: DataSheet, amounts: Floats, read: Sequence[Column]) -> None:
     """A row of totals or statistics would pass for one more observation, and often for the largest."""
     table = sheet.table
     labels = [each for each in table.columns[:2] if each not in read]
@@ -110,9 +118,6 @@ def check_summary_rows(sheet: DataSheet, amounts: Floats, read: Sequence[Column]
         is_foot = np.logical_and.accumulate(is_word[::-1])[::-1] & (not is_word[0])
         is_once = len(set(column.cells.texts(np.flatnonzero(is_word)))) == is_word.sum()
         is_summary |= is_word & (is_foot & is_once if sheet.contents[column] == "text" else True)
-    rows = set(table.rows[is_summary].tolist())
-    sheet.faults = [fault for fault in sheet.faults if fault.row not in rows]
-    detail = "this looks like a row of totals or statistics, not an observation; delete it"
-    sheet.faults += table.faults(is_summary, read[0], lambda _: detail)
-    if len(amounts) > 4 and last_is_sum(amounts):
+    sheet.leave_out(is_summary, "they look like totals or statistics, not observations")
+    if len(amounts) > 4 and not is_summary[-1] and last_is_sum(amounts):
         sheet.cautions.append(f"Row {table.rows[-1]} is the sum of those above; is it a total?")

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from api_schemas.faults import Fault
 from service.intake.tables import Column, Table
 from tailcast.arrays import Ints
@@ -16,7 +18,7 @@ class _Source(NamedTuple):
 class Places:
     def __init__(self, table: Table) -> None:
         self._table = table
-        self.first = 0  # the index of the first row that the request holds
+        self.kept: Ints = np.arange(len(table.rows))  # the indices of the rows that the request holds
         self._lists: dict[str, _Source] = {}
         self._matrices: dict[str, Sequence[Column]] = {}
 
@@ -36,14 +38,14 @@ class Places:
             if source := self._lists.get(pointer):
                 row = -1
                 if indices:
-                    row = self.first + indices[0] if source.rows is None else int(source.rows[indices[0]])
+                    row = int((self.kept if source.rows is None else source.rows)[indices[0]])
                 if len(source.columns) == 1:
                     return self._placed(fault, row, source.columns[0])
                 return self._placed(fault, row, source.columns[indices[0]] if indices else None)
             if columns := self._matrices.get(pointer):
                 return self._placed(
                     fault,
-                    self.first + indices[0] if indices else -1,
+                    int(self.kept[indices[0]]) if indices else -1,
                     columns[indices[1]] if indices[1:] else None,
                 )
         return fault

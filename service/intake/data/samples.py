@@ -1,7 +1,7 @@
 """Tables of losses or P&L: for measure, acceptability, tail, operational-risk and backtest."""
 
-import re
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,59 +12,44 @@ from service.intake.data import headers
 from service.intake.data.amounts import (
     adds_up,
     amount_columns,
-    check_names,
     check_one_unit,
-    check_summary_rows,
+    column_names,
+    leave_out_summaries,
 )
+from service.intake.data.forecasts import take_forecasts, var_column
+from service.intake.data.outcomes import (
+    are_prices,
+    leave_out_margins,
+    outcome_column,
+    sample_kind,
+    take_outcomes,
+)
+from service.intake.data.probabilities import LAW_ROLES, law_column, take_probabilities
+from service.intake.data.quotes import close_of_one
 from service.intake.data.sheet import DataSheet, reader
 from service.intake.tables import Column, Days, Numbers
-from service.intake.tables.cells import Mask
 from service.intake.tables.dates import iso_days
 from service.intake.tables.headers import folded
 from service.intake.tables.labels import Labels
+from tailcast.arrays import Floats
 from tailcast.errors import InvalidRequest
 
 _Fields = dict[str, Any]
-_OUTCOMES = "the losses or the P&L"
-_ADD_OUTCOMES = "add a column of numbers headed 'loss' or 'pnl'"
-_PRICE = re.compile(r"(adj |adjusted )?close|(last )?price|px last")
+_OF_A_SAMPLE = ("loss", "pnl", "return", "price", "date")
+_OF_A_LAW = (*_OF_A_SAMPLE, "probability", "weight", "density", "cdf", "exceedance", "scenario")
 
 
-@reader
+@reader(*_OF_A_LAW)
 def read_measure(sheet: DataSheet) -> _Fields:
-    weights = _weights_column(sheet)
-    columns = amount_columns(sheet)
-    if len(columns) > 1:
-        sheet.check_size(columns)
-    numbers = sheet.read_numbers([*columns, *weights])
-    total = None if sheet.named or len(columns) < 2 else _total_column(sheet, columns, numbers)
-    positions = [each for each in columns if each is not total]
-    is_one_outcome = (
-        not sheet.named and not total and any(headers.is_outcome(each.header) for each in columns)
-    )
-    if len(positions) > 1 and not is_one_outcome:
-        margins = _margins(sheet, np.all([numbers[each].is_empty for each in positions], axis=0), weights)
-        fields = _matrix(sheet, positions, total, numbers, margins)
-    else:
-        column = total or _outcome_column(sheet, columns)
-        margins = _margins(sheet, numbers[column].is_empty, weights)
-        fields = _outcomes(sheet, column, numbers, margins)
-    _check_one_row_each(sheet)
-    return _trimmed(sheet, fields, margins) | _probabilities(sheet, weights, numbers)
+    return _read_scenarios(sheet, has_positions=not are_prices(sheet))
 
 
-@reader
+@reader(*_OF_A_LAW)
 def read_acceptability(sheet: DataSheet) -> _Fields:
-    weights = _weights_column(sheet)
-    column = _outcome_column(sheet, amount_columns(sheet))
-    numbers = sheet.read_numbers([column, *weights])
-    _check_one_row_each(sheet)
-    margins = _margins(sheet, numbers[column].is_empty, weights)
-    fields = _trimmed(sheet, _outcomes(sheet, column, numbers, margins), margins)
-    return fields | _probabilities(sheet, weights, numbers)
+    return _read_scenarios(sheet, has_positions=False)
 
 
-@reader
+@reader(*_OF_A_SAMPLE, "group")
 def read_losses(sheet: DataSheet) -> _Fields:
     """For tail and operational-risk."""
     fields, by = dict[str, Any](), sheet.submission.by
@@ -72,129 +57,101 @@ def read_losses(sheet: DataSheet) -> _Fields:
         labels = sheet.take_classes(groups, "groups")
         sheet.places.add_list(["groups"], [groups])
         fields["groups"] = labels.listed()
-    for column in sheet.with_role("probability", "weight"):
-        sheet.record(column, "ignored")
-        sheet.cautions.append(f"The column {column.label!r} is not read: every loss counts alike.")
-    if (days := _days(sheet)) is not None:
+    for column in sheet.with_role(*LAW_ROLES):
+        if column not in sheet.named:
+            sheet.record(column, "ignored")
+            sheet.cautions.append(f"The column {column.label!r} is not read: every loss counts alike.")
+    days = _days(sheet)
+    column = outcome_column(sheet, amount_columns(sheet))
+    numbers = _read(sheet, [column], is_history=days is not None)
+    kind, values = take_outcomes(sheet, column, numbers[column], days)
+    if days is not None:
         fields |= {"dates": iso_days(days.values)} | _whole_periods(sheet, days)
-    column = _outcome_column(sheet, amount_columns(sheet))
-    numbers = sheet.read_numbers([column])
-    margins = _margins(sheet, numbers[column].is_empty)
-    fields = _trimmed(sheet, _outcomes(sheet, column, numbers, margins) | fields, margins)
     for column in sheet.unused("text") if groups is None else ():
         if len(set(sheet.samples[column])) < len(sheet.samples[column]):
             sheet.record(column, "ignored", ["to group the losses by it, set the option by"])
-    return fields
+    return _kept(sheet, {kind: values.tolist()} | fields)
 
 
-@reader
+@reader(*_OF_A_SAMPLE, "var")
 def read_backtest(sheet: DataSheet) -> _Fields:
-    fields: _Fields = {} if (days := _days(sheet)) is None else {"dates": iso_days(days.values)}
-    forecasts, level = sheet.chosen(sheet.with_role("var")), sheet.settings.get("level")
-    forecasts = [
-        each for each in forecasts if headers.level_of(each.header) == level is not None
-    ] or forecasts
-    var = None
-    if forecasts or "var" not in sheet.settings or sheet.submission.var_sign:
-        var = sheet.needed(forecasts, "the VaR", "head it 'var', or give var as one number in the settings")
-        for column in sheet.with_role("var"):
-            sheet.record(column, "ignored")
-    column = _outcome_column(sheet, amount_columns(sheet))
-    numbers = sheet.read_numbers([column, *([var] if var else [])])
-    margins = _margins(sheet, np.any([each.is_empty for each in numbers.values()], axis=0))
+    days, var = _days(sheet), var_column(sheet)
+    fields: _Fields = {} if days is None else {"dates": iso_days(days.values)}
+    column = outcome_column(sheet, amount_columns(sheet))
+    numbers = _read(sheet, [column, var] if var else [column], is_history=False)
+    if not are_prices(sheet):
+        leave_out_margins(sheet, np.any([each.is_empty for each in numbers.values()], axis=0))
+    kind, values = take_outcomes(sheet, column, numbers[column], days, var)
     if var:
-        stated = headers.level_of(var.header)
-        if stated and level not in (None, stated):
-            raise sheet.refusal(f"this header says the level {stated:g}, but the option level differs", var)
-        if numbers[var].is_scaled.any() != numbers[column].is_scaled.any():
+        if are_prices(sheet):  # the first VaR needs no value, but its price does
+            leave_out_margins(sheet, numbers[var].is_empty | sheet.is_left_out)
+            sheet.notes.append("The VaR is compared with returns, so it must be a fraction of the price.")
+        elif numbers[var].is_scaled.any() != numbers[column].is_scaled.any():
             sheet.cautions.append(f"Only one of {column.label!r} and {var.label!r} has a unit such as %.")
-        fields["var"] = _forecasts(sheet, var, numbers[var], margins)
-        fields |= {"level": stated} if stated and not level else {}
-    if level is None and "level" not in fields:
-        raise sheet.refusal(
-            "nothing says the VaR's level; set level (--level 99%), or head the column 'VaR 99%'"
-        )
-    return _trimmed(sheet, _outcomes(sheet, column, numbers, margins, var) | fields, margins)
+        fields |= take_forecasts(sheet, var, numbers[var])
+    if sheet.settings.get("level") is None and "level" not in fields:
+        raise sheet.refusal("nothing says the VaR's level; set level (--level 99%)")
+    return _kept(sheet, {kind: values.tolist()} | fields)
 
 
-def _forecasts(sheet: DataSheet, column: Column, numbers: Numbers, margins: Mask) -> list[float]:
-    """As losses. Their sign is never changed unless the user says so."""
-    is_negative, level = sheet.submission.var_sign == "negative", headers.level_of(column.header)
-    values = 0.0 - numbers.values if is_negative else numbers.values
-    if np.count_nonzero(values < 0) > np.count_nonzero(values > 0):
-        detail = (
-            "most are negative; if VaR is written so here, set the option var_sign (--var-sign) to negative"
-        )
-        if is_negative:
-            detail = "most are positive, but the option var_sign says negative; leave it out"
-        raise sheet.refusal(detail, column)
-    notes = [f"at the level {level}, as the header says"] * bool(level) + [
-        "with its sign changed"
-    ] * is_negative
-    sheet.take(column, numbers, "var", *notes, has_gaps=margins)
-    sheet.places.add_list(["var"], [column])
-    forecasts: list[float] = values.tolist()
-    return forecasts
+def _read_scenarios(sheet: DataSheet, has_positions: bool) -> _Fields:
+    """A row for each scenario, with one outcome or with one for each position."""
+    is_history = "dates" in sheet.contents.values()
+    days = _days(sheet) if are_prices(sheet) else None
+    for column in sheet.unused("dates", "text"):
+        if sheet.is_mapped(column):
+            sheet.record(column, "labels of the rows")
+    law = None if are_prices(sheet) else law_column(sheet)
+    columns, total = amount_columns(sheet), None
+    if has_positions and len(columns) > 1:
+        sheet.check_size(columns)
+    if not has_positions or len(columns) < 2 or (not sheet.named and close_of_one(sheet, columns)):
+        columns = [outcome_column(sheet, columns)]
+    numbers = sheet.read_numbers([*columns, law] if law else columns)
+    if len(columns) > 1 and not sheet.named:
+        total = _total_column(sheet, columns, numbers)
+        if total and len(columns) == 2:
+            columns, total = [total], None
+        elif not total and any(headers.is_outcome(each.header) for each in columns):
+            columns = [outcome_column(sheet, columns)]
+    columns = [each for each in columns if each is not total]
+    if not law:
+        _leave_out_gaps(sheet, {each: numbers[each] for each in columns}, is_history)
+    if len(columns) > 1:
+        fields, values = _matrix(sheet, columns, total, numbers)
+    else:
+        kind, values = take_outcomes(sheet, columns[0], numbers[columns[0]], days)
+        fields = {kind: values.tolist()}
+    _check_one_row_each(sheet)
+    if law:
+        fields["probabilities"] = take_probabilities(sheet, law, numbers[law], values)
+    return _kept(sheet, fields)
 
 
-def _margins(sheet: DataSheet, is_empty: Mask, weights: Sequence[Column] = ()) -> Mask:
-    """The rows at either end of a history that lack a value, as the first return and the first VaRs do."""
-    if weights or is_empty.all() or "dates" not in sheet.contents.values():
-        return np.zeros_like(is_empty)
-    margins: Mask = np.logical_and.accumulate(is_empty) | np.logical_and.accumulate(is_empty[::-1])[::-1]
-    return margins
+def _read(sheet: DataSheet, columns: Sequence[Column], is_history: bool) -> dict[Column, Numbers]:
+    numbers = sheet.read_numbers(columns)
+    _leave_out_gaps(sheet, numbers, is_history)
+    return numbers
 
 
-def _trimmed(sheet: DataSheet, fields: _Fields, margins: Mask) -> _Fields:
-    if not margins.any():
+def _leave_out_gaps(sheet: DataSheet, numbers: Mapping[Column, Numbers], is_history: bool) -> None:
+    """The rows with a code for a missing value, and the empty rows at the ends of a history."""
+    is_sample = not are_prices(sheet)
+    is_code = np.any([sheet.without_codes(each, numbers[each], is_sample) for each in numbers], axis=0)
+    if is_history and is_sample:
+        leave_out_margins(sheet, np.all([each.is_empty for each in numbers.values()], axis=0))
+    sheet.leave_out(is_code, "a code stands for a missing value")
+
+
+def _kept(sheet: DataSheet, fields: _Fields) -> _Fields:
+    """Without the rows that are left out."""
+    if not sheet.is_left_out.any():
         return fields
-    start, last = np.flatnonzero(~margins)[[0, -1]].tolist()
-    sheet.places.first = start
-    sheet.cautions.append(
-        f"Only rows {sheet.table.rows[start]} to {sheet.table.rows[last]} are read, since a value is missing "
-        "in each of the others."
-    )
-    by_row = fields.keys() & {*headers.SIGNS, "var", "dates", "groups"}
-    return fields | {name: fields[name][start : last + 1] for name in by_row}
-
-
-def _outcome_column(sheet: DataSheet, columns: Sequence[Column]) -> Column:
-    is_named = any(each in sheet.named for each in columns)
-    plain = [each for each in columns if headers.is_outcome(each.header) and not is_named]
-    return sheet.needed(plain or columns, _OUTCOMES, _ADD_OUTCOMES)
-
-
-def _outcomes(
-    sheet: DataSheet,
-    column: Column,
-    numbers: Mapping[Column, Numbers],
-    margins: Mask,
-    var: Column | None = None,
-) -> _Fields:
-    values, stated = numbers[column].values, sheet.submission.values
-    _refuse_prices(sheet, [column], numbers)
-    # Accounts write losses in parentheses or with a minus, under the word loss all the same.
-    is_negative = (values < 0).any() and not (values > 0).any()
-    sign = "pnl" if stated == "pnl" and is_negative else sheet.kind([column], headers.SIGNS)
-    if sign == "losses" and is_negative and stated:
-        sheet.cautions.append(f"No loss in {column.label!r} is positive, so all count as gains.")
-    elif sign == "losses" and is_negative:
-        detail = (
-            "no loss is positive, so all would count as gains; set the option values (--values) to pnl if "
-            "a loss is negative here, or else to losses"
-        )
-        raise sheet.refusal(detail, column)
-    sheet.take(column, numbers[column], sign, has_gaps=margins)
-    sheet.places.add_list([sign], [column])
-    check_summary_rows(sheet, values, [column])
-    check_one_unit(sheet, [column, var] if var else [column])
-    return {sign: values.tolist()}
-
-
-def _refuse_prices(sheet: DataSheet, columns: Sequence[Column], numbers: Mapping[Column, Numbers]) -> None:
-    for column in columns:
-        if _PRICE.fullmatch(headers.name_words(column.header)) and not (numbers[column].values <= 0).any():
-            raise sheet.refusal("these are prices, not losses or P&L; give their changes", column)
+    if sheet.is_left_out.all():
+        raise sheet.refusal("no row has all the values that are needed; give some")
+    sheet.places.kept = np.flatnonzero(~sheet.is_left_out)
+    by_row = fields.keys() & {*headers.SIGNS, "var", "dates", "groups", "probabilities"}
+    return fields | {name: list(compress(fields[name], ~sheet.is_left_out)) for name in by_row}
 
 
 def _total_column(
@@ -211,77 +168,55 @@ def _total_column(
         return totals[0]
     if outcomes:
         return None
-    remedy = "delete it, or name the columns to read with the option column (--column)"
+    remedy = "name the columns to read with the option column (--column)"
     if totals:
         raise sheet.refusal(
             f"this is headed as a total, but is not the sum of the others; {remedy}", totals[0]
         )
     for column in (columns[-1], columns[0]) if min(len(columns), len(sheet.table.rows)) > 2 else ():
         if is_sum(column):
-            raise sheet.refusal(f"this is the sum of the other columns; head it 'total', {remedy}", column)
+            raise sheet.refusal(f"this is the sum of the other columns; {remedy}", column)
     return None
 
 
 def _matrix(
-    sheet: DataSheet,
-    columns: list[Column],
-    total: Column | None,
-    numbers: Mapping[Column, Numbers],
-    margins: Mask,
-) -> _Fields:
-    _refuse_prices(sheet, columns, numbers)
+    sheet: DataSheet, columns: list[Column], total: Column | None, numbers: Mapping[Column, Numbers]
+) -> tuple[_Fields, Floats]:
+    """The request's fields, and the sum of each row."""
     telling = [total] if total and headers.kind_of(total.header, headers.SIGNS) else []
     if not telling or all(headers.kind_of(column.header, headers.SIGNS) for column in columns):
         telling += columns
-    sign = sheet.kind(telling, headers.SIGNS)
+    values = np.column_stack([numbers[column].values for column in columns])
+    leave_out_summaries(sheet, values.sum(axis=1), columns)
+    sign = sample_kind(sheet, {each: numbers[each] for each in telling})
     if total:
         sheet.record(total, "ignored", ["it is the sum of the positions"])
     for column in columns:
-        sheet.take(column, numbers[column], sign, "a position", has_gaps=margins)
+        sheet.take(column, numbers[column], sign, "a position")
         if sheet.roles[column] == "var" and not sheet.named:
             sheet.cautions.append(f"The column {column.label!r} is added in as a position; is it one?")
-    check_names(sheet, columns)
+    names = list(column_names(sheet, columns).values())
     check_one_unit(sheet, columns)
-    values = np.column_stack([numbers[column].values for column in columns])
-    check_summary_rows(sheet, values.sum(axis=1), columns)
     sheet.places.add_matrix(sign, columns)
     sheet.places.add_list(["positions"], columns, np.full(len(columns), -1))
-    return {sign: values.tolist(), "positions": _positions(columns, sheet.settings.pop("positions", []))}
+    positions = _positions(names, sheet.settings.pop("positions", []))
+    return {sign: values.tolist(), "positions": positions}, values.sum(axis=1)
 
 
-def _positions(columns: list[Column], stated: Any) -> list[Any]:
+def _positions(names: list[str], stated: Any) -> list[Any]:
     """The settings may give tags to any of the columns, by its header and in any order."""
     if not isinstance(stated, list) or not all(isinstance(each, dict) for each in stated):
         raise InvalidRequest([Fault.at("positions", detail="positions must be a list of objects with an id")])
-    positions, seen = {folded(column.label): {"id": column.label} for column in columns}, set[str]()
+    positions, seen = {folded(name): {"id": name} for name in names}, set[str]()
     for index, position in enumerate(stated):
         name = str(position.get("id", ""))[:1000]
         if folded(name) not in positions or folded(name) in seen:
-            hint = suggestion(name, [column.label for column in columns])
+            hint = suggestion(name, names)
             cause = "comes twice; keep one" if folded(name) in seen else f"heads no position's column; {hint}"
             raise InvalidRequest([Fault.at("positions", index, "id", detail=f"{name!r} {cause}")])
         seen.add(folded(name))
         positions[folded(name)] = position | positions[folded(name)]
     return list(positions.values())
-
-
-def _weights_column(sheet: DataSheet) -> list[Column]:
-    if (column := sheet.one(sheet.with_role("probability", "weight"), "the probabilities")) is None:
-        return []
-    sheet.record(column, "probabilities")
-    return [column]
-
-
-def _probabilities(sheet: DataSheet, weights: list[Column], numbers: Mapping[Column, Numbers]) -> _Fields:
-    for column in weights:
-        values, notes = numbers[column].values, []
-        sheet.faults += sheet.table.faults(values < 0, column, "{} is negative; give 0 or more".format)
-        if sheet.roles[column] == "weight" and 0 < (total := np.nansum(values)) < np.inf:
-            values, notes = values / total, [f"divided by their sum, {total:g}"]
-        sheet.take(column, numbers[column], "probabilities", *notes)
-        sheet.places.add_list(["probabilities"], [column])
-        return {"probabilities": values.tolist()}
-    return {}
 
 
 def _check_one_row_each(sheet: DataSheet) -> None:
@@ -309,9 +244,10 @@ def _days(sheet: DataSheet) -> Days | None:
 
 def _whole_periods(sheet: DataSheet, days: Days) -> _Fields:
     """Losses of 2020 and of 2021 cover two years, although their last days are one year apart."""
-    if days.faults or days.is_empty.any() or 0 in days.months or "observed_years" in sheet.settings:
+    kept = days.values[~sheet.is_left_out]
+    if not kept.size or np.isnat(kept).any() or 0 in days.months or "observed_years" in sheet.settings:
         return {}
-    months = days.values.astype("datetime64[M]").astype(np.int64)
+    months = kept.astype("datetime64[M]").astype(np.int64)
     years = float(np.ptp(months) + max(days.months)) / 12
     sheet.notes.append(f"The dates are whole periods, so observed_years is {years:g}.")
     return {"observed_years": years}

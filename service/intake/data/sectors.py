@@ -9,7 +9,6 @@ from service.intake.tables import Column
 from service.intake.tables.headers import folded
 from service.intake.tables.labels import Labels
 from tailcast.errors import InvalidRequest
-from tailcast.limits import Limits
 
 
 def sectors_in_column(sheet: DataSheet, names: Labels, column: Column) -> dict[str, str]:
@@ -23,17 +22,19 @@ def sectors_in_column(sheet: DataSheet, names: Labels, column: Column) -> dict[s
     return sectors
 
 
-def sectors_in_file(file: File, series: list[str], limits: Limits, notes: list[str]) -> dict[str, str]:
+def sectors_in_file(history: DataSheet, file: File, series: list[str]) -> dict[str, str]:
     """The file may list more names than there are series, in any order and case."""
-    sheet = DataSheet(Submission(file), limits)
-    remedy = "head one column 'name' and one 'sector'"
-    column = sheet.needed(sheet.with_role("sector"), "the sectors", remedy)
-    wanted = set(map(folded, series))
-    others = {each: Labels.of(each.shown) for each in sheet.table.columns if each is not column}
-    matching = [each for each, labels in others.items() if wanted <= set(map(folded, labels.names))]
-    naming = matching[0] if matching else name_column(sheet)
+    mapped = {"sector": history.sectors_header} if history.sectors_header else {}
+    sheet = DataSheet(Submission(file), history.limits, mapped)
+    wanted, headed = set(map(folded, series)), sheet.with_role("sector")
+    others = {each: Labels.of(each.shown) for each in sheet.table.columns if each not in headed}
+    shared = {each: len(wanted & set(map(folded, labels.names))) for each, labels in others.items()}
+    naming = max(shared, key=shared.__getitem__) if any(shared.values()) else name_column(sheet)
     if naming is None:
-        raise sheet.refusal(f"no column holds the names; {remedy}")
+        raise sheet.refusal(f"no column holds the names of the series, such as {series[0][:100]!r}; add them")
+    sheet.record(naming, "names")
+    beside = [each for each in others if each is not naming]
+    column = sheet.needed(headed or (beside if len(beside) == 1 else []), "the sectors", "sector")
     names = sheet.take_labels(naming, "names")
     sectors = sectors_in_column(sheet, names.renamed(list(map(folded, names.names))), column)
     sheet.refuse_faults()
@@ -45,5 +46,5 @@ def sectors_in_file(file: File, series: list[str], limits: Limits, notes: list[s
         if folded(name) not in sectors
     )
     others_note = f", which lists {len(sectors) - len(wanted):,} more" * (len(sectors) > len(wanted))
-    notes.append(f"The sectors are by {naming.label!r} in {file.name or 'their file'}{others_note}.")
+    history.notes.append(f"The sectors are by {naming.label!r} in {file.name or 'their file'}{others_note}.")
     return {name: sectors[folded(name)] for name in series}

@@ -10,38 +10,110 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from service.intake.data import headers
-from service.intake.data.amounts import amount_columns, check_names
+from service.intake.data.amounts import amount_columns, column_names
+from service.intake.data.kinds import settled_kind, stated_kind
 from service.intake.data.names import name_column
-from service.intake.data.quotes import best_closes, series_names
+from service.intake.data.periods import days_after, months_in, numbering_column, take_periods, trading_days
+from service.intake.data.quotes import close_of_one, series_names
 from service.intake.data.sectors import sectors_in_column, sectors_in_file
 from service.intake.data.sheet import DataSheet, reader
 from service.intake.tables import Column, Days
+from service.intake.tables.calendar import is_date
 from service.intake.tables.cells import TEXT
 from service.intake.tables.dates import iso_days
+from service.intake.tables.headers import folded
 from service.intake.tables.labels import matches
 from service.intake.tables.notation import NO_QUOTE
 from tailcast.arrays import Floats, Ints
+from tailcast.from_data.correlation.faults import listed as listed_names
 
 _Fields = dict[str, Any]
 _Dates = NDArray[np.datetime64]
+_FEWEST_QUOTES = 3  # that can show a series to be constant
+_ROUNDING = 1e-12
 
 
-@reader
+@reader("date", "period", "name", "price", "spread", "return", "value", "sector")
 def read_correlation(sheet: DataSheet) -> _Fields:
     if dated_by := _own_dates(sheet):
         fields = _side_by_side(sheet, dated_by)
     else:
-        dates = sheet.needed(
-            sheet.date_columns(), "the dates", "give a row for each, under the header 'date'"
-        )
-        days = sheet.take_dates(dates)
+        dates, days = _dates(sheet)
         known = days.values[~np.isnat(days.values)]
-        names = name_column(sheet) if len(np.unique(known)) < len(known) else None
-        fields = _long(sheet, dates, days, names) if names else _wide(sheet, dates, days)
+        is_long = len(np.unique(known)) < len(known) or any(map(sheet.is_mapped, sheet.with_role("name")))
+        if dates and is_long and (names := _naming_column(sheet, known)):
+            fields = _long(sheet, dates, days, names)
+        else:
+            fields = _wide(sheet, dates, days)
+    kind = next(kind for kind in headers.SERIES if kind in fields)
+    fields[kind] = _moving(sheet, kind, fields[kind])
     if file := sheet.submission.sectors:
-        series = next(fields[kind] for kind in headers.SERIES if kind in fields)
-        fields["sectors"] = sectors_in_file(file, list(series), sheet.limits, sheet.notes)
+        fields["sectors"] = sectors_in_file(sheet, file, list(fields[kind]))
     return fields
+
+
+def _dates(sheet: DataSheet) -> tuple[Column | None, Days]:
+    """Correlations need only the order of the rows, so a history without dates is given some."""
+    first = sheet.table.columns[0]
+    if not sheet.date_columns() and _is_rising(sheet, first) and all(map(is_date, sheet.samples[first])):
+        sheet.contents[first] = "dates"  # years
+    numbering = numbering_column(sheet)
+    if sheet.date_columns() and not numbering:
+        column = sheet.needed(sheet.date_columns(), "the dates", "date")
+        return column, sheet.take_dates(column)
+    if numbering:
+        counts, months = take_periods(sheet, numbering, "dates"), months_in(numbering.header)
+        if (counts % 1).any():  # such as 2019.01, which shows only the order
+            counts = np.unique(counts, return_inverse=True)[1].astype(float)
+        elif months and months > 1 / 28:  # longer than a day
+            return numbering, days_after(counts * months)
+    else:
+        if any(len(set(sheet.samples[each])) < len(sheet.samples[each]) for each in sheet.unused("text")):
+            sheet.needed([], "the dates", "date", "period")  # a row for each name and period
+        if _is_rising(sheet, first):
+            sheet.record(first, "ignored", ["it labels the rows"])
+        counts = np.arange(len(sheet.table.rows), dtype=float)
+    sheet.cautions.append(
+        "No column holds dates, so each step is taken as one trading day, oldest first. The annual "
+        "volatilities, window_years and the weights of the exponential method rest on that. If a column "
+        "has the dates, name it with the option map (--map date=...)."
+    )
+    return numbering, trading_days(counts)
+
+
+def _is_rising(sheet: DataSheet, column: Column) -> bool:
+    """As a count of time is, in whatever notation."""
+    if sheet.contents[column] != "numbers" or column in sheet.named or len(sheet.table.columns) < 3:
+        return False
+    return bool((np.diff(sheet.read_numbers([column])[column].values) > 0).all())
+
+
+def _naming_column(sheet: DataSheet, days: _Dates) -> Column | None:
+    """A table in which most dates repeat needs one. In any other, a repeated date is a fault."""
+    if (column := name_column(sheet)) or 2 * len(np.unique(days)) > len(days):
+        return column
+    return sheet.needed([], "the names, although the dates repeat", "name")
+
+
+def _moving(sheet: DataSheet, kind: str, series: dict[str, list[float | None]]) -> _Fields:
+    """Without the series that are empty or constant, as a pegged rate is, since they have no correlation."""
+
+    def is_still(values: Floats) -> bool:
+        quoted = np.flatnonzero(~np.isnan(values))
+        if len(quoted) < _FEWEST_QUOTES or (kind == "prices" and (values <= 0).any()):
+            return not len(quoted)
+        levels = np.log(values[quoted]) if kind == "prices" else values[quoted]
+        moves = levels if kind == "returns" else np.diff(levels)
+        return bool(np.ptp(moves) <= _ROUNDING * np.abs(levels).max())
+
+    still = [name for name, values in series.items() if is_still(np.array(values, float))]
+    if not still or len(series) - len(still) < 2:
+        return series  # the analysis then names the series that is at fault
+    sheet.cautions.append(
+        f"Left out, since a series that is empty or constant has no correlation: {listed_names(still)}."
+    )
+    left_out = set(still)
+    return {name: values for name, values in series.items() if name not in left_out}
 
 
 def _own_dates(sheet: DataSheet) -> dict[Column, Column]:
@@ -51,6 +123,8 @@ def _own_dates(sheet: DataSheet) -> dict[Column, Column]:
     if sum(is_dates) < 2 or not is_dates[0] or is_dates[-1] or any(map(all, pairwise(is_dates))):
         return {}
     samples = [sheet.samples[each] for each in compress(columns, is_dates)]
+    if any(map(sheet.is_mapped, compress(columns, is_dates))):
+        return {}
     if sheet.with_role("name") or any(2 * len(set(each)) <= len(each) for each in samples):
         return {}  # a long table, or one with a maturity
     dated_by = {}
@@ -66,19 +140,17 @@ def _columns_of_series(sheet: DataSheet) -> tuple[str, dict[Column, str], dict[C
     """What they hold, their names and their values."""
     names = series_names(sheet, amount_columns(sheet))
     if not (columns := list(names)):
-        raise sheet.refusal("no column holds numbers; give one for each series, headed by its name")
+        raise sheet.refusal("no column holds numbers; name the series with the option column (--column)")
     sheet.check_size(columns)
-    kind = sheet.kind(columns, headers.SERIES)
-    series = _read(sheet, columns, kind)
-    check_names(sheet, columns)
-    if len(set(names.values())) < len(names):
-        names = {each: each.label for each in columns}
-    return kind, names, series
+    kind, series = _read(sheet, columns)
+    labels = column_names(sheet, columns)
+    return kind, names if len(set(map(folded, names.values()))) == len(names) else labels, series
 
 
-def _wide(sheet: DataSheet, dates: Column, days: Days) -> _Fields:
+def _wide(sheet: DataSheet, dates: Column | None, days: Days) -> _Fields:
     kind, names, series = _columns_of_series(sheet)
-    sheet.places.add_list(["dates"], [dates])
+    if dates:
+        sheet.places.add_list(["dates"], [dates])
     for column, name in names.items():
         sheet.places.add_list([kind, name], [column])
     return {"dates": iso_days(days.values), kind: {names[each]: _with_gaps(series[each]) for each in names}}
@@ -88,7 +160,11 @@ def _side_by_side(sheet: DataSheet, dated_by: dict[Column, Column]) -> _Fields:
     """Each series has its own dates, so a row holds different days."""
     kind, names, series = _columns_of_series(sheet)
     for column in names.keys() - dated_by.keys():
-        raise sheet.refusal("no column of dates stands to the left of this one; add one", column)
+        raise sheet.refusal(
+            "no column of dates stands to the left of this one; name the series to read with the "
+            "option column (--column)",
+            column,
+        )
     days = {each: sheet.take_dates(dated_by[each], has_gaps=np.isnan(series[each])).values for each in names}
     sheet.refuse_faults()
     distinct = np.unique(np.concatenate([each[~np.isnat(each)] for each in days.values()]))
@@ -118,17 +194,23 @@ def _long(sheet: DataSheet, dates: Column, days: Days, naming: Column) -> _Field
     sheet.caution_on_case(naming, names)
     sectors = {}
     method = sheet.settings.get("method")
-    if isinstance(method, dict) and method.get("kind") == "sign" and not sheet.submission.sectors:
+    is_by_sector = isinstance(method, dict) and method.get("kind") == "sign"
+    if (
+        is_by_sector or any(map(sheet.is_mapped, sheet.with_role("sector")))
+    ) and not sheet.submission.sectors:
         column = sheet.one(sheet.with_role("sector"), "the sectors")
         if column and "sectors" not in sheet.settings:
             sectors = {"sectors": sectors_in_column(sheet, names, column)}
-    columns, stated = amount_columns(sheet), sheet.submission.values
+    columns, stated = amount_columns(sheet), stated_kind(sheet, headers.SERIES)
     kinds = {each: headers.kind_of(each.header, headers.SERIES) for each in columns}
     likely = [each for each in columns if kinds[each] and stated in (None, kinds[each])]
-    likely = best_closes(likely) if all(kinds[each] == "prices" for each in likely) else likely
-    column = sheet.needed(likely or columns, "the values", "add one headed 'price', 'spread' or 'return'")
-    kind = sheet.kind([column], headers.SERIES)
-    values = _read(sheet, [column], kind)[column]
+    if not sheet.named and all(kinds[each] == "prices" for each in likely):
+        likely = close_of_one(sheet, likely if len(likely) > 1 else [] if likely else columns) or likely
+    column = sheet.needed(
+        columns if sheet.named else likely or columns, "the values", "price", "spread", "return"
+    )
+    kind, read = _read(sheet, [column])
+    values = read[column]
     sheet.refuse_faults()
 
     distinct, firsts = np.unique(days.values, return_index=True)
@@ -143,14 +225,18 @@ def _long(sheet: DataSheet, dates: Column, days: Days, naming: Column) -> _Field
     return {"dates": iso_days(distinct), kind: series, **sectors}
 
 
-def _read(sheet: DataSheet, columns: list[Column], kind: str) -> dict[Column, Floats]:
+def _read(sheet: DataSheet, columns: list[Column]) -> tuple[str, dict[Column, Floats]]:
+    """What the columns hold, and their values."""
     quoted = [_without_markers(column) for column in columns]
-    numbers, series = sheet.read_numbers(quoted), {}
-    for column, found in zip(columns, numbers.values(), strict=True):
+    numbers = dict(zip(columns, sheet.read_numbers(quoted).values(), strict=True))
+    for column, found in numbers.items():
+        sheet.without_codes(column, found, is_sample=False)
+    kind = settled_kind(sheet, numbers, headers.SERIES)
+    for column, found in numbers.items():
         gaps = int(found.is_empty.sum())
-        sheet.take(column, found, kind, *[f"{gaps:,} gap{'s' * (gaps > 1)}"] * bool(gaps), has_gaps=True)
-        series[column] = found.values
-    return series
+        notes = [f"{gaps:,} {'gaps' if gaps > 1 else 'gap'}"] if gaps else []
+        sheet.take(column, found, kind, *notes, has_gaps=True)
+    return kind, {column: found.values for column, found in numbers.items()}
 
 
 def _without_markers(column: Column) -> Column:

@@ -1,14 +1,20 @@
 """A table of data while it is read: which column serves for what, and all that is wrong with them."""
 
 import re
+import shlex
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import wraps
-from typing import Any, Literal
+from dataclasses import replace
+from functools import cached_property, wraps
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from api_schemas.base import LARGEST_AMOUNT
 from service.intake.data import headers
+from service.intake.data.fields import FIELDS, Content, mapped_headers
+from service.intake.data.gap_codes import declared_codes, find_codes
 from service.intake.data.headers import Role
 from service.intake.data.places import Places
 from service.intake.documents import is_document, read_request, with_settings
@@ -17,62 +23,124 @@ from service.intake.sheet import Sheet, also_known, listed
 from service.intake.submissions import Submission
 from service.intake.tables import Column, Days, Numbers, read_dates, read_numbers, read_table
 from service.intake.tables.calendar import is_date
-from service.intake.tables.cells import Mask
+from service.intake.tables.cells import TEXT, Cells, Mask
+from service.intake.tables.headerless import SHIFTED_HEADER
 from service.intake.tables.headers import folded
 from service.intake.tables.labels import Labels, matches
 from service.intake.tables.notation import NO_QUOTE, PLACEHOLDERS, is_number
 from service.intake.tables.numbers import forgotten_units
 from tailcast.limits import Limits
 
-Content = Literal["numbers", "dates", "text", "nothing"]
+_Read = Callable[["DataSheet"], dict[str, Any]]
+_MOST_ROWS_NAMED = 5
 _SAMPLE_CELLS = 25
 _PACKED_DAY = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])")
+_PACKED_MONTH = re.compile(r"(18|19|20)\d\d(0[1-9]|1[0-2])")
+_LETTER = re.compile("[A-Z]{1,2}")
 _SERIAL_DAY = re.compile(r"[2-5]\d{4}([.,]\d+)?")
 _WHOLE_NUMBERS = re.compile(r"-?\d+([, ]\d+)+")
 _PLACEHOLDER = f"(?i)^({'|'.join(map(re.escape, PLACEHOLDERS))})$"
 
 
-def reader(read: Callable[["DataSheet"], dict[str, Any]]) -> Callable[[Submission, Limits], Reading]:
-    """Makes an analysis's reader of a function that gives the request's fields from a table."""
+def reader(*fields: str) -> Callable[[_Read], Callable[[Submission, Limits], Reading]]:
+    """Makes an analysis's reader of a function that gives the request's fields from a table.
 
-    @wraps(read)
-    def read_submission(submission: Submission, limits: Limits) -> Reading:
-        if not submission.file.data or not is_document(submission.file):
-            sheet = DataSheet(submission, limits)
+    `fields` are those that the option `map` may name.
+    """
+
+    def decorate(read: _Read) -> Callable[[Submission, Limits], Reading]:
+        @wraps(read)
+        def read_submission(submission: Submission, limits: Limits) -> Reading:
+            if submission.file.data and is_document(submission.file):
+                _refuse_table_options(submission)
+                return read_request(submission, limits)
+            sheet = DataSheet(submission, limits, mapped_headers(submission, fields))
             return sheet.finish(read(sheet))
-        options: dict[str, object] = {
-            "values": submission.values,
-            "column": submission.columns,
-            "by": submission.by,
-        }
-        options |= {"sectors": submission.sectors, "var_sign": submission.var_sign}
-        for name, value in options.items():
-            if value:
-                raise submission.file.refusal(f"the option {name} goes with a table, and this is a request")
-        return read_request(submission, limits)
 
-    return read_submission
+        return read_submission
+
+    return decorate
+
+
+def _refuse_table_options(submission: Submission) -> None:
+    options = {
+        "values": submission.values,
+        "column": submission.columns,
+        "map": submission.mapped,
+        "by": submission.by,
+        "sectors": submission.sectors,
+        "var_sign": submission.var_sign,
+    }
+    for name, value in options.items():
+        if value:
+            raise submission.file.refusal(f"the option {name} goes with a table, and this is a request")
 
 
 class DataSheet(Sheet):
-    def __init__(self, submission: Submission, limits: Limits) -> None:
+    def __init__(self, submission: Submission, limits: Limits, mapped: Mapping[str, str]) -> None:
         self.submission, self.limits = submission, limits
         self.settings = with_settings({}, submission, limits, ())
-        is_known = also_known(headers.is_known, submission.mapped.values())
+        # A column's letter would pass for a header wherever it is a rating.
+        names = [name for name in (*mapped.values(), *submission.columns) if not _LETTER.fullmatch(name)]
+        is_known = also_known(headers.is_known, names)
         super().__init__(read_table(submission.file, limits, is_known, needs_header=False))
+        if any(SHIFTED_HEADER in note for note in self.notes):
+            self.cautions.append(
+                "Neither the dates nor the last column seemed to have a header, so each header is taken to "
+                "belong to the column on its right."
+            )
         self.places, self.has_dates = Places(self.table), False
+        self.is_left_out: Mask = np.zeros(len(self.table.rows), bool)
         self.roles = {column: headers.role_of(column.header) for column in self.table.columns}
         self.samples = {column: _sample(column) for column in self.table.columns}
         self.contents = {column: self._content(column) for column in self.table.columns}
-        asked = [self._under(name) or [self.find("the option column", name)] for name in submission.columns]
-        self.named = dict.fromkeys(column for found in asked for column in found).keys()
+        self.stated_kind = submission.values
+        self.sectors_header = mapped.get("sector") if submission.sectors else None  # in their own file
+        self._mapped: dict[Column, str] = {}
+        asked = [self._called("the option column", name) for name in submission.columns]
         self._required = [found[0] for found in asked if len(found) == 1]
+        for field, name in mapped.items():
+            if field != "sector" or not submission.sectors:
+                asked.append(self._map(field, name))
+        self.named = dict.fromkeys(column for found in asked for column in found).keys()
         self._check_lone_column()
 
-    def _under(self, name: str) -> list[Column]:
-        """The columns that have this name in one row of a header of several."""
-        stacked, wanted = (each for each in self.table.columns if len(each.parts) > 1), folded(name)
-        return [each for each in stacked if wanted in map(folded, each.parts)]
+    def _called(self, source: str, name: str) -> list[Column]:
+        """The column of this name, or all that have it as one part of their header."""
+        columns, wanted = self.table.columns, folded(name)
+        if stacked := [each for each in columns if len(each.parts) > 1 and wanted in map(folded, each.parts)]:
+            return stacked
+        if not self.headed(name) and not _LETTER.fullmatch(name):
+            part = re.compile(rf"{re.escape(wanted)}[ ._:-].*|.*[ ._:-]{re.escape(wanted)}")
+            if len(sharing := [each for each in columns if part.fullmatch(folded(each.header))]) > 1:
+                return sharing
+        return [self.find(source, name)]
+
+    def _map(self, field: str, name: str) -> list[Column]:
+        """Gives the field to its column, whatever the header says. Returns the columns of values to read."""
+        meant, source = FIELDS[field], f"the option map, for {field},"
+        columns = [self.find(source, name)] if meant.role else self._called(source, name)
+        for column in columns:
+            if self._mapped.setdefault(column, field) != field:
+                raise self.refusal(
+                    f"this is mapped to {self._mapped[column]} and to {field}; keep one", column
+                )
+            self.roles[column], self.contents[column] = meant.role, meant.content
+        if (
+            meant.kind
+            and self.stated_kind not in (None, meant.kind)
+            and {self.stated_kind, meant.kind} != {"pnl", "returns"}
+        ):
+            raise self.refusal(
+                f"the option map says {meant.kind}, but {self.stated_kind} is stated too; keep one",
+                columns[0],
+            )
+        self.stated_kind = self.stated_kind or meant.kind
+        self._required += columns[:1] if len(columns) == 1 else []
+        return [] if meant.role else columns
+
+    def is_mapped(self, column: Column) -> bool:
+        return column in self._mapped
 
     def unused(self, *contents: Content) -> list[Column]:
         return [
@@ -80,11 +148,14 @@ class DataSheet(Sheet):
         ]
 
     def with_role(self, *roles: Role) -> list[Column]:
-        return [each for each in self.unused("numbers", "text") if self.roles[each] in roles]
+        """Those that were mapped to one of these, or else those whose headers say so."""
+        found = [each for each in self.unused("numbers", "text") if self.roles[each] in roles]
+        return [each for each in found if each in self._mapped] or found
 
     def chosen(self, candidates: Sequence[Column]) -> list[Column]:
-        """Those that the user named, or else all."""
-        return [each for each in candidates if each in self.named] or list(candidates)
+        """Those that the user mapped or named, or else all."""
+        mapped = [each for each in candidates if each in self._mapped]
+        return mapped or [each for each in candidates if each in self.named] or list(candidates)
 
     def one(self, candidates: Sequence[Column], what: str) -> Column | None:
         if len(found := self.chosen(candidates)) > 1:
@@ -92,47 +163,31 @@ class DataSheet(Sheet):
             raise self.refusal(f"{what} could be in any of the columns {listed(found)}; {remedy}")
         for other in candidates:
             if other not in found:
-                self.record(other, "ignored", [f"the option column names {found[0].label!r}"])
+                self.record(other, "ignored", [f"{found[0].label!r} was chosen"])
         return found[0] if found else None
 
-    def needed(self, candidates: Sequence[Column], what: str, remedy: str) -> Column:
-        if (column := self.one(candidates, what)) is None:
-            empty = self.unused("nothing")
-            remedy += f". Nothing stands under {listed(empty)}" * bool(empty)
-            raise self.refusal(
-                f"no column holds {what}; {remedy}. The columns are {listed(self.table.columns)}"
-            )
-        return column
+    def needed(
+        self, candidates: Sequence[Column], what: str, *fields: str, otherwise: str | None = None
+    ) -> Column:
+        """`fields` are those under which the option `map` would give the column."""
+        if column := self.one(candidates, what):
+            return column
+        content = FIELDS[fields[0]].content
+        free = [each for each in self.unused("numbers", "dates", "text") if each not in self._mapped]
+        likely = [each for each in free if self.contents[each] == content] or free
+        unclaimed = [each for each in likely if not self.roles[each] and not headers.is_outcome(each.header)]
+        likely = unclaimed or likely
+        example = shlex.quote(likely[0].label[:100]) if likely else "HEADER"
+        remedy = f"name it with the option map ({' or '.join(f'--map {each}={example}' for each in fields)})"
+        remedy += f", or {otherwise}" if otherwise else ""
+        remedy += f". The likely columns are {listed(likely)}" if likely else ""
+        remedy += f". Nothing stands under {listed(empty)}" if (empty := self.unused("nothing")) else ""
+        raise self.refusal(f"no column holds {what}; {remedy}. The columns are {listed(self.table.columns)}")
 
     def date_columns(self) -> list[Column]:
         """Beside a column of days, one of their years says nothing new."""
         found = self.chosen(self.unused("dates"))
         return [each for each in found if self.roles[each] != "period"] or found
-
-    def kind(self, columns: Sequence[Column], kinds: tuple[str, ...]) -> str:
-        """What the numbers are, by the option `values` or by every header. It is never guessed."""
-        stated, said = self.submission.values, {each: headers.kind_of(each.header, kinds) for each in columns}
-        choices = f"{', '.join(kinds[:-1])} or {kinds[-1]}"
-        if stated not in (None, *kinds):
-            raise self.table.file.refusal(f"the option values must be {choices}, got {str(stated)[:40]!r}")
-        kind = stated or said[columns[0]]
-        if kind is None or (stated is None and None in said.values()):
-            meaning = " (a loss is positive under losses, and negative under pnl)" * (kinds == headers.SIGNS)
-            raise self.refusal(
-                f"nothing says what the numbers in {listed(columns)} are; set the option values (--values) "
-                f"to {choices}{meaning}, or say so in {'each' if len(columns) > 1 else 'a'} header"
-            )
-        for column in [each for each in columns if said[each] not in (None, kind)][:1]:
-            if None in said.values():  # then the headers are names, which may hold any word
-                self.cautions.append(
-                    f"The column {column.label!r} is read as {kind}, whatever its name says."
-                )
-                continue
-            source = "the option values" if stated else f"the header {columns[0].label!r}"
-            raise self.refusal(
-                f"this header says {said[column]}, but {source} says {kind}; change one", column
-            )
-        return kind
 
     def check_size(self, columns: Collection[Column]) -> None:
         self.limits.check("max_observations", len(columns) * len(self.table.rows), "observations")
@@ -147,21 +202,75 @@ class DataSheet(Sheet):
             numbers.values[is_huge] = np.nan
         return found
 
+    def without_codes(self, column: Column, numbers: Numbers, is_sample: bool) -> Mask:
+        """Makes gaps of the numbers that stand for a missing value, and returns where those are."""
+        is_code = np.zeros(len(numbers.values), bool)
+        for code in list(find_codes(numbers, headers.exponent_in(column.header), self._codes, is_sample)):
+            written = f"{code.value:.12g}"
+            found = f"In the column {column.label!r}, {written} ({self._rows_named(code.cells)})"
+            if not code.is_gap:
+                self.cautions.append(f"{found} is read as a value; is it a code for a missing one?")
+                continue
+            is_code |= code.cells
+            numbers.notes.append(f"{written} is a gap")
+            if not code.is_declared:
+                self.cautions.append(
+                    f"{found} is far from all other values, and is taken as a code for a missing one."
+                )
+        numbers.values[is_code] = np.nan
+        numbers.is_empty |= is_code
+        return is_code
+
+    @cached_property
+    def _codes(self) -> list[float]:
+        return declared_codes(self.table)
+
+    def leave_out(self, where: Mask, reason: str) -> None:
+        """Of the rows of a sample. Their faults do not count."""
+        if (where := where & ~self.is_left_out).any():
+            self.is_left_out |= where
+            self.cautions.append(f"Left out, since {reason}: {self._rows_named(where)}.")
+
+    def _rows_named(self, where: Mask) -> str:
+        rows = self.table.rows[where]
+        more = f" and {len(rows) - _MOST_ROWS_NAMED:,} more" if len(rows) > _MOST_ROWS_NAMED else ""
+        return f"{'rows' if len(rows) > 1 else 'row'} {', '.join(map(str, rows[:_MOST_ROWS_NAMED]))}{more}"
+
+    def refuse_faults(self) -> None:
+        left_out = set(self.table.rows[self.is_left_out].tolist())
+        self.faults = [fault for fault in self.faults if fault.row not in left_out]
+        super().refuse_faults()
+
     def take(
-        self, column: Column, numbers: Numbers, read_as: str, *notes: str, has_gaps: Mask | bool = False
+        self, column: Column, numbers: Numbers, read_as: str, *notes: str, has_gaps: bool = False
     ) -> None:
-        """`has_gaps` is for all rows, or for each."""
         self.faults += numbers.faults
         self.faults += forgotten_units(self.table, column, np.abs(numbers.values), numbers.is_scaled)
-        self.report_empty(column, numbers.is_empty & ~np.asarray(has_gaps))
+        if not has_gaps:
+            self.report_empty(column, numbers.is_empty & ~self.is_left_out)
         self.record(column, read_as, [*notes, *numbers.notes])
 
     def take_dates(self, column: Column, read_as: str = "dates", has_gaps: Mask | bool = False) -> Days:
-        days, self.has_dates = read_dates(self.table, column), True
+        days, self.has_dates = read_dates(self.table, self._with_months(column)), True
         self.faults += days.faults
         self.report_empty(column, days.is_empty & ~np.asarray(has_gaps))
         self.record(column, read_as, days.notes)
         return days
+
+    def _with_months(self, column: Column) -> Column:
+        """A column of years is joined with those of months and days, or of quarters, beside it."""
+        words = {headers.name_words(each.header): each for each in self.unused("numbers")}
+        names = next(
+            (each for each in (("month", "day"), ("month",), ("quarter",)) if {*each} <= {*words}), ()
+        )
+        if headers.name_words(column.header) != "year" or not names:
+            return column
+        parts = [words[name] for name in names]
+        for part in parts:
+            self.record(part, "dates", [f"with {column.label!r}"])
+        joint = pa.scalar("Q" if names == ("quarter",) else "-", TEXT)
+        joined = pc.binary_join_element_wise(*(each.cells.shown for each in (column, *parts)), joint)
+        return replace(column, cells=Cells(joined))
 
     def take_classes(self, column: Column, read_as: str, has_gaps: bool = False) -> Labels:
         """Desks or sectors. Those that differ only in case are one, as in a tape."""
@@ -198,8 +307,9 @@ class DataSheet(Sheet):
             raise self.refusal("the option date_order is given, but no column holds dates; leave it out")
         for column in self._required:
             if column not in self._readings or self._readings[column].read_as == "ignored":
+                option = "map" if column in self._mapped else "column"
                 raise self.refusal(
-                    "the option column names this one, but the analysis has no use for it", column
+                    f"the option {option} names this one, but the analysis has no use for it", column
                 )
         for column in self.unused("numbers", "dates", "text", "nothing"):
             self.record(column, "ignored", ["it is empty"] * (self.contents[column] == "nothing"))
@@ -219,8 +329,8 @@ class DataSheet(Sheet):
                 self.cautions.append(f"{column.header[:100]!r} is read as the header; is it a number?")
         elif not table.file.decimal and all(map(_WHOLE_NUMBERS.fullmatch, texts)):
             detail = (
-                f"{texts[0]!r} could be one number or a row of several; add a header, or for one number "
-                "set the option decimal to point (1,234.5) or comma (1.234,5)"
+                f"{texts[0]!r} could be one number or a row of several; set the option decimal (--decimal) "
+                "to comma if a comma is the decimal mark, or else to point"
             )
             raise table.file.refusal(detail, int(table.rows[0]))
         elif texts[0] == "0" and all("." in text for text in texts[1:]):  # as pandas heads a series
@@ -246,9 +356,14 @@ class DataSheet(Sheet):
         if role == "period" and mostly(is_date):
             is_count = len(texts[0]) <= 4 and not re.search("year|jahr", column.header.lower())
             return "numbers" if is_count or not is_date(texts[0]) else "dates"
-        if column is columns[0] and len(columns) > 1 and not role and all(map(_PACKED_DAY.fullmatch, texts)):
+        if column is columns[0] and len(columns) > 1 and not role and _are_packed_dates(texts):
             return "numbers" if headers.is_outcome(column.header) else "dates"
         return "numbers" if is_numeric or headers.is_outcome(column.header) else "text"
+
+
+def _are_packed_dates(texts: list[str]) -> bool:
+    """Such as 20251231 or 202512."""
+    return all(map(_PACKED_DAY.fullmatch, texts)) or all(map(_PACKED_MONTH.fullmatch, texts))
 
 
 def _sample(column: Column) -> list[str]:

@@ -21,10 +21,10 @@ _PLAIN_FORMS = [
         rf"{_WEEKDAY}{_NTH}[-/ ]?{_NAME}[-/, ]*{_ANY_YEAR}",
         rf"{_WEEKDAY}{_NAME}[-/ ]{_NTH}[-/, ]+{_ANY_YEAR}",
         rf"{_YEAR}[-/ ]{_NAME}[-/ ]{_NTH}",
-        rf"{_YEAR}(?:[-/m](?=[0-9])|(?=[0-9]{{2}}))(?P<m>[0-9]{{1,2}})",
+        rf"{_YEAR}(?:[-/m:](?=[0-9])|(?=[0-9]{{2}}))(?P<m>[0-9]{{1,2}})",
         rf"(?P<m>[0-9]{{1,2}})[-/]{_YEAR}",
         rf"{_NAME}[-/, ]+{_YEAR}",
-        rf"{_YEAR}[- ]?q(?P<q>[1-4])",
+        rf"{_YEAR}[-: ]?q(?P<q>[1-4])",
         rf"q(?P<q>[1-4])[-/ ]{_YEAR}",
         _YEAR,
     )

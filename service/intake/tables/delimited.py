@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from service.intake.encodings import decode
-from service.intake.files import File
+from service.intake.files import DecimalMark, File
 from service.intake.tables.cells import MOST_COLUMNS, TEXT, Cells, Grid, HeaderTest, letter_of, mask_of, tidy
 from service.intake.tables.notation import is_number
 from service.intake.tables.spaces import spaced_width, without_padding
@@ -36,7 +36,7 @@ def read_delimited(file: File, limits: Limits, is_known: HeaderTest | None) -> G
     if declared := _DECLARATION.match(text):
         text, separator = text[declared.end() :], declared[1]
     else:
-        separator = _find_separator(text[:_SAMPLE_CHARACTERS], is_known)
+        separator = _find_separator(text[:_SAMPLE_CHARACTERS], is_known, file.decimal)
     lines = text.count("\n") or text.count("\r")
     width = 1 + text.count(separator) // max(lines, 1)
     if spaced := spaced_width(text[:_SAMPLE_CHARACTERS], separator):
@@ -67,14 +67,17 @@ def _reader(data: bytes, separator: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _find_separator(sample: str, is_known: HeaderTest | None) -> str:
+def _find_separator(sample: str, is_known: HeaderTest | None, decimal: DecimalMark | None) -> str:
+    def is_one_number(row: list[str]) -> bool:
+        return is_number(",".join(row), decimal if decimal == "point" else None)
+
     def merit(separator: str) -> tuple[int, int]:
         rows: list[list[str]] = []
         with suppress(csv.Error):
             rows.extend(islice(filter(None, _reader(sample.encode(), separator)), _SAMPLE_ROWS))
         split = [row for row in rows if len(row) > 1]
         known = max((sum(map(is_known, row)) for row in split), default=0) if is_known else 0
-        if not split or (separator == "," and all(is_number(",".join(row)) for row in split)):
+        if not split or (separator == "," and all(map(is_one_number, split))):
             return 0, 0  # the commas are those of one column's numbers
         return known * (known > 1), Counter(map(len, split)).most_common(1)[0][1]
 

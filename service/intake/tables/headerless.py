@@ -1,37 +1,73 @@
 """Tells a first row of data from a header."""
 
+import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 
 from service.intake.files import File
 from service.intake.tables.calendar import is_date
-from service.intake.tables.cells import TEXT, Cells, Grid, HeaderTest
+from service.intake.tables.cells import TEXT, Grid, HeaderTest
 from service.intake.tables.notation import is_number, stands_for_number
+
+SHIFTED_HEADER = "with the header one column to the left of its data"
+_OF_DATES = re.compile(
+    r"dat[aeu]|da[yg]|time|week|month|quarter|year|period|index|as.?of|fecha|jour|mois|monat|jahr|tag\b|yy"
+    r"|^(cob|dt|ds|t|mes|dia)$",
+    re.IGNORECASE,
+)
+_SAMPLE_ROWS = 50
 
 
 def with_corner(grid: Grid, is_known: HeaderTest) -> Grid:
     """R's write.table has no header over the names of the rows, so the others stand one cell to the left.
 
-    Between commas, decimal commas give the same picture.
+    Once a spreadsheet has saved such a table, the header ends in an empty cell, as it would above a column
+    of rough work. Only dates under a header that is no word for them then show the shift.
     """
-    lengths = grid.lengths
-    if lengths is None or len(lengths) < 3 or grid.separator == "," or not lengths[0]:
+    if len(grid.columns) < 2 or grid.headers is not None or not grid.columns[-1].is_filled.any():
         return grid
-    if not np.isin(lengths[1:], (0, lengths[0] + 1)).all() or len(grid.columns) <= lengths[0]:
+    first = int(grid.columns[-1].is_filled.argmax())
+    above = np.flatnonzero(grid.columns[0].is_filled[:first])
+    if not above.size or len(grid.columns[0]) - first < 2:
         return grid
-    header, row = ([cells.at(index) for cells in grid.columns] for index in (0, 1))
-    last = int(np.flatnonzero(lengths)[-1])
-    is_named = (row[0], grid.columns[0].at(last)) == ("1", str(last))
-    is_named = is_named or (len(row) > 2 and not is_number(row[0]) and not is_known(header[0]))
-    if not is_named or not stands_for_number(row[-1]) or any(map(is_number, header)):
+    place = int(above[-1])
+    header, row = ([cells.at(index) for cells in grid.columns] for index in (place, first))
+    if not all(header[:-1]) or not stands_for_number(row[-1]):
         return grid
-    columns = [
-        Cells(pa.concat_arrays([pa.array([name or None], TEXT), cells.text[1:]]))
-        for name, cells in zip(["", *header], grid.columns, strict=False)
-    ]
-    return replace(grid, columns=columns, lengths=np.append(len(columns), lengths[1:]))
+    if any(is_number(text) or is_date(text) for text in header):
+        return grid
+    is_named = len(row) > 2 and is_date(row[0]) and len(row[0]) > 4 and not _OF_DATES.search(header[0][:200])
+    lengths, width = grid.lengths, len(grid.columns)
+    if lengths is not None and lengths[place] == width - 1:
+        last = int(np.flatnonzero(grid.columns[-1].is_filled)[-1])
+        if not place and np.isin(lengths[1:], (0, width)).all():
+            is_named |= (row[0], grid.columns[0].at(last)) == ("1", str(last))
+            is_named |= len(row) > 2 and not (is_number(row[0]) or is_date(row[0]) or is_known(header[0]))
+        if not is_named or (grid.separator == "," and _has_split_numbers(grid, first)):
+            return grid
+        grid = replace(grid, lengths=np.where(np.arange(len(lengths)) == place, width, lengths))
+    elif is_named:
+        grid = replace(grid, description=f"{grid.description}, {SHIFTED_HEADER}")
+    else:
+        return grid
+    columns = []
+    for name, cells in zip([None, *header], grid.columns, strict=False):
+        parts = [cells.text[:place], pa.array([name], TEXT), cells.text[place + 1 :]]
+        columns.append(replace(cells, text=pa.concat_arrays(parts)))
+    return replace(grid, columns=columns)
+
+
+def _has_split_numbers(grid: Grid, first: int) -> bool:
+    """Whether two neighbouring columns could be the halves of one, since 1,5 unquoted is two cells."""
+    rows = np.arange(first, min(len(grid.columns[0]), first + _SAMPLE_ROWS))
+    texts = [cells.texts(rows) for cells in grid.columns[1:]]
+    return any(
+        all(is_number(f"{left},{right}") for left, right in zip(*pair, strict=True) if left or right)
+        for pair in pairwise(texts)
+    )
 
 
 def is_observation(file: File, number: int, row: list[str], below: list[str], is_known: HeaderTest) -> bool:
@@ -48,9 +84,11 @@ def is_observation(file: File, number: int, row: list[str], below: list[str], is
     first = 0 if "0" in numbers else 1
     if "text" in forms or numbers == [str(first + place) for place in range(len(numbers))]:
         return False
-    raise file.refusal(
-        "this row could be a header or an observation; give a header with a word in it", number
+    detail = (
+        "this row could be a header or an observation; if it is a header, name its columns with the option "
+        "column (--column), and otherwise put a header above it"
     )
+    raise file.refusal(detail, number)
 
 
 def _form(text: str) -> str:

@@ -98,8 +98,10 @@ def currency_named(sign: str) -> str:
     return _SAME_CURRENCY.get(sign.upper(), sign.upper())
 
 
-def is_number(text: str) -> bool:
-    return _parse(text[: _LONGEST + 1].translate(_PLAINER).translate(_NINES)) is not None
+def is_number(text: str, mark: DecimalMark | None = None) -> bool:
+    """With this decimal mark, if one is given."""
+    shape = _parse(text[: _LONGEST + 1].translate(_PLAINER).translate(_NINES))
+    return shape is not None and (mark is None or mark in shape.decimals)
 
 
 def stands_for_number(text: str) -> bool:

@@ -1,5 +1,6 @@
 """From dated quotes with gaps to moves over windows of one length."""
 
+import datetime
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from tailcast.arrays import Floats, Ints
 from tailcast.from_data.correlation import cautions
 from tailcast.from_data.correlation.calendar import even_places, open_days
 from tailcast.from_data.correlation.faults import check_work, listed, refuse
+from tailcast.from_data.correlation.splits import describe_jumps
 
 SERIES_FIELDS = ("prices", "spreads", "returns")
 _DAYS_IN_YEAR = 365.25
@@ -66,6 +68,9 @@ def moves_of(request: CorrelationRequest, warnings: list[ResultWarning]) -> Move
     check_work(length, _MOST_STEPS, "steps from the first date to the last", "dates", "send fewer years")
     if window >= length:
         refuse("window", detail=f"window is {window:,} steps, but the history has {length:,}; shorten it")
+    if field == "prices":
+        jumps = describe_jumps(names, lambda row: str(datetime.date.fromordinal(days[row])), table)
+        warnings += [ResultWarning(code="price_jump", message=message) for message in jumps]
     table = np.log(table) if field == "prices" else -table if field == "spreads" else table
     steps = table.copy() if are_returns else np.diff(table, axis=0, prepend=np.nan)
     steps[1:][np.diff(places) > 1] = np.nan  # a return after a break may span it
