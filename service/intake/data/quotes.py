@@ -93,7 +93,8 @@ def series_names(sheet: DataSheet, columns: Sequence[Column]) -> dict[Column, st
     if not sheet.named and sheet.stated_kind in (None, "prices"):
         grids = _by_layout(columns)
         if closes:  # the other fields need not be known
-            instruments |= next((grid for grid in grids if grid.keys() == closes.keys()), {})
+            for grid in (each for each in grids if each.keys() == closes.keys()):
+                instruments = {name: grid[name] | fields for name, fields in instruments.items()}
         elif sheet.stated_kind:
             instruments, closes = _closes_by_numbers(sheet, grids, columns)
     names = {each: each.label for each in columns}
