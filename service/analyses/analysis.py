@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
+from service.intake.options import FOR_ANY_TABLE
+
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
@@ -41,8 +43,14 @@ class Analysis:
     example: dict[str, Any]
     book_path: tuple[str, ...] | None  # to the object that may name a stored `portfolio`, if one may
     reader: str | None = None  # (submission, limits) -> reading; None if it takes no table
+    table: str | None = None  # what a table holds, if one may stand in place of the request
     file_options: tuple[str, ...] = ()  # those that go with its table, besides the ones that any table takes
     needs_backend: bool = True  # False if all, or most, of its requests are answered on the host
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The names of all the options that may go with its file."""
+        return (*FOR_ANY_TABLE, *self.file_options) if self.reader else ()
 
     def read(self, submission: "Submission", limits: "Limits") -> "Reading":
         reader = self.reader or "service.intake.documents:read_request"

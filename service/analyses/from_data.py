@@ -12,6 +12,7 @@ def _from_data(
     reader: str | None = None,
     file_options: tuple[str, ...] = (),
     *,
+    table: str = "Losses or P&L",
     book_path: tuple[str, ...] | None = None,
 ) -> Analysis:
     code, schemas = name.replace("-", "_"), name.title().replace("-", "")
@@ -26,6 +27,7 @@ def _from_data(
         example=example,
         book_path=book_path,
         reader=reader and f"service.intake.data.{reader}",
+        table=table if reader else None,
         file_options=file_options,
         needs_backend=False,
     )
@@ -88,6 +90,7 @@ FROM_DATA = [
         },
         "series:read_correlation",
         (*_OF_A_HISTORY, "sectors"),
+        table="Dated prices, spreads or returns",
     ),
     _from_data(
         "copula",
@@ -122,6 +125,7 @@ FROM_DATA = [
         },
         "ratings:read_transitions",
         ("column", "date_order"),
+        table="Rating histories",
     ),
     _from_data(
         "backtest",
@@ -129,5 +133,6 @@ FROM_DATA = [
         {"losses": _LOSSES, "var": 400, "level": 0.95},
         "samples:read_backtest",
         (*_OF_A_HISTORY, "var_sign"),
+        table="Losses or P&L with their VaR",
     ),
 ]

@@ -3,6 +3,7 @@
 from typing import Any
 
 from service.analyses.analysis import Analysis
+from service.intake.options import FOR_A_TAPE
 
 RISK = Analysis(
     name="risk",
@@ -14,7 +15,8 @@ RISK = Analysis(
     report="service.cli.risk_report:report",
     book_path=(),
     reader="service.intake.tapes.submissions:read_submission",
-    file_options=("correlation", "transitions"),
+    table="Positions",
+    file_options=FOR_A_TAPE,
     example={
         "model": {"correlation": 0.5},
         "positions": [
@@ -38,7 +40,9 @@ RISK = Analysis(
 )
 
 
-def _decision(name: str, schemas: str, summary: str, example: dict[str, Any]) -> Analysis:
+def _decision(
+    name: str, schemas: str, summary: str, example: dict[str, Any], *, adds: bool = False
+) -> Analysis:
     code = name.replace("-", "_")
     return Analysis(
         name=name,
@@ -49,6 +53,9 @@ def _decision(name: str, schemas: str, summary: str, example: dict[str, Any]) ->
         result_schema=f"api_schemas.decisions:{schemas}Result",
         report=f"service.cli.decision_reports:{code}",
         book_path=("base",),
+        reader=f"service.intake.tapes.decisions:{'read_trade' if adds else 'read_decision'}",
+        table="New positions" if adds else None,
+        file_options=("base", "add", *FOR_A_TAPE) if adds else ("base", *FOR_A_TAPE),
         example={"base": RISK.example, **example},
     )
 
@@ -61,6 +68,7 @@ WHAT_IF = _decision(
         "add": [{"id": "L4", "exposure": 1_500_000, "pd": 0.02, "lgd": 0.45, "loadings": {"banks": 0.45}}],
         "expected_return": 12_000,
     },
+    adds=True,
 )
 STRESS = _decision(
     "stress",

@@ -1,17 +1,14 @@
 """The `tailcast` command. Each command imports what it needs, so that `--help` is quick."""
 
-from collections.abc import Callable
 from itertools import groupby
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
-from service.analyses import ANALYSES, FROM_DATA, RISK, Analysis
-from service.cli.data_options import COMMANDS
+from service.analyses import ANALYSES, FROM_DATA, RISK
+from service.cli.commands import command_of
 from service.cli.exits import clean_exits
-from service.cli.options import AsJson, Report, Top
-from service.cli.run_options import run
 
 
 class _Sections(TyperGroup):
@@ -59,26 +56,8 @@ def _tailcast(
     """Scenario simulation for portfolio risk, and estimation from data."""
 
 
-def _command(analysis: Analysis) -> Callable[..., None]:
-    def command(
-        file: Annotated[
-            str, typer.Argument(metavar="FILE", help="A request in JSON or YAML, or - for standard input.")
-        ],
-        as_json: AsJson = False,
-        top: Top = 10,
-        report: Report = None,
-    ) -> None:
-        with clean_exits():
-            from service.cli.analyse import Inputs, Outputs, analyse
-
-            analyse(analysis, Inputs(file), {}, Outputs(as_json, top, report))
-
-    return command
-
-
 for _analysis in ANALYSES.values():
-    _own = run if _analysis is RISK else COMMANDS.get(_analysis.name)
-    app.command(_analysis.command, help=_analysis.summary)(_own or _command(_analysis))
+    app.command(_analysis.command, help=_analysis.summary)(command_of(_analysis))
 
 
 @app.command()

@@ -4,9 +4,8 @@ import io
 import os
 import sys
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
 from functools import reduce
 from itertools import groupby
 from pathlib import Path
@@ -24,8 +23,9 @@ from service.cli.exits import BAD_INPUT, fail
 from service.dashboard.report import check_report_path, write_report
 from service.intake.files import File
 from service.intake.json_documents import check_size, read_stream
+from service.intake.options import OPTIONS, Option
 from service.intake.readings import Reading
-from service.intake.submissions import Submission, parse_ratio
+from service.intake.submissions import NO_REQUEST, Submission, parse_ratio, submitted
 from service.text import printable
 from service.wire import json_bytes
 from tailcast.errors import InvalidRequest
@@ -39,22 +39,6 @@ _HEADER_WIDTH = 40
 _MOST_ALIKE = 12  # columns in a row that are read alike and are listed one by one
 
 
-class Inputs(NamedTuple):
-    file: str
-    settings: str | None = None
-    sheet: str | None = None
-    decimal: Any = None
-    encoding: str | None = None
-    date_order: Any = None
-    correlation: str | None = None
-    transitions: str | None = None
-    sectors: str | None = None
-    values: str | None = None
-    columns: Sequence[str] | None = None
-    by: str | None = None
-    var_sign: Any = None
-
-
 class Outputs(NamedTuple):
     as_json: bool
     top: int
@@ -62,27 +46,30 @@ class Outputs(NamedTuple):
     export: str | None = None
 
 
-def analyse(analysis: Analysis, inputs: Inputs, options: Mapping[str, Any], outputs: Outputs) -> None:
-    paths = inputs.file, inputs.settings, inputs.correlation, inputs.transitions, inputs.sectors
-    sources = [path for path in paths if path]
-    for source in sources if outputs.report is not None else ():
-        check_report_path(outputs.report or "", source)
-    if outputs.export is not None:
-        from service.cli.export import check_export_path, export
-
-        check_export_path(Path(outputs.export), sources)
+def analyse(
+    analysis: Analysis,
+    path: str | None,
+    given: Mapping[str, Any],
+    changes: Mapping[str, Any],
+    outputs: Outputs,
+) -> None:
+    """`given` holds the options that go with the file, and `changes` the parts of a request."""
+    if (source := path or given.get("add")) is None:
+        fail(BAD_INPUT, "give a FILE with the request or the new positions, or give those as --add")
     limits = Limits.from_environment()
     with _progress_bar() as progress:
-        reading = analysis.read(_submission(inputs, options, limits), limits)
+        reading = analysis.read(_submission(path, given, changes, outputs, limits), limits)
         InvalidRequest.raise_if_any(_stored_books(analysis, reading.request))
         with (
             reading.faults_at_rows(),
-            naming_the_right_analysis(analysis, reading.request, _command, options),
+            naming_the_right_analysis(analysis, reading.request, _command, changes),
         ):
             result: Any = analysis.run(reading.request, None, progress, limits)
     if outputs.report is not None:
-        write_report(outputs.report, analysis.name, result, inputs.file)
+        write_report(outputs.report, analysis.name, result, source)
     if outputs.export is not None:
+        from service.cli.export import export
+
         export(Path(outputs.export), result)
     stream = sys.stderr if outputs.as_json else sys.stdout
     for line in map(printable, _describe(reading)):
@@ -104,31 +91,39 @@ def _stored_books(analysis: Analysis, request: object) -> Iterator[Fault]:
             yield Fault.at(*analysis.book_path, name, detail=detail)
 
 
-def _submission(inputs: Inputs, options: Mapping[str, Any], limits: Limits) -> Submission:
-    def read(path: str) -> File:
+def _submission(
+    path: str | None, given: Mapping[str, Any], changes: Mapping[str, Any], outputs: Outputs, limits: Limits
+) -> Submission:
+    def read(source: str) -> File:
+        _refuse_overwriting(source, outputs)
         try:
-            with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
-                check_size(0 if path == "-" else os.fstat(stream.fileno()).st_size, limits)
+            with nullcontext(sys.stdin.buffer) if source == "-" else open(source, "rb") as stream:
+                check_size(0 if source == "-" else os.fstat(stream.fileno()).st_size, limits)
                 data = read_stream(stream, limits)
         except OSError as error:
-            fail(BAD_INPUT, f"cannot read {path}: {error.strerror}")
-        return File(bytes(data), None if path == "-" else path, encoding=inputs.encoding)
+            fail(BAD_INPUT, f"cannot read {source}: {error.strerror}")
+        return File(bytes(data), None if source == "-" else source)
 
-    correlation: float | File | None = None
-    if inputs.correlation is not None and (correlation := parse_ratio(inputs.correlation)) is None:
-        correlation = read(inputs.correlation)
-    return Submission(
-        replace(read(inputs.file), sheet=inputs.sheet, decimal=inputs.decimal, date_order=inputs.date_order),
-        None if inputs.settings is None else read(inputs.settings),
-        correlation,
-        None if inputs.transitions is None else read(inputs.transitions),
-        options,
-        inputs.values,
-        inputs.columns or (),
-        inputs.by,
-        None if inputs.sectors is None else read(inputs.sectors),
-        inputs.var_sign,
-    )
+    def value_of(option: Option, text: Any) -> object:
+        if option.form == "files":
+            return list(map(read, text))
+        if option.form == "number_or_file" and (number := parse_ratio(text)) is not None:
+            return number
+        return read(text) if option.takes_file else str(text) if option.choices else text
+
+    file = NO_REQUEST if path is None else read(path)
+    values = {name: value_of(OPTIONS[name], text) for name, text in given.items() if text is not None}
+    folder = os.path.dirname(given.get("settings") or "")
+    return submitted(file, values, changes, lambda name: read(os.path.join(folder, name)))
+
+
+def _refuse_overwriting(source: str, outputs: Outputs) -> None:
+    if outputs.report is not None:
+        check_report_path(outputs.report, source)
+    if outputs.export is not None:
+        from service.cli.export import check_export_path
+
+        check_export_path(Path(outputs.export), [source])
 
 
 def _describe(reading: Reading) -> Iterator[str]:

@@ -13,11 +13,22 @@ from service.cli.exits import BAD_INPUT, fail
 from service.intake.submissions import parse_ratio
 
 
+def book_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Of a risk request, or of a decision's base."""
+    copula = given["copula"] and _of_kind("--copula", given["copula"], Copula)
+    return _stated(
+        measures=[_of_kind("--measure", text, Measure) for text in given.get("measure") or ()],
+        allocate_by=given.get("by"),
+        model=_stated(copula=copula or None),
+        method=_stated(kind=given["method"], scenarios=given["scenarios"], seed=given["seed"]),
+    )
+
+
 def data_options(analysis: Analysis, given: Mapping[str, Any]) -> dict[str, Any]:
     """Of an analysis of data, whose own request says which kinds of measure and of method there are."""
     fields = get_type_hints(resolve_name(analysis.request_schema), include_extras=True)
     texts, method = given.get("measure") or (), given.get("method")
-    return stated(
+    return _stated(
         measures=[_of_kind("--measure", text, get_args(fields["measures"])[0]) for text in texts],
         method=method and _method_of(method, fields["method"]),
         level=_level_of(given.get("level")),
@@ -25,17 +36,9 @@ def data_options(analysis: Analysis, given: Mapping[str, Any]) -> dict[str, Any]
     )
 
 
-def stated(**fields: Any) -> dict[str, Any]:
+def _stated(**fields: Any) -> dict[str, Any]:
     """Without the options that were not given."""
     return {name: value for name, value in fields.items() if value not in (None, [], {})}
-
-
-def measures_of(texts: list[str] | None) -> list[dict[str, Any]]:
-    return [_of_kind("--measure", text, Measure) for text in texts or ()]
-
-
-def copula_of(text: str | None) -> dict[str, Any] | None:
-    return _of_kind("--copula", text, Copula) if text else None
 
 
 def _level_of(text: str | None) -> float | None:

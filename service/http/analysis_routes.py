@@ -34,7 +34,7 @@ def analysis_routes(
             return await uploads.answer(
                 request,
                 lambda document, gone: json_response(run(document, gone)),
-                takes_tables=bool(analysis.reader),
+                takes_tables=bool(analysis.table),
             )
 
         async def answer_file(request: Request, query: BaseModel) -> Response:
@@ -45,7 +45,7 @@ def analysis_routes(
 
             if holds_file(request):
                 return await uploads.answer_bytes(request, work)
-            refuse_file_options(analysis, query)
+            refuse_file_options(query)
             return await answer(request)
 
         answer_file.__annotations__["query"] = file_query(analysis)

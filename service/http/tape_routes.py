@@ -2,22 +2,20 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
 from api_schemas.files import Tape
 from service.analyses import ANALYSES, RISK
-from service.http.file_uploads import FileParameters, file_bodies, submission_of
+from service.http.file_uploads import file_bodies, file_query, submission_of
 from service.http.parameters import one_of
 from service.http.responses import UPLOAD_ERRORS, json_response, problems
 from service.http.uploads import Uploads
 from service.settings import Settings
 
 _READERS = {name: analysis for name, analysis in ANALYSES.items() if analysis.reader}
-
-
-class _TapeParameters(FileParameters):
-    analysis: Annotated[str, one_of(_READERS)] = Field(RISK.name, description="That the table is for.")
+_ANALYSIS = (Annotated[str, one_of(_READERS)], Field(RISK.name, description="That the table is for."))
+_Query = file_query(*_READERS.values(), analysis=_ANALYSIS)
 
 
 def tape_routes(settings: Settings, uploads: Uploads) -> APIRouter:
@@ -29,11 +27,11 @@ def tape_routes(settings: Settings, uploads: Uploads) -> APIRouter:
         responses=problems(*UPLOAD_ERRORS),
         openapi_extra={"requestBody": {"required": True, "content": file_bodies(*_READERS.values())}},
     )
-    async def read_tape(request: Request, query: Annotated[_TapeParameters, Query()]) -> Response:
+    async def read_tape(request: Request, query: _Query) -> Response:  # type: ignore[valid-type]
         """Reads a table in CSV, TSV, xlsx or Parquet, and checks it. Nothing is stored."""
 
         def work(body: bytearray, abandoned: object) -> Response:
-            analysis = _READERS[query.analysis]
+            analysis = _READERS[vars(query)["analysis"]]
             reading = analysis.read(submission_of(analysis, request, query, body), settings.limits)
             with reading.faults_at_rows():
                 analysis.check(reading.request, settings.limits)

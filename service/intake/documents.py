@@ -13,7 +13,6 @@ from service.intake.yaml_documents import read_yaml
 from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
 
-MODEL_IN_SETTINGS = 'give settings (--settings) of the form {"model": ...}'
 _JSON_START = re.compile(r"\s*(\{|\[\s*([\[\]{\"\d-]|$)|/[/*]|$)")
 
 
@@ -33,6 +32,7 @@ def read_request(submission: Submission, limits: Limits) -> Reading:
         raise submission.file.malformed(
             "this command takes a request, not a table; give JSON, or YAML in a file named .yaml"
         )
+    submission.refuse_options(("map", "skip_row"), "goes with a table, and this is a request")
     request = read_document(submission.file, limits)
     return Reading(with_settings(request, submission, limits, ()) if isinstance(request, dict) else request)
 
@@ -43,15 +43,13 @@ def is_document(file: File) -> bool:
 
 
 def with_settings(
-    request: dict[str, Any],
-    submission: Submission,
-    limits: Limits,
-    given: Iterable[str],
-    usual_kind: str | None = None,
+    request: dict[str, Any], submission: Submission, limits: Limits, given: Iterable[str]
 ) -> dict[str, Any]:
-    """The settings may not hold the fields that are `given` by the file. `usual_kind` is the method's."""
-    settings = _read_settings(submission.settings, limits, given)
-    return _overlaid(_overlaid(request, settings, usual_kind), submission.options, usual_kind)
+    """The settings may not hold the fields that are `given` by the file."""
+    settings = read_settings(submission.settings, limits, given)
+    if submission.settings:
+        _refuse_result(submission.settings, settings, "settings")
+    return overlaid(overlaid(request, settings), submission.options)
 
 
 def _is_named(file: File, *suffixes: str) -> bool:
@@ -65,7 +63,7 @@ def _is_json(file: File) -> bool:
     return _is_named(file, ".json") or bool(_JSON_START.match(start))
 
 
-def _read_settings(file: File | None, limits: Limits, given: Iterable[str]) -> dict[str, Any]:
+def read_settings(file: File | None, limits: Limits, given: Iterable[str] = ()) -> dict[str, Any]:
     if file is None:
         return {}
     is_json = _is_json(file) and file.data.strip() and not _is_named(file, ".yaml", ".yml")
@@ -77,21 +75,31 @@ def _read_settings(file: File | None, limits: Limits, given: Iterable[str]) -> d
         ) from None
     if not isinstance(settings, dict):
         raise file.refusal("the settings must be an object, with fields of a request")
-    _refuse_result(file, settings, "settings")
     for name in given:
         if name in settings:
             raise file.refusal(f"the settings may not hold {name}, since the file gives them; take that out")
     return settings
 
 
-def _refuse_result(file: File, document: object, wanted: str) -> None:
-    if isinstance(document, dict) and {"run", "warnings"} <= document.keys():
-        remedy = f"; to use its model, {MODEL_IN_SETTINGS}, which jq '{{model}}' makes of it"
-        raise file.refusal(f"this is a result, not {wanted}" + remedy * ("model" in document))
+def is_result(document: object) -> bool:
+    return isinstance(document, dict) and {"run", "warnings"} <= document.keys()
 
 
-def _overlaid(request: dict[str, Any], changes: Mapping[str, Any], usual_kind: str | None) -> dict[str, Any]:
-    """`model` and `method` change field by field, unless the method is of another kind."""
+def _refuse_result(file: File, document: Any, wanted: str) -> None:
+    if is_result(document):
+        remedy = (
+            "; to use its model, give it as a book's settings (--settings)" if "model" in document else ""
+        )
+        raise file.refusal(f"this is a result, not {wanted}{remedy}")
+
+
+def overlaid(
+    request: dict[str, Any], changes: Mapping[str, Any], usual_kind: str | None = None
+) -> dict[str, Any]:
+    """`model` and `method` change field by field, unless the method is of another kind than it was.
+
+    `usual_kind` is that of a method that states none.
+    """
     merged = request | dict(changes)
     for name in ("model", "method"):
         old, new = request.get(name), changes.get(name)

@@ -24,6 +24,10 @@ class File:
     encoding: str | None = None
     date_order: DateOrder | None = None
 
+    @property
+    def is_workbook(self) -> bool:
+        return self.data.startswith(b"PK\x03\x04")
+
     def fault(self, detail: str, row: int | None = None, column: str | None = None) -> FileFault:
         return FileFault(pointer="#", detail=detail, file=self.name, row=row, column=column and column[:1000])
 

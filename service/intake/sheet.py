@@ -3,7 +3,10 @@
 Tapes and tables of data both build on this, so that they find a column, and report a fault, in the same way.
 """
 
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,9 +19,11 @@ from service.intake.tables.labels import Labels, matches
 from service.intake.tables.matrices import in_file_order
 from service.intake.tables.notation import ERROR_VALUE
 from service.intake.tables.numbers import describe_error_value
+from tailcast.arrays import Ints
 from tailcast.errors import InvalidRequest
 
 _MOST_LISTED = 8
+_NO_UNIT = ("fraction", "decimal", "ratio")
 
 
 def listed(columns: Collection[Column]) -> str:
@@ -28,10 +33,47 @@ def listed(columns: Collection[Column]) -> str:
 
 def also_known(is_known: HeaderTest, named: Iterable[str]) -> HeaderTest:
     """The headers that the user named help to find the sheet and the header, as the usual ones do."""
-    names = set(map(folded, named))
+    names = {spelling for name in named for spelling in _spellings(name) if spelling}
     if not names:
         return is_known
     return lambda header: is_known(header) or not names.isdisjoint(_spellings(header))
+
+
+def with_unit(column: Column, unit: str | None) -> Column:
+    """The column as if its header stated this unit, and no other."""
+    if not unit:
+        return column
+    return replace(column, header=f"{Heading.of(column.label).name.strip('%‰ ')} ({unit.strip('()')})")
+
+
+def without_rows(table: Table, texts: Sequence[str]) -> Table:
+    """Leaves out the rows that the option skip_row names, by their numbers in a spreadsheet."""
+    if not texts:
+        return table
+    is_kept = np.ones(len(table.rows), bool)
+    for text in (each for listing in texts for each in listing.split(",")):
+        found = re.fullmatch(r"\s*([0-9]{1,9})(?:\s*-\s*([0-9]{1,9}))?\s*", text)
+        first, last = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
+        if not (is_named := (table.rows >= first) & (table.rows <= last)).any():
+            raise table.file.refusal(
+                f"the option skip_row names {text[:40]!r}, which is no row of data; those run from "
+                f"{table.rows[0]} to {table.rows[-1]}"
+            )
+        is_kept &= ~is_named
+    if not (kept := np.flatnonzero(is_kept)).size:
+        raise table.file.refusal("the option skip_row leaves no row")
+
+    def find_formats(column: Column, codes: Collection[str]) -> dict[str, Ints]:
+        return {
+            code: np.flatnonzero(np.isin(kept, rows)) for code, rows in column.find_formats(codes).items()
+        }
+
+    columns = [
+        replace(each, cells=each.cells.take(kept), find_formats=partial(find_formats, each))
+        for each in table.columns
+    ]
+    note = f"Rows left out by the option skip_row: {len(is_kept) - len(kept):,}."
+    return replace(table, columns=columns, rows=table.rows[kept], notes=[*table.notes, note])
 
 
 def _spellings(header: str) -> tuple[str, str]:
@@ -70,6 +112,16 @@ class Sheet:
             hint = suggestion(name[:100], [each.label[:100] for each in self.table.columns])
             raise self.refusal(f"{source} names {name[:100]!r}, but there is no such column; {hint}")
         return found[0]
+
+    def has(self, name: str) -> bool:
+        return bool(self.headed(name) or self.headed(Heading.of(name).name))
+
+    def find_with_unit(self, source: str, name: str) -> tuple[Column, Column]:
+        """The column, and the same as it is to be read: `PD_1Y (%)` names `PD_1Y` and its unit."""
+        heading = Heading.of(name)
+        if self.headed(name) or not (heading.exponent or heading.unit.lower() in _NO_UNIT):
+            return (column := self.find(source, name)), column
+        return (column := self.find(source, heading.name)), with_unit(column, heading.unit)
 
     def take_labels(self, column: Column, read_as: str, has_gaps: bool = False) -> Labels:
         labels = Labels.of(column.shown)

@@ -40,9 +40,13 @@ def command(line, *paths, given=None, code=2):
         ("stress loan_tape.csv", None, "a request, not a table"),
         ("run -", {"portfolio": "p_1"}, "#/portfolio: a stored portfolio can be named only in the service"),
         ("stress -", {"base": {"job": "j_1"}}, "#/base/job: a stored job can be named only in the service"),
-        ("run loan_tape.csv --correlation -", {"model": {}}, "a matrix must be a table"),
-        ("run loan_tape.csv --transitions -", {"model": {}}, "a matrix must be a table"),
-        ("run loan_tape.csv --settings -", {"correlation": 0.5}, "put 'correlation' inside model"),
+        ("run loan_tape.csv --correlation -", {"model": {}}, "neither a matrix in a table, nor a model"),
+        ("run loan_tape.csv --transitions -", {"model": {}}, "neither a matrix in a table, nor a model"),
+        (
+            "run loan_tape.csv --settings -",
+            {"correlation": 0.5, "method": {}},
+            "put 'correlation' inside model",
+        ),
     ],
 )
 def test_a_slip_gets_one_line_that_names_it(line, given, words):
@@ -61,9 +65,11 @@ def test_an_estimated_model_goes_into_a_tapes_run_as_the_manual_says(tmp_path):
     covered = [row for row in rows if row.split(",")[2] in ("Banks", "Energy", "Retail")]
     book.write_text("\n".join([header, *covered]))
     run = "run --scenarios 2000 --settings -"
-    (refusal,) = command(run, book, given=result).splitlines()
-    assert "this is a result, not settings; to use its model" in refusal
-    assert "ES 99.9% by sector" in command(run, book, given={"model": result["model"]}, code=0)
+    lines = command(run, book, given={"model": result["model"]}, code=0).splitlines()[:-1]
+    assert "ES 99.9% by sector" in "".join(lines)
+    for given in (result, result["model"], {"id": "j_1", "result": result}):
+        for line in (run, run.replace("--settings", "--correlation")):
+            assert command(line, book, given=given, code=0).splitlines()[:-1] == lines
 
 
 def test_a_count_may_be_written_as_people_do():
@@ -123,7 +129,7 @@ def test_a_field_beside_a_table_is_sent_to_the_settings(client, route, parts):
 def test_a_faulty_parameter_is_explained_without_a_pattern(client):
     for response, words in [
         (client.get("/v1/jobs?analysis=what_if"), "'risk', 'what-if'"),
-        (client.post("/v1/tapes?analysis=copula", content="a"), "'risk', 'measure'"),
+        (client.post("/v1/tapes?analysis=copula", content="a"), "'diversification', 'measure'"),
         (client.get("/v1/jobs?cursor=x"), "next_cursor"),
         (client.post("/v1/jobs", json={}, headers={"Idempotency-Key": "k" * 256}), "ASCII"),
     ]:

@@ -1,5 +1,6 @@
 """Columns of text."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,3 +47,20 @@ class Labels:
 
 def matches(column: Column, pattern: str) -> Mask:
     return mask_of(pc.match_substring_regex(column.cells.text, pattern))
+
+
+def respelt(names: Sequence[str], known: Sequence[str]) -> list[str]:
+    """Gives each name the spelling of the known one that differs from it only in case or spacing."""
+    spelling, exact = {folded(name): name for name in known}, set(known)
+    return [name if name in exact else spelling.get(folded(name), name) for name in names]
+
+
+def combinations(columns: Iterable[Labels]) -> tuple[Ints, Ints]:
+    """Numbers the distinct rows of these columns. Gives each row's number, and a row for each number."""
+    codes = np.zeros(1, np.int64)
+    for labels in columns:
+        combined = pa.array(codes * (len(labels.names) + 1) + labels.codes + 1).dictionary_encode()
+        codes = combined.indices.to_numpy().astype(np.int64)
+    examples = np.empty(codes.max() + 1, np.int64)
+    examples[codes] = np.arange(len(codes))
+    return codes, examples

@@ -123,9 +123,17 @@ class Table:
 
 
 def read_table(
-    file: File, limits: Limits, is_known: HeaderTest | None = None, *, needs_header: bool = True
+    file: File,
+    limits: Limits,
+    is_known: HeaderTest | None = None,
+    *,
+    needs_header: bool = True,
+    first_row: int | None = None,
 ) -> Table:
-    """`is_known` says which headers the caller expects, and so helps to find the sheet and the header."""
+    """`is_known` says which headers the caller expects, and so helps to find the sheet and the header.
+
+    A caller who gives `first_row` knows that there is no header, and that the data begin in that row.
+    """
     grid = _read_grid(file, limits, is_known)
     grid = with_corner(grid, is_known) if is_known and not needs_header else grid
     filled = np.zeros(len(grid.columns[0]) if grid.columns else 0, np.int64)
@@ -138,6 +146,9 @@ def read_table(
     remarks = ""
     if grid.headers is not None:
         parts, header_row, first_number = grid.headers, 1, 2
+    elif first_row:
+        parts, header_row, first_number = [()] * len(grid.columns), None, 1
+        rows, remarks = _without_remarks(grid, rows[rows >= first_row - 1], filled, notes)
     else:
         parts, header, rows = _split_header(file, grid, rows, is_known, needs_header, notes)
         header_row, first_number = None if header is None else header + 1, 1

@@ -44,13 +44,22 @@ def _scalar_fields() -> dict[str, Field]:
 
 
 # These four are the table's own. They become `loadings` and `lgd`.
-_FIELDS = _scalar_fields() | {
+FIELDS = _scalar_fields() | {
     "loading": Field("loading", "ratio", -1, 1),
     "asset_correlation": Field("asset_correlation", "ratio", 0, 1),
     "recovery": Field("recovery", "ratio", 0, 1),
     "sector": Field("sector"),
 }
+PARTS_OF_EXPOSURE = ("drawn", "undrawn", "ccf")
+# No header gives these by itself, since each changes what the other columns mean.
+_ONLY_IF_STATED = {
+    "drawn": Field("drawn", "amount"),
+    "undrawn": Field("undrawn", "amount"),
+    "ccf": Field("ccf", "ratio", 0, 1),
+    "fx": Field("fx", "any", 0),
+}
 _STANDS_FOR = {"loading": "loadings", "asset_correlation": "loadings", "recovery": "lgd", "sector": "tags"}
+_STANDS_FOR |= dict.fromkeys(PARTS_OF_EXPOSURE, "exposure") | {"fx": "id"}
 _SYNONYMS = {
     "exposure": ["ead", "exposure at default", "exposure amount"],
     "pd": ["probability of default", "default probability"],
@@ -72,7 +81,7 @@ _STAND_INS = {
         "issuer",
     ],
 }
-_BY_KEY = {key_of(name): name for name in _FIELDS} | {
+_BY_KEY = {key_of(name): name for name in FIELDS} | {
     key_of(word): name for name, words in _SYNONYMS.items() for word in words
 }
 _STAND_IN_KEYS = {key_of(word) for words in _STAND_INS.values() for word in words}
@@ -92,8 +101,23 @@ _LOOSE_LOADING = re.compile(r"loadings?[ _](.+)", re.IGNORECASE)
 _OTHER_UNIT = re.compile(r"month|day|week|quarter|date", re.IGNORECASE)
 
 
-def spellings() -> list[str]:
-    return [*_FIELDS, "ead"]
+def spellings(with_own: bool = False) -> list[str]:
+    return [*FIELDS, "ead", *(_ONLY_IF_STATED if with_own else ())]
+
+
+def named(name: str) -> Field | None:
+    """The field that the user names. A unit belongs with the column, so it is not taken here."""
+    return None if Heading.of(name).exponent else _ONLY_IF_STATED.get(key_of(name)) or field_of(name)
+
+
+def clash(first: Field, second: Field) -> bool:
+    """Whether the two give the same thing, as `recovery` and `lgd` do."""
+    if first.path == second.path:
+        return True
+    names = {first.name, second.name}
+    if len(names) == 1 or names <= set(PARTS_OF_EXPOSURE) or not names.isdisjoint(("sector", "fx")):
+        return False
+    return len({_STANDS_FOR.get(name, name) for name in names}) == 1
 
 
 def synonyms(name: str) -> list[str]:
@@ -101,7 +125,7 @@ def synonyms(name: str) -> list[str]:
 
 
 def is_known(header: str) -> bool:
-    return len(header) < 200 and (_field_of(header) is not None or key_of(header) in _STAND_IN_KEYS)
+    return len(header) < 200 and (field_of(header) is not None or key_of(header) in _STAND_IN_KEYS)
 
 
 def takes(kind: str, field: Field) -> bool:
@@ -110,7 +134,7 @@ def takes(kind: str, field: Field) -> bool:
 
 def fields_of(columns: Collection[Column]) -> dict[Column, Field]:
     """Leaves out the columns that are no field of any kind."""
-    found = {column: field for column in columns if (field := _field_of(column.header))}
+    found = {column: field for column in columns if (field := field_of(column.header))}
     # Beside "PD", "PD (TTC)" is a tag. But "Exposure (EUR)" may be the one that is meant, so it stays.
     plain = {field.path for column, field in found.items() if not Heading.of(column.header).unit}
     for column, field in list(found.items()):
@@ -122,7 +146,7 @@ def fields_of(columns: Collection[Column]) -> dict[Column, Field]:
     for name, words in _STAND_INS.items():
         stand_in = next((by_key[key] for key in map(key_of, words) if key in by_key), None)
         if stand_in and name not in names:
-            found[stand_in] = _FIELDS[name]
+            found[stand_in] = FIELDS[name]
     if names.isdisjoint(("loading", "asset_correlation", "loadings")):
         for column in columns:
             if loose := _LOOSE_LOADING.fullmatch(Heading.of(column.header).name):
@@ -130,12 +154,12 @@ def fields_of(columns: Collection[Column]) -> dict[Column, Field]:
     return found
 
 
-def _field_of(header: str) -> Field | None:
+def field_of(header: str) -> Field | None:
     heading = Heading.of(header)
     if name := _BY_KEY.get(key_of(header)):
-        return _FIELDS[name]
+        return FIELDS[name]
     if name := _BY_KEY.get(key_of(heading.name)):
-        return None if name.endswith("_years") and _OTHER_UNIT.search(heading.unit) else _FIELDS[name]
+        return None if name.endswith("_years") and _OTHER_UNIT.search(heading.unit) else FIELDS[name]
     # A factor may well be named "rates EUR", so only a scale is taken for a unit here.
     found = _MEMBER.fullmatch(heading.name if heading.exponent else header)
     if not found or not (name := _OBJECT_BY_KEY.get(key_of(found[1]))):

@@ -1,162 +1,204 @@
-"""Makes one risk request of a file, its settings and its options."""
+"""Makes one risk request of a tape or a request, its settings and its options."""
 
 import re
-from collections.abc import Iterable
-from functools import partial
-from itertools import chain
+from dataclasses import dataclass, replace
 from typing import Any
 
 from api_schemas.faults import Fault
-from api_schemas.model import Model
-from service.intake.documents import MODEL_IN_SETTINGS, is_document, read_document, with_settings
+from service.intake.documents import is_document, overlaid, read_document
 from service.intake.files import File
 from service.intake.readings import Reading
+from service.intake.sheet import also_known, without_rows
 from service.intake.submissions import Submission
-from service.intake.tables import Matrix, read_matrix, read_table
+from service.intake.tables import read_table
 from service.intake.tables.headers import folded
-from service.intake.tapes import fields
-from service.intake.tapes.models import correlation_among, transitions_of
-from service.intake.tapes.positions import cautions, positions_of, respelt
-from service.intake.tapes.sheet import Sheet
-from tailcast.errors import InvalidRequest
+from service.intake.tables.labels import respelt
+from service.intake.tapes import fields, guesses
+from service.intake.tapes.amounts import add_up_exposure, convert_currencies
+from service.intake.tapes.cautions import cautions
+from service.intake.tapes.checks import refuse_faults
+from service.intake.tapes.description import Description, describe
+from service.intake.tapes.factor_model import (
+    ModelBuilder,
+    as_settings,
+    names_in,
+    refuse_bare_model,
+    used_factors,
+)
+from service.intake.tapes.guesses import FactorClues
+from service.intake.tapes.loadings import FactorWeights
+from service.intake.tapes.lookups import LookupTables
+from service.intake.tapes.obligors import take_likely_obligor
+from service.intake.tapes.positions import positions_of
+from service.intake.tapes.sheet import TapeSheet
+from service.intake.tapes.sources import for_new_positions, sources_of
 from tailcast.limits import Limits
 
-_POSITION = re.compile(r"#/positions/(\d+)(?:/([^/]+))?(?:/([^/]+))?")
+_ON_FACTORS = ("loadings", "recovery_loadings", "deltas")
 
 
 def read_submission(submission: Submission, limits: Limits) -> Reading:
-    file, sheet = submission.file, None
-    if is_document(file):
-        request = read_document(file, limits)
-        if not isinstance(request, dict):
-            return Reading(request)
-    else:
-        table = read_table(file, limits, fields.is_known)
-        limits.check("max_positions", len(table.rows), "positions", "positions")
-        sheet = Sheet(table)
-        request = {"allocate_by": [*(["sector"] if "sector" in sheet.tags else []), "position"]}
-    request = with_settings(request, submission, limits, ("positions", "portfolio"), "monte_carlo")
-    if sheet or "positions" in request:
-        _refuse_bare_model(request)
-    model = request.get("model", {})
-    if not isinstance(model, dict):
-        raise InvalidRequest([Fault.at("model", detail="model must be an object")])
-    if submission.transitions:
-        stated = _names(model.get("ratings")) or None
-        model = model | transitions_of(_matrix(submission.transitions, limits, stated or ()), stated)
-    notes = []
-    if sheet:
-        notes += sheet.table.notes
-        request["positions"] = positions_of(
-            sheet, _declared_factors(model), _names(model.get("ratings")), notes
+    file = submission.file
+    source = read_document(file, limits) if is_document(file) else file
+    if not isinstance(source, dict | File):
+        return Reading(source)
+    book = Book(source, submission, limits)
+    return book.reading(book.request, "#/positions", "#/add")
+
+
+@dataclass(frozen=True)
+class _Tape:
+    sheet: TapeSheet
+    weights: FactorWeights | None
+
+    def factors(self, known: list[str]) -> set[str]:
+        paths = (path.partition(".") for path in self.sheet.numbers if self.sheet.is_given[path].any())
+        members = [member for name, _, member in paths if name in _ON_FACTORS]
+        return set(respelt(members, known)) | (self.weights.names if self.weights else set())
+
+    def positions(self, builder: ModelBuilder, factors: list[str], id_prefix: str) -> list[dict[str, Any]]:
+        loadings = self.weights.loadings(builder.model, factors) if self.weights else None
+        return positions_of(self.sheet, loadings, factors, builder.ratings, id_prefix)
+
+
+class Book:
+    """A risk request, and any new positions that are to join it. They share a description and a model."""
+
+    def __init__(
+        self,
+        source: File | dict[str, Any],
+        submission: Submission,
+        limits: Limits,
+        new: File | None = None,
+        changes: dict[str, Any] | None = None,
+    ) -> None:
+        """`changes` are fields of the request, laid over the settings and under the options."""
+        self._submission, self._limits, self._cautions = submission, limits, list[str]()
+        is_tape = isinstance(source, File)
+        settings = as_settings(submission.settings, limits, self._cautions) if submission.settings else {}
+        self._description = describe(settings.pop("tape", None), submission)
+        self._tables = LookupTables(submission, self._description, limits)
+        request = overlaid({} if isinstance(source, File) else source, settings, "monte_carlo")
+        request = overlaid(request, changes or {}, "monte_carlo")
+        self.request = request = overlaid(request, submission.options, "monte_carlo")
+        if is_tape or "positions" in request:
+            refuse_bare_model(request)
+        if not is_tape and not new:
+            submission.refuse_options(("map", "set", "skip_row"), "goes with a table, and this is a request")
+            if self._description.statements or self._description.factors:
+                self._cautions.append("The settings describe a tape, but there is none, so that is not used.")
+        self._builder = builder = ModelBuilder(request.get("model", {}), submission, limits)
+
+        declared = list(builder.clues.declared)
+        self._tape = self._read(source, declared, has_company=bool(new)) if isinstance(source, File) else None
+        used = sorted(self._tape.factors(declared)) if self._tape else used_factors(request.get("positions"))
+        self._new = self._read_new(new, declared or used) if new else None
+        # New factors come last, so that the base keeps its own draws.
+        used += sorted(self._new.factors(declared or used) - set(used)) if self._new else []
+        factors = builder.correlate(used, is_tape or bool(new))
+
+        if self._tape:
+            request["positions"] = self._tape.positions(builder, factors, "#")
+            _name_groupings(request, self._tape.sheet)
+            self._check_horizon(self._tape.sheet)
+        self.added = self._new.positions(builder, factors, "new #") if self._new else []
+        if isinstance(positions := request.get("positions"), list):
+            builder.caution_on_idle_transitions([*positions, *self.added] if self.added else positions)
+        request |= {"model": builder.model} if builder.model else {}
+
+    def reading(self, request: object, base_pointer: str, new_pointer: str) -> Reading:
+        """Of a `request` that holds the base's positions and the new ones at these pointers."""
+        tapes = {base_pointer: self._tape, new_pointer: self._new}
+        sheets = {pointer: tape.sheet for pointer, tape in tapes.items() if tape}
+        notes, warned = list[str](), list[str]()
+        for pointer, sheet in sheets.items():
+            prefix = "New positions: " if pointer == new_pointer else ""
+            notes += [prefix + note for note in sheet.notes]
+            warned += [prefix + caution for caution in (*sheet.cautions, *cautions(sheet))]
+        columns = self._tape.sheet.readings if self._tape else []
+        if self._new:
+            columns += [
+                each.model_copy(update={"header": f"new: {each.header}"}) for each in self._new.sheet.readings
+            ]
+        return Reading(
+            request,
+            columns,
+            [*notes, *self._builder.notes],
+            [*warned, *self._builder.cautions, *self._cautions],
+            (lambda fault: _at_row(sheets, fault)) if sheets else None,
         )
-        for name in ("allocate_by", "standalone_by"):
-            if names := _names(request.get(name)):
-                request[name] = _groupings(sheet, names)
-    if submission.correlation is not None or sheet:
-        model = _with_correlation(model, request.get("positions"), submission, limits, notes)
-    request |= {"model": model} if model else {}
-    if sheet is None:
-        return Reading(request, notes=notes)
-    return Reading(request, sheet.readings, notes, list(cautions(sheet)), partial(_at_row, sheet))
+
+    def _open(self, file: File, is_main: bool) -> TapeSheet:
+        table = read_table(file, self._limits, also_known(fields.is_known, self._description.headers))
+        table = without_rows(table, self._submission.skipped_rows if is_main else ())
+        self._limits.check("max_positions", len(table.rows), "positions", "positions")
+        return TapeSheet(table)
+
+    def _read(self, file: File, declared: list[str], has_company: bool) -> _Tape:
+        sheet = self._open(file, is_main=True)
+        self._fill(sheet, self._description, self._builder.clues, has_company)
+        return _Tape(sheet, FactorWeights.of(sheet, declared))
+
+    def _read_new(self, file: File, factors: list[str]) -> _Tape:
+        sheet = self._open(file, is_main=self._tape is None)
+        learnt = self._tape.sheet.in_own_columns if self._tape else {}
+        learnt = {path: header for path, header in learnt.items() if path in ("obligor", "sector")}
+        description = for_new_positions(sheet, self._description, learnt) if self._tape else self._description
+        self._fill(sheet, description, replace(self._builder.clues, declared=factors), has_company=True)
+        if "loading" in sheet.numbers and len(factors) > 1 and not (sheet.sectors or sheet.factors):
+            raise sheet.refusal(
+                f"the base has {len(factors)} factors, and nothing says which these loadings are on; "
+                "give the new positions a column of sectors"
+            )
+        return _Tape(sheet, FactorWeights.of(sheet, factors))
+
+    def _fill(
+        self, sheet: TapeSheet, description: Description, clues: FactorClues, has_company: bool
+    ) -> None:
+        spare = sheet.read_fields(sources_of(sheet, description, self._tables, clues), description)
+        add_up_exposure(sheet)
+        convert_currencies(sheet)
+        if "obligor" not in (*sheet.texts, *(each.field.name for each in description.statements)):
+            take_likely_obligor(sheet, spare, has_company)
+        sheet.read_tags(spare)
+        refuse_faults(sheet)
+
+    def _check_horizon(self, sheet: TapeSheet) -> None:
+        horizon = self._builder.model.get("horizon_years", 1)
+        if horizon != 1 and "pd" in sheet.in_own_columns and guesses.is_one_year(sheet.sources["pd"]):
+            self._cautions.append(
+                f"The column {sheet.sources['pd'].label!r} seems to hold one-year PDs, but they are taken as "
+                f"they stand for the horizon of {str(horizon)[:20]} years."
+            )
 
 
-def _refuse_bare_model(request: dict[str, Any]) -> None:
-    """Early, since what the model then lacks would be reported in place of the cause."""
-    if misplaced := [name for name in request if name in Model.model_fields]:
-        names = ", ".join(map(repr, misplaced))
-        detail = f'put {names} inside model, as in {{"model": {{"{misplaced[0]}": ...}}}}'
-        raise InvalidRequest([Fault.at(misplaced[0], detail=detail)])
-
-
-def _matrix(file: File, limits: Limits, labels: Iterable[str]) -> Matrix:
-    if file.data.strip() and is_document(file):
-        raise file.refusal(
-            f"a matrix must be a table, not JSON or YAML; for an estimated model, {MODEL_IN_SETTINGS}"
-        )
-    return read_matrix(file, limits, labels)
-
-
-def _names(value: object) -> list[str]:
-    """Nothing for what is no list of names, which the request's own check then refuses."""
-    is_listed = isinstance(value, list | dict) and all(type(each) in (str, int) for each in value)
-    return [str(each) for each in value] if is_listed and isinstance(value, list | dict) else []
-
-
-def _declared_factors(model: dict[str, Any]) -> list[str]:
-    def member(name: str, inner: str) -> object:
-        return model[name].get(inner) if isinstance(model.get(name), dict) else None
-
-    homes = (
-        model.get("factors"),
-        model.get("market_loadings"),
-        member("copula", "relative_stds"),
-        member("copula", "default_rates"),
-        member("factor_scenarios", "values"),
-    )
-    return next(filter(None, map(_names, homes)), [])
-
-
-def _groupings(sheet: Sheet, names: list[str]) -> list[str]:
+def _name_groupings(request: dict[str, Any], sheet: TapeSheet) -> None:
     """A grouping may be named by its column's header, in any case."""
-    by_header = {folded(sheet.sources[f"tags.{tag}"].header): tag for tag in sheet.tags}
+    request.setdefault("allocate_by", ["sector", "position"] if "sector" in sheet.tags else ["position"])
+    by_header: dict[str, str] = {}
     for path, grouping in (("id", "position"), ("obligor", "obligor")):
-        by_header |= {grouping: grouping} | (
-            {folded(sheet.sources[path].header): grouping} if path in sheet.sources else {}
-        )
-    return [
-        name if name in sheet.tags else by_header.get(folded(name), name)
-        for name in respelt(names, list(sheet.tags))
-    ]
+        by_header |= {folded(sheet.sources[path].header): grouping} if path in sheet.sources else {}
+    by_header |= {
+        folded(sheet.sources[f"tags.{tag}"].header): tag
+        for tag in sheet.tags
+        if f"tags.{tag}" in sheet.sources
+    }
+    by_header |= {"position": "position", "obligor": "obligor"}
+    for field in ("allocate_by", "standalone_by"):
+        if names := names_in(request.get(field)):
+            request[field] = [
+                name if name in sheet.tags else by_header.get(folded(name), name)
+                for name in respelt(names, list(sheet.tags))
+            ]
 
 
-def _used_factors(positions: object) -> list[str]:
-    listed = [each for each in positions if type(each) is dict] if isinstance(positions, list) else []
-    used = set[str]()
-    for name in {"loadings", "recovery_loadings", "deltas", "gammas"} & set(chain.from_iterable(listed)):
-        used.update(chain.from_iterable(each[name] for each in listed if type(each.get(name)) is dict))
-    return sorted(used)
-
-
-def _with_correlation(
-    model: dict[str, Any], positions: object, submission: Submission, limits: Limits, notes: list[str]
-) -> dict[str, Any]:
-    given, factors = submission.correlation, _declared_factors(model) or _used_factors(positions)
-    limits.check("max_factors", len(factors), "factors", "model", "factors")
-    if given is None:
-        copula = model.get("copula")
-        is_elliptical = not isinstance(copula, dict) or copula.get("kind") in (None, "gaussian", "student_t")
-        is_stated = any(
-            model.get(name) is not None for name in ("correlation", "market_loadings", "factor_scenarios")
-        )
-        if len(factors) > 1 and is_elliptical and not is_stated:
-            listed = ", ".join(repr(name[:40]) for name in factors[:5]) + ", ..." * (len(factors) > 5)
-            detail = (
-                f"the loadings are on {len(factors)} factors ({listed}), so say how those are "
-                "correlated: give correlation (--correlation) as one number for every pair, such as 0.5, "
-                "or as a file with a matrix"
-            )
-            raise InvalidRequest(
-                [submission.file.fault(detail).model_copy(update={"pointer": "#/model/correlation"})]
-            )
-        return model
-    if len(factors) < 2:
-        notes.append(
-            "The correlation is not used: it joins factors, not obligors, and there are not several."
-        )
-        return model
-    if not isinstance(given, File):
-        return model | {"correlation": given}
-    matrix = _matrix(given, limits, factors)
-    return model | {"factors": factors, "correlation": correlation_among(matrix, factors)}
-
-
-def _at_row(sheet: Sheet, fault: Fault) -> Fault:
-    if not (found := _POSITION.match(fault.pointer)):
+def _at_row(sheets: dict[str, TapeSheet], fault: Fault) -> Fault:
+    found = re.match(rf"({'|'.join(sheets)})/(\d+)(?:/([^/]+))?(?:/([^/]+))?", fault.pointer)
+    if not found or int(found[2]) >= (sheet := sheets[found[1]]).count:
         return fault
-    name, member = found[2] or "", (found[3] or "").replace("~1", "/").replace("~0", "~")
+    name, member = found[3] or "", (found[4] or "").replace("~1", "/").replace("~0", "~")
     paths = [f"{name}.{member}", name, "loading" if name == "loadings" else ""]
     paths += [path for path in sheet.sources if path.startswith(f"{name}.")]
     column = next((sheet.sources[path] for path in paths if path in sheet.sources), None)
-    placed = sheet.table.fault(int(found[1]), column, fault.detail)
+    placed = sheet.table.fault(int(found[2]), column, fault.detail)
     return placed.model_copy(update={"pointer": fault.pointer, "position_id": fault.position_id})

@@ -88,6 +88,18 @@ def _is_in_percent(field: Field, high: Floats, low: Floats) -> bool:
     return field.name not in _SELDOM_UNDER_ONE_PERCENT and bool(high.min() < _GAP * low.max())
 
 
+def are_fractions_under_a_note(table: Table, column: Column, field: Field, numbers: Numbers) -> bool:
+    """Whether a title speaks of percent, but the column plainly has fractions, as LGDs of 0.45 are."""
+    is_noted = not Heading.of(column.header).states_scale and UnitNotes.of(table).exponents.get(column)
+    return bool(is_noted) and _look_like_fractions(column, field, numbers.values[numbers.is_scaled])
+
+
+def _look_like_fractions(column: Column, field: Field, scaled: Floats) -> bool:
+    if field.name not in _SELDOM_UNDER_ONE_PERCENT or not 0 < np.nanmax(scaled, initial=0) <= 0.01:
+        return False
+    return not matches(column, "%|bp").any()
+
+
 def _unit_faults(
     table: Table, column: Column, field: Field, values: Floats, is_bare: Mask
 ) -> Iterator[FileFault]:
@@ -103,8 +115,7 @@ def _unit_faults(
             yield table.file.fault(detail, table.header_row, column.label)
         return
     exponent = heading.exponent if heading.states_scale else noted.exponents.get(column)
-    is_all_fractions = exponent and 0 < scaled.max() <= 0.01
-    if is_all_fractions and field.name in _SELDOM_UNDER_ONE_PERCENT and not matches(column, "%|bp").any():
+    if exponent and _look_like_fractions(column, field, scaled):
         detail = (
             "in the stated unit no value is above 1%, so these look like fractions; give "
             f"{_mapping(column, field, 'fraction')}, or write the unit in the cells"

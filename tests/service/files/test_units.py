@@ -80,8 +80,10 @@ def test_a_vague_footnote_is_asked_about(note):
     refused(tape() + f"Note: {note}", 1, "pd", '--map pd="pd (%)"')
 
 
-def test_fractions_under_a_footnote_of_percent_are_asked_about():
-    refused(tape() + "Note: PD and LGD in %", 1, "lgd", '--map lgd="lgd (fraction)"')
+def test_fractions_under_a_footnote_of_percent_are_read_with_a_warning():
+    reading = read(tape() + "Note: PD and LGD in %")
+    assert reading.request["positions"][0]["lgd"] == positions(tape())[0]["lgd"]
+    assert "read as fractions" in reading.cautions[0]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,47 @@
+"""Makes a tape's amounts what the positions need: whole exposures, in one currency."""
+
+import numpy as np
+
+from service.intake.tapes import fields
+from service.intake.tapes.sheet import TapeSheet
+
+_MONEY = ("exposure", "face", "notional", "value", "values", "delta", "gamma", "deltas", "spot", "strike")
+
+
+def add_up_exposure(sheet: TapeSheet) -> None:
+    """The exposure at default is drawn + ccf x undrawn. Where only one of the two is empty, it is 0."""
+    numbers, is_given = sheet.numbers, sheet.is_given
+    if not (stated := [name for name in fields.PARTS_OF_EXPOSURE if name in numbers]):
+        return
+    if lacking := [name for name in fields.PARTS_OF_EXPOSURE if name not in stated]:
+        raise sheet.table.file.refusal(
+            f"the exposure is drawn + ccf x undrawn, and nothing gives {' or '.join(lacking)}; give that "
+            f"with --map {lacking[-1]}=COLUMN or --set {lacking[-1]}=VALUE, or map exposure itself"
+        )
+    drawn, undrawn, ccf = (numbers.pop(name) for name in fields.PARTS_OF_EXPOSURE)
+    is_stated = ~np.isnan(drawn) | ~np.isnan(undrawn)
+    drawn, undrawn = np.nan_to_num(drawn), np.nan_to_num(undrawn)
+    sheet.require("ccf", undrawn != 0, "give one, since the facility has an undrawn amount")
+    numbers["exposure"] = np.where(is_stated, drawn + np.nan_to_num(ccf) * undrawn, np.nan)
+    is_given["exposure"] = is_given["drawn"] | is_given["undrawn"]
+    if column := sheet.sources.get("drawn", sheet.sources.get("undrawn")):
+        sheet.sources["exposure"] = column
+    sheet.notes.append("The exposure is drawn + ccf x undrawn.")
+    if (is_overdrawn := (undrawn < 0) & (drawn > 0)).any():
+        sheet.cautions.append(
+            f"Undrawn amounts below 0 lower the exposure: {is_overdrawn.sum():,}, first in row "
+            f"{sheet.table.rows[is_overdrawn.argmax()]}."
+        )
+
+
+def convert_currencies(sheet: TapeSheet) -> None:
+    if (rates := sheet.numbers.pop("fx", None)) is None:
+        return
+    sheet.require("fx", np.ones(sheet.count, bool), "give the row's currency or rate")
+    if (is_zero := rates == 0).any():
+        detail = "fx is 0, which would leave the position out; give its rate"
+        sheet.faults.append(sheet.table.fault(int(is_zero.argmax()), sheet.sources.get("fx"), detail))
+    for path in sheet.numbers:
+        if path.partition(".")[0] in _MONEY:
+            sheet.numbers[path] = sheet.numbers[path] * rates
+    sheet.notes.append("Amounts are multiplied by fx.")

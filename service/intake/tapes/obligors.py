@@ -1,0 +1,49 @@
+"""Finds the obligors of a tape that names them under a header of its own."""
+
+import numpy as np
+
+from service.intake.tables import Column
+from service.intake.tables.labels import Labels
+from service.intake.tapes import fields, guesses
+from service.intake.tapes.sheet import TapeSheet
+from service.intake.tapes.sources import Source
+from tailcast.arrays import Floats
+
+
+def take_likely_obligor(sheet: TapeSheet, spare: list[Column], has_company: bool) -> None:
+    """To treat one borrower's loans as strangers would understate the tail.
+
+    `has_company` says that other positions will join these, so that a value may yet repeat.
+    """
+    for column in guesses.like_obligors(spare)[:1]:
+        obligors = Labels.of(column.shown)
+        filled = int(column.cells.is_filled.sum())
+        if not (filled > len(obligors.names) or (has_company and filled)):
+            return
+        stated = [values for path, values in sheet.numbers.items() if "loading" in path]
+        factors = [labels for labels, _ in sheet.factors.values()]
+        factors = factors or ([sheet.sectors] if sheet.sectors and "loading" in sheet.numbers else [])
+        stated += [np.where(each.codes < 0, np.nan, each.codes) for each in factors]
+        flag = guesses.mapping("obligor", column)
+        if any(_differs_within(obligors, values) for values in stated):
+            sheet.cautions.append(
+                f"The column {column.label!r} looks like the obligor, but rows that share a value have "
+                "different loadings or factors. So each row defaults on its own, which understates the "
+                f"tail if they are one borrower's. To join them, give {flag} and one loading for each."
+            )
+            return
+        source = Source(fields.FIELDS["obligor"], column, stays_tag=True)
+        sheet.read_texts([(source, np.ones(sheet.count, bool))])
+        if filled > len(obligors.names):
+            sheet.cautions.append(
+                f"The column {column.label!r} is taken as the obligor, so {filled:,} positions are on "
+                f"{len(obligors.names):,} obligors. Confirm it with {flag}, or undo it with --map obligor=."
+            )
+
+
+def _differs_within(obligors: Labels, values: Floats) -> bool:
+    """Whether two rows of one obligor have different values, where NaN is none."""
+    rows = np.flatnonzero((obligors.codes >= 0) & ~np.isnan(values))
+    example = np.zeros(len(obligors.names))
+    example[obligors.codes[rows]] = values[rows]
+    return bool((example[obligors.codes[rows]] != values[rows]).any())

@@ -1,0 +1,264 @@
+"""What the user says of a tape's columns, and what is plain to see without it."""
+
+import json
+import shlex
+
+import numpy as np
+import pytest
+
+import tailcast
+from tests.service.files.tapes import faults, file_of, positions, read, refused, workbook
+
+EXTRACT = "Ref,Grade,Owed,Ccy\nA,1,100,EUR\nB,2,200,usd\nC,1,400,EUR\n"
+PLAIN = {"mapped": {"id": "Ref", "exposure": "Owed"}, "constants": {"lgd": "45%"}}
+BY_GRADE = "tape: {lookups: {pd: {column: Grade, table: scale.csv}}}"
+
+
+def column(found, name):
+    return [each.get(name) for each in found]
+
+
+def es(request, backend):
+    changes = {"method": {"kind": "fourier"}, "measures": [{"kind": "es", "level": 0.999}], "allocate_by": []}
+    return tailcast.run(request | changes, backend).measures[0].value
+
+
+def test_a_mapped_column_gives_its_field_and_stays_a_tag():
+    reading = read(
+        "Title\n\nRef,Customer ID,Owed,PD,PD_1Y\nA,7,100,.5,1.2\n",
+        mapped={"obligor": "customer id", "EAD": "owed", "pd": "PD_1Y (%)"},
+        constants={"lgd": "0,45", "tags.book": "retail"},
+        options={"allocate_by": ["Customer ID"]},
+    )
+    tags = {"book": "retail", "ref": "A", "customer id": "7", "owed": "100", "pd": ".5", "pd_1y": "1.2"}
+    expected = {"id": "#1", "obligor": "7", "exposure": 100, "pd": 0.012, "lgd": 0.45, "tags": tags}
+    assert reading.request == {"allocate_by": ["customer id"], "positions": [expected]}
+    assert [each.read_as for each in reading.columns] == ["tag", "obligor", "exposure", "tag", "pd"]
+
+
+def test_an_option_replaces_the_settings_and_both_beat_a_header():
+    tape = "exposure,pd,lgd,other\n1,.1,.4,.3\n"
+    settings = "tape: {columns: {recovery: other}}"
+    assert column(positions(tape, settings=settings), "lgd") == [0.7]
+    reading = read(tape, settings=settings, constants={"lgd": "0.2"})
+    assert column(reading.request["positions"], "lgd") == [0.2]
+    assert reading.cautions == ["The column 'lgd' is only a tag, since the option set gives lgd."]
+    swapped = read(tape, mapped={"pd": "lgd", "lgd": "pd"})
+    assert (swapped.request["positions"][0]["pd"], len(swapped.cautions)) == (0.4, 2)
+
+
+def test_the_exposure_is_drawn_and_a_share_of_undrawn_in_one_currency():
+    tape = (
+        "Drawn,Undrawn,CCF,Type,Ccy,pd,lgd\n100,,,T,EUR,.1,.4\n50,200,75%,R,USD,.1,.4\n,40,.5,G,EUR,.1,.4\n"
+    )
+    fx = "fx: {column: Ccy, values: {EUR: 1, USD: 0.5}}"
+    for ccf, lookups, expected in [
+        (", ccf: CCF", "", [100, 100, 20]),
+        (", ccf: 0.5", "", [100, 75, 20]),
+        ("", ", ccf: {column: Type, values: {T: 1, R: 25%, G: 1}}", [100, 50, 40]),
+    ]:
+        settings = f"tape: {{exposure: {{drawn: Drawn, undrawn: Undrawn{ccf}}}, lookups: {{{fx}{lookups}}}}}"
+        reading = read(tape, settings=settings)
+        assert (column(reading.request["positions"], "exposure"), reading.cautions) == (expected, [])
+    settings = "tape: {exposure: {drawn: Drawn, undrawn: Undrawn, ccf: CCF}}"
+    refused(tape.replace("75%", ""), 3, "CCF", "ccf is empty", settings=settings)
+    refused(tape + "150,240,,,,,\n", 5, "Drawn", "totals", settings=settings)
+    refused(tape, None, None, "nothing gives ccf", mapped={"drawn": "Drawn", "undrawn": "Undrawn"})
+
+
+def test_fx_scales_the_loss_of_every_kind_and_nothing_else(backend):
+    tape = (
+        "kind,quantity,spot,strike,option_type,annual_volatility,maturity_years,face,annual_coupon_rate,"
+        "annual_spread,lgd,delta,gamma,loading\n"
+        "european_option,-3,100,90,put,.3,2,,,,,,,.5\nreduced_form_bond,,,,,,5,200,.04,.02,.6,,,.5\n"
+        "delta_gamma,,,,,,,,,,,10,-4,.5\n"
+    )
+    options = {"method": {"scenarios": 2000, "sampling": "plain"}}
+    plain, halved = (
+        tailcast.run(read(tape, constants=constants, options=options).request, backend)
+        for constants in ({}, {"fx": "0.5"})
+    )
+    assert [each.value / 2 for each in plain.measures] == pytest.approx(
+        [each.value for each in halved.measures]
+    )
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Grade,PD\n1,0.001\n2,0.02\nD,n/a\n",
+        "01,0.1%\n2.0,2%\n",
+        "Master scale\n\nPD (bp);Rating\n10;1\n200;2\n",
+        workbook({"B2": "0.0%", "B3": "0.0%"}, S=[["Grade", "PD (%)"], [1, 0.001], [2, 0.02]]),
+        workbook({"B1": '0" bp"', "B2": '0" bp"'}, S=[[2, 200], [1, 10]]),
+    ],
+    ids=["plain", "no header", "values first", "workbook", "workbook without header"],
+)
+def test_a_lookups_table_is_read_as_any_table_is(table):
+    found = positions(EXTRACT, settings=BY_GRADE, lookups=[file_of(table, name="Scale.CSV")], **PLAIN)
+    assert column(found, "pd") == [0.001, 0.02, 0.001]
+
+
+def test_a_wider_table_needs_its_columns_named():
+    lookups = [file_of("Grade,Low,Mid\n1,0,0.1\n2,1,2\n")]
+    refused(EXTRACT, 1, None, "columns: [Grade, PD]", settings=BY_GRADE, lookups=lookups, **PLAIN)
+    settings = BY_GRADE.replace("csv", "csv, columns: [Grade, Mid]")
+    refused(EXTRACT, 3, "Mid", "tape.lookups.pd.unit", settings=settings, lookups=lookups, **PLAIN)
+    found = positions(EXTRACT, settings=settings.replace("]", "], unit: '%'"), lookups=lookups, **PLAIN)
+    assert column(found, "pd") == [0.001, 0.02, 0.001]
+
+
+def test_a_key_that_the_table_lacks_is_refused_with_its_rows():
+    options = {"settings": BY_GRADE, **PLAIN}
+    lacking, doubled = (file_of(f"Grade,PD\n2,.1\n{more}", name="scale.csv") for more in ("", "1,.1\n2,.2\n"))
+    refused(
+        EXTRACT,
+        2,
+        "Grade",
+        "'1' is not in 'scale.csv', and stands also in row 4",
+        lookups=[lacking],
+        **options,
+    )
+    refused(EXTRACT, 4, None, "'2' stands above with another value", lookups=[doubled], **options)
+    refused(EXTRACT, None, None, "the service opens no path", **options)
+    refused(EXTRACT, None, None, "no lookup in the settings names", lookups=[lacking], **PLAIN)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"correlation": 0.3},
+        {
+            "market_loadings": {
+                "DE": 0.9,
+                "FR": 0.8,
+                "Oil": 0.5,
+                "Country: Other": 0.1,
+                "Industry: Other": 0.2,
+            }
+        },
+    ],
+)
+def test_weights_on_factors_are_scaled_to_the_asset_correlation(model):
+    tape = "exposure,pd,lgd,R2,Country,Industry\n1,.1,.4,.2,DE,Oil\n1,.1,.4,.3,Other,Other\n1,.1,.4,.1,FR,\n"
+    stated = {"columns": {"asset_correlation": "R2"}, "factors": {"Country": 3, "Industry": 1}}
+    reading = read(tape, settings=json.dumps({"tape": stated, "model": model}))
+    found = column(reading.request["positions"], "loadings")
+    assert list(map(list, found)) == [["DE", "Oil"], ["Country: Other", "Industry: Other"], ["FR"]]
+    for loadings, expected in zip(found[:2], (0.2, 0.3), strict=True):
+        first, second = loadings.values()
+        between = model.get("correlation") or np.prod([model["market_loadings"][name] for name in loadings])
+        assert first**2 + 2 * between * first * second + second**2 == pytest.approx(expected, rel=1e-14)
+        assert first / second == pytest.approx(3)
+    assert found[2]["FR"] == pytest.approx(0.1**0.5)
+    assert "empty 'Industry'" in reading.cautions[0]
+
+
+@pytest.mark.parametrize(
+    ("tape", "words"),
+    [
+        ("{columns: {pdd: Grade}}", "did you mean 'pd'?"),
+        ("{columns: {pd: Grde}}", "did you mean 'Grade'?"),
+        ("{colums: {}}", "did you mean 'columns'?"),
+        ("{columns: {pd: Grade}, constants: {pd: 0.1}}", "keep one"),
+        ("{constants: {pd: 1.2}}", "tape.constants, pd: pd must be at most 1"),
+        ("{constants: {pd: high}}", "not a number"),
+        ("{lookups: {pd: {column: Grade}}}", "either table"),
+        ("{lookups: {pd: {column: Grade, values: {1: 0.1, 2: -1}}}}", "values, '2': pd must be at least 0"),
+        ("{constants: {pd: 0.1}, factors: {Ccy: 1}}", "--set asset_correlation"),
+        ("{constants: {pd: 0.1, loading: 0.3}, factors: {Ccy: 0}}", "other than 0"),
+        ("{constants: {pd: 0.1, fx: 0}}", "fx is 0"),
+    ],
+)
+def test_a_faulty_description_is_named(tape, words):
+    assert words in faults(EXTRACT, settings=f"tape: {tape}", correlation=0.5, **PLAIN)[0].detail
+
+
+def test_the_remedy_for_a_missing_column_works_as_it_is_printed():
+    tape = "Name,Current Balance,Rating,Default Prob. 12m,Severity\nA,100,B,.1,.4\n"
+    flags = [shlex.split(each.detail.split("with --map ")[1].split(", or")[0])[0] for each in faults(tape)]
+    (found,) = positions(tape, mapped=dict(flag.split("=") for flag in flags))
+    assert (found["exposure"], found["pd"], found["lgd"]) == (100, 0.1, 0.4)
+
+
+def test_no_remedy_needs_the_file_to_be_edited():
+    tape = "id,Kind,exposure,pd,lgd,recovery\nA,Revolver,1,.1,.4,.5\nA,Term,2,.1,.4,.5\nTotal,,3,,,\n"
+    found = positions(tape, mapped={"kind": "", "obligor": "id", "lgd": "E"}, skipped_rows=["4"])
+    assert [(each["id"], each["obligor"], each["lgd"]) for each in found] == [
+        ("#1", "A", 0.4),
+        ("#2", "A", 0.4),
+    ]
+    refused(tape, None, None, "no row of data", skipped_rows=["9"])
+
+
+@pytest.mark.parametrize("header", ["Borrower Name", "Customer_No", "Client_ID", "Kundennummer", "N° client"])
+def test_a_repeating_column_like_an_obligor_is_taken_with_a_warning(header, backend):
+    tape = f"Loan ID,{header},EAD,PD,LGD,loading\n" + "".join(
+        f"F{n},B{n // 3},100,.02,.5,.3\n" for n in range(12)
+    )
+    reading = read(tape)
+    whole = [{"id": n, "exposure": 300, "pd": 0.02, "lgd": 0.5, "loadings": {"f": 0.3}} for n in range(4)]
+    assert es(reading.request, backend) == pytest.approx(es({"positions": whole}, backend))
+    assert "12 positions are on 4 obligors" in reading.cautions[0]
+    assert reading.request["positions"][0]["tags"] == {header.lower(): "B0"}
+    assert column(positions(tape, mapped={"obligor": ""}), "obligor") == [None] * 12
+
+
+def test_a_column_like_an_obligor_is_left_if_it_cannot_be_one():
+    tape = "Customer_No,Customer Type,EAD,PD,LGD,loading\n1,SME,1,.1,.4,.3\n{},SME,1,.1,.4,.4\n".format
+    assert read(tape(2)).cautions == []
+    reading = read(tape(1))
+    assert column(reading.request["positions"], "obligor") == [None, None]
+    assert "understates the tail" in reading.cautions[0]
+
+
+@pytest.mark.parametrize("header", ["Industry", "Wirtschaftszweig"])
+def test_the_column_whose_values_a_matrix_names_holds_the_sectors(header):
+    tape = f"Desk,{header},EAD,PD,LGD,loading\nN,Farming,1,.02,.5,.6\nS,Shipping,1,.02,.5,.6\n"
+    reading = read(tape, correlation=",Farming,Shipping\nFarming,1,0.1\nShipping,0.1,1\n")
+    assert column(reading.request["positions"], "loadings") == [{"Farming": 0.6}, {"Shipping": 0.6}]
+    assert (reading.request["model"]["correlation"], reading.cautions) == ([[1, 0.1], [0.1, 1]], [])
+    assert column(positions(tape), "loadings") == [{"common": 0.6}] * 2
+    (caution,) = read(tape, correlation=0.1).cautions
+    assert ("is taken as the sector" if header == "Industry" else "is not used") in caution
+
+
+def test_columns_named_as_the_models_factors_are_its_loadings():
+    settings = "model: {copula: {kind: creditrisk_plus, relative_stds: {North: 1, South: 1.2}}}"
+    found = positions("EAD,LGD,PD,north,South\n1,.5,.03,1,0\n2,.5,.03,.25,.5\n", settings=settings)
+    assert column(found, "loadings") == [{"North": 1, "South": 0}, {"North": 0.25, "South": 0.5}]
+
+
+def test_the_only_one_year_pd_is_the_pd():
+    tape = "loan_id,ead,{},lgd\nA1,5000,0.01,0.4\nA2,12000,0.025,0.5\nA3,800,0.1,0.6\n".format
+    for header in ("pd_1y", "12M PD", "PD_TTC"):
+        assert sum(each["exposure"] * each["pd"] * each["lgd"] for each in positions(tape(header))) == 218
+    refused(tape("pd_5y"), 1, "pd", "--map pd=pd_5y")
+    assert "one-year PDs" in read(tape("pd_1y"), settings="model: {horizon_years: 3}").cautions[0]
+
+
+def test_an_input_that_is_not_used_or_is_replaced_is_warned_of():
+    tape = "exposure,pd,lgd,loading,sector\n1,.1,.4,.3,A\n1,.1,.4,.3,{}\n".format
+    for content, options, words in [
+        (tape("A"), {"correlation": 0.5}, "correlation is not used"),
+        (tape("A"), {"settings": "model: {correlation: 0.5}"}, "correlation is not used"),
+        (
+            tape("B"),
+            {"settings": "model: {correlation: 0.2}", "correlation": 0.5},
+            "replaces model.correlation",
+        ),
+        (tape("A"), {"transitions": ",A,D\nA,.9,.1\n"}, "transitions are not used"),
+        (tape("A"), {"constants": {"face": "5"}}, "is not used"),
+        (json.dumps({"positions": positions(tape("A"))}), {"settings": BY_GRADE}, "there is none"),
+    ]:
+        (caution,) = read(content, **options).cautions
+        assert words in caution
+
+
+def test_tapes_that_ran_before_units_in_titles_and_withdrawals_were_read_still_run():
+    reading = read("LGD in %\n\nexposure,pd,lgd\n1,.1,.45\n")
+    assert (column(reading.request["positions"], "lgd"), len(reading.cautions)) == ([0.45], 1)
+    tape = "kind,rating,values.A,values.NR,values.D,loading\nmigration,A,100,100,0,0.4\n"
+    reading = read(tape, transitions=",A,NR,D\nA,.9,.09,.01\n")
+    assert column(reading.request["positions"], "values") == [{"A": 100, "D": 0}]
+    assert "'NR' are not used" in reading.cautions[0]
