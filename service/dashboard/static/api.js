@@ -89,7 +89,7 @@ export async function contributionColumns(id, { by, rows }, signal) {
 
 let offered;
 
-/** What this release offers, by its OpenAPI document: analyses with their requests' fields, and file formats. */
+/** What this release offers, by its OpenAPI document: analyses with their fields and parts, and file formats. */
 export async function capabilities() {
   if (offered) return offered;
   const {
@@ -97,11 +97,13 @@ export async function capabilities() {
     components: { schemas },
   } = await getJson("openapi.json");
   const schemaOf = ({ $ref }) => schemas[$ref.split("/").pop()];
+  const formOf = (name) => paths[`/v1/${name}`].post.requestBody.content["multipart/form-data"]?.schema;
   const analyses = schemas.NewJob.oneOf.map(schemaOf).map(({ properties: { analysis, request } }) => ({
     name: analysis.const,
     summary: paths[`/v1/${analysis.const}`].post.description,
     fields: Object.keys(schemaOf(request).properties),
     required: schemaOf(request).required ?? [],
+    uploadParts: Object.keys(formOf(analysis.const)?.properties ?? {}),
   }));
   const format = paths["/v1/jobs/{id}/contributions"].get.parameters.find(({ name }) => name === "format");
   return (offered = { analyses, formats: format.schema.enum.filter((name) => name !== "json") });

@@ -1,5 +1,6 @@
 """Headless Chromium, and how tests read the pages."""
 
+import json
 import os
 import shutil
 from contextlib import contextmanager
@@ -13,6 +14,11 @@ from service.dashboard.report import report_html
 PROGRAMS = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"]
 WAIT_MILLISECONDS = 60_000  # the first job may compile the kernels
 MARKUP = '</script><!--<img src=x onerror="window.ran=1"><b>&amp;'
+DROP = """([name, text]) => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([text], name));
+    document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true, cancelable: true}));
+}"""
 
 
 def find_chromium():
@@ -74,6 +80,20 @@ def panel(page, title):
 
 def press(scope, name):
     scope.get_by_role("button", name=name, exact=True).click()
+
+
+def drop(page, name, content):
+    page.evaluate(DROP, [name, content if isinstance(content, str) else json.dumps(content)])
+
+
+def run(page, service):
+    press(page, "Run")
+    return finished(page, service)
+
+
+def finished(page, service):
+    page.get_by_role("button", name="Delete").wait_for()
+    return service.client.get(f"/v1/jobs/{page.url.split('/')[-1]}").json()
 
 
 def rows(scope):

@@ -14,11 +14,14 @@ from service.http.access import Access, Key
 from tests.service.dashboard.browser import (
     MARKUP,
     chromium,
+    drop,
     find_chromium,
+    finished,
     is_drawn,
     panel,
     press,
     rows,
+    run,
     saved,
     shows,
     watched_page,
@@ -27,11 +30,6 @@ from tests.service.servers import SMALL, VARIED, Gated, ended, serving, submit
 
 KEY, READ_ONLY_KEY = "w" * 16, "r" * 16
 QUESTION = "Which analysis is this table for?"
-DROP = """([name, text]) => {
-    const dataTransfer = new DataTransfer();
-    dataTransfer.items.add(new File([text], name));
-    document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true, cancelable: true}));
-}"""
 
 
 @pytest.fixture(scope="module")
@@ -63,20 +61,6 @@ def browser(service):  # after the service, whose start must not find the browse
 def page(browser):
     with watched_page(browser) as page:
         yield page
-
-
-def drop(page, name, content):
-    page.evaluate(DROP, [name, content if isinstance(content, str) else json.dumps(content)])
-
-
-def run(page, service):
-    press(page, "Run")
-    return finished(page, service)
-
-
-def finished(page, service):
-    page.get_by_role("button", name="Delete").wait_for()
-    return service.client.get(f"/v1/jobs/{page.url.split('/')[-1]}").json()
 
 
 def test_an_example_runs_with_the_chosen_measures_and_its_page_shows_the_result(page, service):
@@ -175,7 +159,8 @@ def test_every_example_is_offered_and_taken_for_its_own_analysis(page, service):
         assert analysis.lower().replace(" ", "-") == expected, status
     assert len({analysis for _, analysis in found}) == len(ANALYSES)
     fetched = {address.partition("/examples/")[2] for address in page.addresses if "/examples/" in address}
-    assert fetched == {path.relative_to(EXAMPLES).as_posix() for path in EXAMPLES.rglob("*.*")}
+    offered = [*EXAMPLES.glob("*.*"), *EXAMPLES.glob("data/*.*")]  # other folders are for the command
+    assert fetched == {path.relative_to(EXAMPLES).as_posix() for path in offered}
 
     drop(page, "detail.json", {"losses": [1, 2, 3]})
     expect(panel(page, "Analysis")).to_contain_text("fit several analyses (Measure, Acceptability, Tail,")

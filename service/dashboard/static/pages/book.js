@@ -23,7 +23,7 @@ export async function readJson(file) {
     const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
     const request = JSON.parse(text);
     if (request?.constructor !== Object) throw new Error("a request is an object, in braces");
-    return { text, request, columns: [], notes: [], warnings: [] };
+    return { text, request, columns: [], notes: [], warnings: inputWarnings(request) };
   } catch (error) {
     throw new Problem({
       title: "Not a JSON request in UTF-8 or UTF-16",
@@ -31,6 +31,13 @@ export async function readJson(file) {
     });
   }
 }
+
+/** Those that the request and its base carry, as its result will give them. */
+const inputWarnings = (request) =>
+  [request.base?.input_warnings, request.input_warnings]
+    .flat()
+    .filter((message) => typeof message === "string")
+    .map((message) => ({ code: "check_file", message }));
 
 /** The analyses that fit the request's fields best. Several take `losses`, so one that the file is named for comes first. */
 export function likeliest(analyses, request, fileName) {

@@ -10,7 +10,14 @@ import { nameJob } from "./names.js";
 import { riskOptions } from "./options.js";
 import { columnsPanel, dataPanel, positionsPanel } from "./preview.js";
 import { problemNotice } from "./problems.js";
-import { CORRELATION_QUESTION, analysisQuestion, isNoTape, lacksCorrelation } from "./questions.js";
+import {
+  CORRELATION_QUESTION,
+  analysisQuestion,
+  columnsQuestion,
+  isNoTape,
+  lacksCorrelation,
+  missingColumns,
+} from "./questions.js";
 import { TABLES, tableOptions } from "./table_options.js";
 
 const MOST_EDITED_CHARACTERS = 200_000;
@@ -42,6 +49,12 @@ const page = [
 ];
 let latest = 0,
   lastTable = null;
+
+// Leaving an edited field reads the table again, which can move a button from under the pointer before it is
+// released. So a button takes the focus only once its click has counted.
+const pressed = ({ target }) => target.closest("button, summary");
+setup.addEventListener("mousedown", (event) => pressed(event) && event.preventDefault());
+setup.addEventListener("click", (event) => pressed(event)?.focus(), { capture: true });
 
 export const newRunPage = () => page;
 
@@ -81,7 +94,8 @@ export async function openFile(file, name, choices) {
   const kept = !name && lastTable?.fileName === file.name ? lastTable : null;
   const { analyses } = await capabilities().catch((error) => (complain(error), {}));
   const offered = analyses?.filter((each) => each.name in TABLES);
-  if (offered) showTable(file, offered, name ?? kept?.name, choices ?? kept?.choices() ?? {});
+  const earlier = { ...kept?.choices(), skip_row: undefined }; // an edited file's rows may have other numbers
+  if (offered) showTable(file, offered, name ?? kept?.name, choices ?? earlier);
 }
 
 async function openRequest(file) {
@@ -102,7 +116,11 @@ async function openRequest(file) {
       ? riskOptions(book)
       : { element: isShort && text, requestText: () => (isShort ? text.value : book.text) };
     const showPreview = (faults) =>
-      fill(preview, isBook && positionsPanel(positionsOf(book.request), faults));
+      fill(
+        preview,
+        warningsNotice(book.warnings),
+        isBook && positionsPanel(positionsOf(book.request), faults),
+      );
     showSetup(file, book.analyses, analysis, show, doubt, options.element, async () => ({
       ...options,
       showPreview,
@@ -114,7 +132,7 @@ async function openRequest(file) {
 
 function showTable(file, analyses, name, given) {
   const analysis = analyses.find((each) => each.name === (name ?? "risk"));
-  const form = tableOptions(analysis.name, given),
+  const form = tableOptions(analysis, given),
     holder = h("div");
   let ready,
     isGuess = !name;
@@ -123,9 +141,13 @@ function showTable(file, analyses, name, given) {
     const advice =
       "It was read as a loan tape. If it holds losses, prices or ratings, choose its analysis in the list above.";
     if (isGuess && isNoTape(error)) return fill(setup, analysisQuestion(analyses, change));
-    if (!lacksCorrelation(error, file)) return refuse(file, error, isGuess && advice);
-    isGuess = false;
-    form.ask("correlation", CORRELATION_QUESTION);
+    if (lacksCorrelation(error, file)) {
+      isGuess = false;
+      return form.ask("correlation", CORRELATION_QUESTION);
+    }
+    refuse(file, error, isGuess && advice);
+    const missing = missingColumns(error);
+    if (missing.length) form.askForColumns(missing.flat(), columnsQuestion(missing));
   }
 
   async function read(parts) {
@@ -151,9 +173,9 @@ function showTable(file, analyses, name, given) {
     return (ready = read(form.parts()));
   }
 
-  // The method and the measures of one analysis mean nothing to another.
-  const change = (other) =>
-    showTable(file, analyses, other.name, { ...form.choices(), method: undefined, measures: undefined });
+  // The method, the measures and the fields of one analysis mean nothing to another.
+  const dropped = { method: undefined, measures: undefined, columns: undefined };
+  const change = (other) => showTable(file, analyses, other.name, { ...form.choices(), ...dropped });
   form.element.addEventListener("change", reread);
   lastTable = { fileName: file.name, name, choices: form.choices };
   showSetup(

@@ -14,11 +14,18 @@ export const CORRELATION_QUESTION =
 export const lacksCorrelation = ({ errors = [] }, file) =>
   errors.length === 1 && placeOf(errors[0]).field === "model/correlation" && errors[0].file === file.name;
 
-/** A missing column, unlike an empty cell, points into no position. */
-export const isNoTape = ({ errors = [] }) =>
-  NEEDED_COLUMNS.every((name) =>
-    errors.some((fault) => fault.column === name && placeOf(fault).index === undefined),
-  );
+/** For each column that is missing, the fields that it could give. Its refusal names the `--map` for each. */
+export const missingColumns = ({ errors = [] }) =>
+  errors
+    .filter(({ detail }) => /no column|nothing gives/.test(detail))
+    .map(({ detail }) => [...detail.matchAll(/--map (\w+)=/g)].map(([, field]) => field))
+    .filter((fields) => fields.length);
+
+export const columnsQuestion = (missing) =>
+  `Which column holds ${missing.map((fields) => fields.join(" or ")).join(", and which ")}? Give its header below.`;
+
+export const isNoTape = (error) =>
+  NEEDED_COLUMNS.every((name) => missingColumns(error).flat().includes(name));
 
 /** `choose` gets the analysis pressed. A loan tape stays on offer, as its headers may be unusual. */
 export function analysisQuestion(analyses, choose) {

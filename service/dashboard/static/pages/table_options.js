@@ -1,8 +1,9 @@
-// The options with which the service reads a table, for each analysis that takes one.
+// How the options for reading a table are presented, for each analysis that takes one. The service declares them.
 
 import { choice, fill, h } from "../dom.js";
 import { ESTIMATORS } from "../format.js";
 import { withMembers } from "../json_text.js";
+import { columnOptions } from "./column_options.js";
 import { measureOptions, shifted } from "./options.js";
 
 // A field is {name, label, hint}, with `choices` of [label, value] or a `type` of input. It is sent as the form's
@@ -28,7 +29,11 @@ const split = (mark) => (text) =>
     .map((each) => each.trim())
     .filter(Boolean);
 
-const SIGN = values(["Losses: a loss is positive", "losses"], ["P&L: a loss is negative", "pnl"]);
+const SIGNS = [
+  ["Losses: a loss is positive", "losses"],
+  ["P&L: a loss is negative", "pnl"],
+];
+const SIGN = values(...SIGNS);
 const COLUMN = {
   name: "column",
   label: "Column, if in doubt",
@@ -55,7 +60,8 @@ const OF_LOSSES = [
   COLUMN,
   DATE_ORDER,
 ];
-const FORMAT = [
+export const FORMAT = [
+  { name: "skip_row", label: "Rows to leave out", hint: "Such as 2, 7-9", parse: split(/[,;]/) },
   { name: "sheet", label: "Sheet", hint: "Of a workbook with several" },
   {
     name: "decimal",
@@ -65,7 +71,10 @@ const FORMAT = [
   { name: "encoding", label: "Encoding", hint: "Such as cp1250" },
 ];
 
-/** By analysis: what its table `holds`, its `fields`, and the kinds of its `measures` if they go with the table. */
+/**
+ * By analysis: what its table `holds`, its `fields`, any further fields of its `format`, and the kinds of its
+ * `measures` if they go with the table.
+ */
 export const TABLES = {
   risk: {
     holds: "A loan tape has a row for each position, with the columns id, exposure, pd, lgd and loading.",
@@ -73,12 +82,14 @@ export const TABLES = {
       { name: "correlation", label: "Correlation between sectors", type: "number" },
       file("correlation", "Or a matrix file", { isUsed: ({ correlation }) => correlation === undefined }),
       file("transitions", "Rating transitions"),
-      file("settings", "Settings, as JSON or YAML"),
+      file("settings", "Settings, or an estimated model"),
+      file("lookup", "Tables that the settings look up", { multiple: true }),
     ],
+    format: [{ name: "matrix_sheet", label: "Sheet of the matrix", hint: "Of a workbook with several" }],
   },
   measure: {
     holds: "A row for each scenario, and a column of losses or P&L, or one for each position.",
-    fields: [SIGN, COLUMN],
+    fields: [values(...SIGNS, ["Prices: measure their returns", "prices"]), COLUMN],
     measures: [],
   },
   acceptability: { holds: "A row for each scenario, and a column of losses or P&L.", fields: [SIGN, COLUMN] },
@@ -135,7 +146,7 @@ export const TABLES = {
   },
 };
 
-function control({ label, hint, type = "text", choices }, given) {
+function control({ label, hint, type = "text", choices, multiple }, given) {
   if (choices) {
     const first = choices.findIndex(([, value]) => JSON.stringify(value) === JSON.stringify(given));
     const element = choice(
@@ -146,7 +157,7 @@ function control({ label, hint, type = "text", choices }, given) {
     );
     return { element, read: () => choices[element.selectedIndex][1] };
   }
-  const element = h("input", { type, placeholder: hint, step: type === "number" && "any" });
+  const element = h("input", { type, multiple, placeholder: hint, step: type === "number" && "any" });
   if (type !== "file") {
     element.value = given ?? "";
     return {
@@ -156,18 +167,21 @@ function control({ label, hint, type = "text", choices }, given) {
     };
   }
   const files = new DataTransfer();
-  if (given) files.items.add(given);
+  for (const each of [given ?? []].flat()) files.items.add(each);
   element.files = files.files;
-  return { element, read: () => element.files[0] };
+  return { element, read: () => (multiple ? [...element.files] : element.files[0]) };
 }
 
 /**
  * A form that starts from the `given` choices. `choices()` gives them as they stand, and `parts()` as an
- * upload's. `ask(name, text)` prompts for a field, until the next change.
+ * upload's. `ask(name, text)` prompts for a field, and `askForColumns(fields, text)` for the columns that hold
+ * these, until the next change.
  */
 export function tableOptions(analysis, given) {
-  const { holds, fields, measures: kinds } = TABLES[analysis];
-  const controls = new Map([...fields, ...FORMAT].map((field) => [field, control(field, given[field.name])]));
+  const { holds, fields, format: ownFormat = [], measures: kinds } = TABLES[analysis.name];
+  const format = [...FORMAT, ...ownFormat];
+  const controls = new Map([...fields, ...format].map((field) => [field, control(field, given[field.name])]));
+  const columns = columnOptions(analysis.uploadParts, given.columns);
   const labelled = (list) =>
     h(
       "div.fields",
@@ -176,13 +190,14 @@ export function tableOptions(analysis, given) {
   const measures = kinds && measureOptions({}, kinds.length ? kinds : undefined, given.measures);
   const choices = () => ({
     ...Object.fromEntries([...controls].map(([{ name }, { read }]) => [name, read()])),
+    columns: columns.entries(),
     measures: measures?.measures,
   });
   const prompt = h("p.notice.prompt", { id: "prompt", hidden: true });
 
   function parts() {
     const chosen = choices(),
-      found = [],
+      found = chosen.columns.map(({ field, way, text }) => [way.part, `${field}=${text}`]),
       settings = {};
     for (const [
       { name, part = name, isSetting, isUsed, parse = (value) => value },
@@ -197,12 +212,15 @@ export function tableOptions(analysis, given) {
     return text === "{}" ? found : [...found, ["settings", new File([text], "options.json")]];
   }
 
-  function ask(name, text) {
-    const { element } = controls.get(fields.find((field) => field.name === name));
+  function promptAt(input, text) {
     fill(prompt, text).hidden = false;
-    element.setAttribute("aria-describedby", prompt.id);
-    element.focus();
+    input?.setAttribute("aria-describedby", prompt.id);
+    input?.focus();
   }
+
+  const ask = (name, text) =>
+    promptAt(controls.get(fields.find((field) => field.name === name)).element, text);
+  const askForColumns = (missing, text) => promptAt(columns.ask(missing), text);
 
   function stopAsking() {
     prompt.hidden = true;
@@ -215,13 +233,14 @@ export function tableOptions(analysis, given) {
     h("p.muted", holds),
     labelled(fields),
     prompt,
+    columns.element,
     measures?.element,
     h(
       "details",
-      { open: FORMAT.some(({ name }) => given[name]) },
-      h("summary", "Sheet, decimal mark and encoding"),
-      labelled(FORMAT),
+      { open: format.some(({ name }) => given[name]) },
+      h("summary", "Rows, sheet, decimal mark and encoding"),
+      labelled(format),
     ),
   );
-  return { element, choices, parts, ask };
+  return { element, choices, parts, ask, askForColumns };
 }
