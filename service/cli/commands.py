@@ -47,7 +47,7 @@ def _file_argument(analysis: Analysis) -> Parameter:
     table = f"{analysis.table} in CSV, TSV, xlsx or Parquet; a" if analysis.table else "A"
     text = f"{table} request in JSON or YAML; - for standard input."
     is_optional = "add" in analysis.options
-    argument = typer.Argument(metavar="[FILE]" if is_optional else "FILE", help=text, show_default=False)
+    argument = typer.Argument(metavar="FILE", help=text, show_default=False)
     return Parameter(
         "file",
         Parameter.KEYWORD_ONLY,

@@ -76,8 +76,13 @@ def without_rows(table: Table, texts: Sequence[str]) -> Table:
     return replace(table, columns=columns, rows=table.rows[kept], notes=[*table.notes, note])
 
 
-def _spellings(header: str) -> tuple[str, str]:
-    return folded(header), folded(Heading.of(header).name)
+def _spaced(header: str) -> str:
+    return folded(header.replace("_", " "))
+
+
+def _spellings(header: str) -> tuple[str, ...]:
+    names = header, Heading.of(header).name
+    return *map(folded, names), *map(_spaced, names)
 
 
 class Sheet:
@@ -92,11 +97,12 @@ class Sheet:
         return [self._readings[column] for column in self.table.columns]
 
     def headed(self, name: str) -> list[Column]:
-        """The columns with this header in any case, with or without its unit."""
+        """The columns with this header in any case, with or without its unit, and with `_` for a space."""
         columns = self.table.columns
         found = [each for each in columns if each.label == name]
         found = found or [each for each in columns if folded(each.label) == folded(name)]
-        return found or [each for each in columns if folded(name) in _spellings(each.label)]
+        found = found or [each for each in columns if folded(name) in _spellings(each.label)]
+        return found or [each for each in columns if _spaced(name) in _spellings(each.label)]
 
     def find(self, source: str, name: str) -> Column:
         """The one column that the user named. `source` says where, as in "the option column"."""

@@ -20,13 +20,18 @@ def add_up_exposure(sheet: TapeSheet) -> None:
         )
     drawn, undrawn, ccf = (numbers.pop(name) for name in fields.PARTS_OF_EXPOSURE)
     is_stated = ~np.isnan(drawn) | ~np.isnan(undrawn)
+    if (is_unstated := is_stated & ~is_given["drawn"]).any():
+        sheet.cautions.append(
+            f"Empty drawn amounts are taken as 0: {is_unstated.sum():,}, first in row "
+            f"{sheet.table.rows[is_unstated.argmax()]}."
+        )
     drawn, undrawn = np.nan_to_num(drawn), np.nan_to_num(undrawn)
     sheet.require("ccf", undrawn != 0, "give one, since the facility has an undrawn amount")
     numbers["exposure"] = np.where(is_stated, drawn + np.nan_to_num(ccf) * undrawn, np.nan)
     is_given["exposure"] = is_given["drawn"] | is_given["undrawn"]
     if column := sheet.sources.get("drawn", sheet.sources.get("undrawn")):
         sheet.sources["exposure"] = column
-    sheet.notes.append("The exposure is drawn + ccf x undrawn.")
+    sheet.notes.append("The exposure is drawn + ccf x undrawn, where an empty amount is 0.")
     if (is_overdrawn := (undrawn < 0) & (drawn > 0)).any():
         sheet.cautions.append(
             f"Undrawn amounts below 0 lower the exposure: {is_overdrawn.sum():,}, first in row "

@@ -68,7 +68,7 @@ def evident(
     for name, qualifiers in _QUALIFIERS.items():
         word = "(exposure|ead)" if name == "exposure" else name
         pattern = re.compile(f"({qualifiers})*{word}({qualifiers})*")
-        found = [each for each in spare if pattern.fullmatch(_key(each)) and _holds_numbers(each)]
+        found = [each for each in spare if pattern.fullmatch(_key(each)) and holds_numbers(each)]
         if len(found) == 1 and lacks(name):
             yield fields.FIELDS[name], found[0]
     if clues.are_stated:
@@ -77,7 +77,7 @@ def evident(
         factors = {folded(name): name for name in clues.declared}
         for column in spare:
             names = (folded(column.header), folded(Heading.of(column.header).name))
-            if (factor := factors.get(names[0], factors.get(names[1]))) and _holds_numbers(column):
+            if (factor := factors.get(names[0], factors.get(names[1]))) and holds_numbers(column):
                 yield Field("loadings", "ratio", member=factor), column
     elif lacks("sector") and not any(each.name == "loadings" for each in settled):
         yield from ((fields.FIELDS["sector"], each) for each in _sector_column(sheet, spare, clues))
@@ -128,7 +128,7 @@ def is_one_year(column: Column) -> bool:
 def remedy_for_missing(name: str, spare: Sequence[Column]) -> str:
     """Names the columns that could hold a field that is needed, and the option that would take one."""
     is_text = fields.FIELDS.get(name, Field(name)).quantity is None
-    fitting = [each for each in spare if _holds_numbers(each) != is_text]
+    fitting = [each for each in spare if holds_numbers(each) != is_text]
     pattern = re.compile(_HINTS.get(name, "|".join(word for word in name.split("_") if word != "annual")))
     likely = [each for each in fitting if pattern.search(_key(each))]
     remedy = f"say which column holds it with {mapping(name, likely[0] if likely else None)}"
@@ -146,7 +146,7 @@ def _key(column: Column) -> str:
     return key_of(Heading.of(column.header[:100]).name)
 
 
-def _holds_numbers(column: Column) -> bool:
+def holds_numbers(column: Column) -> bool:
     filled = np.flatnonzero(column.cells.is_filled)
     texts = column.cells.texts(filled[:: len(filled) // _SAMPLE_CELLS + 1])
     return 2 * sum(map(is_number, texts)) > len(texts)

@@ -23,6 +23,7 @@ from service.intake.tables.cells import Cells, Mask, tidy
 from service.intake.tables.headers import folded
 from service.intake.tables.labels import Labels
 from service.intake.tables.notation import is_number
+from service.intake.tapes import fields, guesses
 from service.intake.tapes.description import Description, Lookup, Statement
 from service.intake.tapes.fields import Field
 from service.intake.tapes.values import range_faults
@@ -134,7 +135,7 @@ class LookupTables:
         if lookup.table is None:
             entries = self._stated(f"{statement.origin}.values", lookup.values or {}, lookup.unit)
         else:
-            entries = self._read(self._file(statement.origin, lookup.table), lookup, statement.origin, keys)
+            entries = self._read(self._file(statement.origin, lookup.table), lookup, statement, keys)
         InvalidRequest.raise_if_any(_repeats(entries))
         return entries
 
@@ -161,19 +162,15 @@ class LookupTables:
         )
         return Entries(name, list(values), table, column, is_file=False)
 
-    def _read(self, file: File, lookup: Lookup, origin: str, tape_keys: Column) -> Entries:
+    def _read(self, file: File, lookup: Lookup, statement: Statement, tape_keys: Column) -> Entries:
+        field, origin = statement.field, statement.origin
         known = set(map(_loosely, Labels.of(tape_keys.shown).names))
         decimal = self._submission.decimal
         sheet = Sheet(read_table(replace(file, sheet=lookup.sheet), self._limits))
         if lookup.columns:
             keys, values = (sheet.find(f"{origin}.columns", name) for name in lookup.columns)
-        elif len(columns := sheet.table.columns) == 2:
-            keys, values = sorted(columns, key=lambda each: -len(known & set(map(_loosely, _texts(each)))))
         else:
-            raise sheet.refusal(
-                f"a lookup's table has two columns, and this has {listed(columns)}; name those of the "
-                f"keys and the values, as in {origin}.columns: [Grade, PD]"
-            )
+            keys, values = _keys_and_values(sheet, field, known, origin)
         table = sheet.table
         if is_number(values.header) or _loosely(keys.header) in known:
             table = read_table(table.file, self._limits, first_row=table.header_row)  # it has no header
@@ -183,6 +180,24 @@ class LookupTables:
             table = replace(table, file=replace(table.file, decimal=decimal))
         name = repr(file.name) if file.name else "the lookup's table"
         return Entries(name, _texts(keys), table, with_unit(values, lookup.unit), is_file=True)
+
+
+def _keys_and_values(
+    sheet: Sheet, field: Field, known: set[str | float], origin: str
+) -> tuple[Column, Column]:
+    """The keys are in the column that has most of the tape's. Of the others, one must stand out."""
+    columns = sheet.table.columns
+    keys = max(columns, key=lambda each: len(known & set(map(_loosely, _texts(each)))))
+    others = [each for each in columns if each is not keys]
+    if len(others) > 1:
+        headed = [each for each in others if fields.field_of(each.header) == field]
+        others = headed or [each for each in others if field.quantity and guesses.holds_numbers(each)]
+    if len(others) != 1:
+        raise sheet.refusal(
+            f"a lookup's table has two columns, and this has {listed(columns)}; name those of the keys and "
+            f"the values, as in {origin}.columns: [Grade, PD]"
+        )
+    return keys, others[0]
 
 
 def _base_name(path: str | None) -> str:

@@ -26,7 +26,7 @@ def es(request, backend):
 def test_a_mapped_column_gives_its_field_and_stays_a_tag():
     reading = read(
         "Title\n\nRef,Customer ID,Owed,PD,PD_1Y\nA,7,100,.5,1.2\n",
-        mapped={"obligor": "customer id", "EAD": "owed", "pd": "PD_1Y (%)"},
+        mapped={"obligor": "customer_id", "EAD": "owed", "pd": "PD_1Y (%)"},
         constants={"lgd": "0,45", "tags.book": "retail"},
         options={"allocate_by": ["Customer ID"]},
     )
@@ -49,7 +49,7 @@ def test_an_option_replaces_the_settings_and_both_beat_a_header():
 
 def test_the_exposure_is_drawn_and_a_share_of_undrawn_in_one_currency():
     tape = (
-        "Drawn,Undrawn,CCF,Type,Ccy,pd,lgd\n100,,,T,EUR,.1,.4\n50,200,75%,R,USD,.1,.4\n,40,.5,G,EUR,.1,.4\n"
+        "Drawn,Undrawn,CCF,Type,Ccy,pd,lgd\n100,,,T,EUR,.1,.4\n50,200,75%,R,USD,.1,.4\n0,40,.5,G,EUR,.1,.4\n"
     )
     fx = "fx: {column: Ccy, values: {EUR: 1, USD: 0.5}}"
     for ccf, lookups, expected in [
@@ -61,6 +61,7 @@ def test_the_exposure_is_drawn_and_a_share_of_undrawn_in_one_currency():
         reading = read(tape, settings=settings)
         assert (column(reading.request["positions"], "exposure"), reading.cautions) == (expected, [])
     settings = "tape: {exposure: {drawn: Drawn, undrawn: Undrawn, ccf: CCF}}"
+    assert "taken as 0: 1, first in row 3" in read(tape.replace("50,", "n/a,"), settings=settings).cautions[0]
     refused(tape.replace("75%", ""), 3, "CCF", "ccf is empty", settings=settings)
     refused(tape + "150,240,,,,,\n", 5, "Drawn", "totals", settings=settings)
     refused(tape, None, None, "nothing gives ccf", mapped={"drawn": "Drawn", "undrawn": "Undrawn"})
@@ -87,12 +88,13 @@ def test_fx_scales_the_loss_of_every_kind_and_nothing_else(backend):
     "table",
     [
         "Grade,PD\n1,0.001\n2,0.02\nD,n/a\n",
+        "Grade,Remark,Mid\n1,good,0.001\n2,fair,0.02\n",
         "01,0.1%\n2.0,2%\n",
         "Master scale\n\nPD (bp);Rating\n10;1\n200;2\n",
         workbook({"B2": "0.0%", "B3": "0.0%"}, S=[["Grade", "PD (%)"], [1, 0.001], [2, 0.02]]),
         workbook({"B1": '0" bp"', "B2": '0" bp"'}, S=[[2, 200], [1, 10]]),
     ],
-    ids=["plain", "no header", "values first", "workbook", "workbook without header"],
+    ids=["plain", "with remarks", "no header", "values first", "workbook", "workbook without header"],
 )
 def test_a_lookups_table_is_read_as_any_table_is(table):
     found = positions(EXTRACT, settings=BY_GRADE, lookups=[file_of(table, name="Scale.CSV")], **PLAIN)
