@@ -11,7 +11,9 @@ from service.intake.tables.calendar import is_date
 from tailcast.arrays import Floats
 
 FIRST_DAY = np.datetime64("2000-12-31")
-_NUMBERED = re.compile(r"(?P<word>[^\W\d_]*)[ _.]*(?P<number>-?[0-9]{1,4}(?:[.,][0-9]+)?)")
+_NUMBERED = re.compile(
+    r"(?P<word>[^\W\d_]*)[ _.]*(?P<number>-?[0-9]{1,4}(?:[.,][0-9]+)?(?:[eE][-+]?0?[0-3])?)"
+)
 _DAYS_IN_MONTH = 365.25 / 12
 _MONTHS = {
     r"years?|jahr|annee|ano": 12.0,
@@ -33,13 +35,14 @@ def numbering_column(sheet: DataSheet) -> Column | None:
     """The column that numbers the periods, unless another has their dates."""
     dated = sheet.date_columns()
     candidates = dated or sheet.with_role("period")
-    numbered = [
-        each
-        for each in candidates
-        if all(period_number(text) is not None for text in sheet.samples[each])
-        and not all(map(is_date, sheet.samples[each]))
-    ]
+    numbered = [each for each in candidates if _are_counts(sheet.samples[each])]
     return sheet.one(numbered, "the periods") if len(numbered) == len(candidates) else None
+
+
+def _are_counts(texts: list[str]) -> bool:
+    """Mostly, so that a faulty cell is reported in its row. A count passes for a year from 1000 on."""
+    counts = [text for text in texts if period_number(text) is not None]
+    return 2 * len(counts) > len(texts) and not all(map(is_date, counts))
 
 
 def months_in(header: str) -> float | None:

@@ -113,6 +113,14 @@ def take_probabilities(sheet: DataSheet, column: Column, numbers: Numbers, outco
     sheet.refuse_faults()
     rows = np.flatnonzero(~sheet.is_left_out)
     values, role = numbers.values[rows], sheet.roles[column]
+    if role == "probability" and not sheet.is_mapped(column):  # `P(L <= x)` is no mass
+        is_whole = abs(values.sum() - 1) <= ROUNDED_SUM
+        shape = _role_of_shares(values[np.argsort(outcomes[rows], kind="stable")], is_ordered=True)
+        if shape and not is_whole:
+            role = sheet.roles[column] = shape
+            sheet.cautions.append(
+                f"By its numbers, the column {column.label!r} is cumulative, and is read so."
+            )
     note: str | None
     if role in ("cdf", "exceedance"):
         masses, note = (

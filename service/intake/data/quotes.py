@@ -13,7 +13,7 @@ from service.intake.data.headers import SERIES, kind_of, without_accents
 from service.intake.data.sheet import DataSheet
 from service.intake.sheet import listed
 from service.intake.tables import Column, read_dates
-from tailcast.arrays import Floats
+from tailcast.arrays import Floats, Ints
 
 _Instruments = dict[str, dict[Column, str]]  # the field of each column, by the instrument's name
 # The words are written without accents.
@@ -65,8 +65,11 @@ def _rank(field: str) -> int:
     return 2 if is_adjusted else 1 if is_close else 0
 
 
-def close_of_one(sheet: DataSheet, columns: Sequence[Column]) -> list[Column]:
-    """Among columns that may be the quotes of one instrument. Empty if nothing shows which is the close."""
+def close_of_one(sheet: DataSheet, columns: Sequence[Column], rows: Ints | None = None) -> list[Column]:
+    """Among columns that may be the quotes of one instrument. Empty if nothing shows which is the close.
+
+    In a table of several instruments, `rows` are those of one.
+    """
     if not 1 < len(columns) <= _MOST_FIELDS:
         return []
     are_prices, best = sheet.stated_kind == "prices", max(_rank(each.header) for each in columns)
@@ -75,7 +78,7 @@ def close_of_one(sheet: DataSheet, columns: Sequence[Column]) -> list[Column]:
         are_prices or (sheet.stated_kind is None and (is_all_prices or _has_fields_of_one(columns)))
     ):
         return [each for each in columns if _rank(each.header) == best]
-    if are_prices and (close := _close_by_numbers(sheet, columns)):
+    if are_prices and (close := _close_by_numbers(sheet, columns, rows)):
         sheet.cautions.append(f"By its numbers, {close.label!r} is taken as the close. {_CHOOSE}")
         return [close]
     return []
@@ -161,9 +164,10 @@ def _closes_by_numbers(
     return {}, {}
 
 
-def _close_by_numbers(sheet: DataSheet, columns: Sequence[Column]) -> Column | None:
+def _close_by_numbers(sheet: DataSheet, columns: Sequence[Column], rows: Ints | None = None) -> Column | None:
     """None unless these look like the quotes of one instrument."""
     table = np.column_stack([each.values for each in sheet.read_numbers(columns).values()])
+    table = table[_in_time_order(sheet, np.arange(len(table)) if rows is None else rows)]
     is_used = (table > 0).mean(axis=0) > (table <= 0).mean(axis=0) * 4  # dividends and changes are no quotes
     table = table[:, is_used][(table[:, is_used] > 0).all(axis=1)]
     if len(table) < _FEWEST_ROWS or not is_used.any():
@@ -171,6 +175,8 @@ def _close_by_numbers(sheet: DataSheet, columns: Sequence[Column]) -> Column | N
     logs, is_whole = np.log(table), (table == np.round(table)).all(axis=0)
     steps = np.abs(np.diff(logs, axis=0)).mean(axis=0)
     anchor = int(steps.argmin())
+    if steps[anchor] > _LEAPING:
+        return None
     is_near = np.abs(logs - logs[:, [anchor]]).mean(axis=0) <= _NEAR * steps[anchor]
     is_volume = is_whole & (steps > (_LEAPING if is_whole[anchor] else _LIVELIER * steps[anchor]))
     quotes = logs[:, is_near]
@@ -184,16 +190,18 @@ def _close_by_numbers(sheet: DataSheet, columns: Sequence[Column]) -> Column | N
         return None
     inner = np.flatnonzero(~is_edge) if has_range else np.arange(quotes.shape[1])
     close = inner[-1]  # as nearly all sources order them
-    if len(inner) > 1 and _follows(sheet, quotes[:, inner[0]], quotes[:, close]):
+    if len(inner) > 1 and _follows(quotes[:, inner[0]], quotes[:, close]):
         close = inner[0]
     return columns[int(np.flatnonzero(is_used)[is_near][close])]
 
 
-def _follows(sheet: DataSheet, close: Floats, opening: Floats) -> bool:
+def _in_time_order(sheet: DataSheet, rows: Ints) -> Ints:
+    for column, content in sheet.contents.items():
+        if content == "dates":
+            return rows[np.argsort(read_dates(sheet.table, column).values[rows], kind="stable")]
+    return rows
+
+
+def _follows(close: Floats, opening: Floats) -> bool:
     """Whether each opening is clearly nearer to the close of the day before than the reverse."""
-    for dates in sheet.table.columns:
-        if sheet.contents[dates] == "dates":
-            days = read_dates(sheet.table, dates).values
-            close, opening = (close[::-1], opening[::-1]) if days[0] > days[-1] else (close, opening)
-            break
     return bool(1.5 * np.abs(opening[1:] - close[:-1]).mean() < np.abs(close[1:] - opening[:-1]).mean())

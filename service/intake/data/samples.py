@@ -24,6 +24,7 @@ from service.intake.data.outcomes import (
     sample_kind,
     take_outcomes,
 )
+from service.intake.data.periods import numbering_column, take_periods
 from service.intake.data.probabilities import LAW_ROLES, law_column, take_probabilities
 from service.intake.data.quotes import close_of_one
 from service.intake.data.sheet import DataSheet, reader
@@ -236,6 +237,10 @@ def _check_one_row_each(sheet: DataSheet) -> None:
 
 
 def _days(sheet: DataSheet) -> Days | None:
+    if any(map(sheet.is_mapped, sheet.date_columns())) and (column := numbering_column(sheet)):
+        if (np.diff(take_periods(sheet, column, "labels of the rows")) < 0).any():
+            sheet.cautions.append(f"The rows are read as they stand, not in the order of {column.label!r}.")
+        return None
     if (column := sheet.one(sheet.date_columns(), "the dates")) is None:
         return None
     sheet.places.add_list(["dates"], [column])

@@ -205,7 +205,8 @@ def _long(sheet: DataSheet, dates: Column, days: Days, naming: Column) -> _Field
     kinds = {each: headers.kind_of(each.header, headers.SERIES) for each in columns}
     likely = [each for each in columns if kinds[each] and stated in (None, kinds[each])]
     if not sheet.named and all(kinds[each] == "prices" for each in likely):
-        likely = close_of_one(sheet, likely if len(likely) > 1 else [] if likely else columns) or likely
+        longest = np.flatnonzero(names.codes == np.bincount(names.codes + 1).argmax() - 1)
+        likely = close_of_one(sheet, likely or columns, longest) or likely
     column = sheet.needed(
         columns if sheet.named else likely or columns, "the values", "price", "spread", "return"
     )

@@ -175,8 +175,8 @@ class DataSheet(Sheet):
         content = FIELDS[fields[0]].content
         free = [each for each in self.unused("numbers", "dates", "text") if each not in self._mapped]
         likely = [each for each in free if self.contents[each] == content] or free
-        unclaimed = [each for each in likely if not self.roles[each] and not headers.is_outcome(each.header)]
-        likely = unclaimed or likely
+        unclaimed = [each for each in likely if not self.roles[each]]
+        likely = [each for each in unclaimed if not headers.is_known(each.header)] or unclaimed or likely
         example = shlex.quote(likely[0].label[:100]) if likely else "HEADER"
         remedy = f"name it with the option map ({' or '.join(f'--map {each}={example}' for each in fields)})"
         remedy += f", or {otherwise}" if otherwise else ""

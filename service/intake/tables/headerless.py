@@ -27,22 +27,25 @@ def with_corner(grid: Grid, is_known: HeaderTest) -> Grid:
     Once a spreadsheet has saved such a table, the header ends in an empty cell, as it would above a column
     of rough work. Only dates under a header that is no word for them then show the shift.
     """
-    if len(grid.columns) < 2 or grid.headers is not None or not grid.columns[-1].is_filled.any():
+    width = max((index + 1 for index, cells in enumerate(grid.columns) if cells.is_filled.any()), default=0)
+    if width < 2 or grid.headers is not None:
         return grid
-    first = int(grid.columns[-1].is_filled.argmax())
+    used = grid.columns[:width]
+    is_full = used[0].is_filled & used[-1].is_filled
+    first = int(is_full.argmax())
     above = np.flatnonzero(grid.columns[0].is_filled[:first])
     if not above.size or len(grid.columns[0]) - first < 2:
         return grid
     place = int(above[-1])
-    header, row = ([cells.at(index) for cells in grid.columns] for index in (place, first))
+    header, row = ([cells.at(index) for cells in used] for index in (place, first))
     if not all(header[:-1]) or not stands_for_number(row[-1]):
         return grid
     if any(is_number(text) or is_date(text) for text in header):
         return grid
     is_named = len(row) > 2 and is_date(row[0]) and len(row[0]) > 4 and not _OF_DATES.search(header[0][:200])
-    lengths, width = grid.lengths, len(grid.columns)
+    lengths = grid.lengths
     if lengths is not None and lengths[place] == width - 1:
-        last = int(np.flatnonzero(grid.columns[-1].is_filled)[-1])
+        last = int(np.flatnonzero(used[-1].is_filled)[-1])
         if not place and np.isin(lengths[1:], (0, width)).all():
             is_named |= (row[0], grid.columns[0].at(last)) == ("1", str(last))
             is_named |= len(row) > 2 and not (is_number(row[0]) or is_date(row[0]) or is_known(header[0]))
@@ -54,10 +57,10 @@ def with_corner(grid: Grid, is_known: HeaderTest) -> Grid:
     else:
         return grid
     columns = []
-    for name, cells in zip([None, *header], grid.columns, strict=False):
+    for name, cells in zip([None, *header], used, strict=False):
         parts = [cells.text[:place], pa.array([name], TEXT), cells.text[place + 1 :]]
         columns.append(replace(cells, text=pa.concat_arrays(parts)))
-    return replace(grid, columns=columns)
+    return replace(grid, columns=[*columns, *grid.columns[width:]])
 
 
 def _has_split_numbers(grid: Grid, first: int) -> bool:

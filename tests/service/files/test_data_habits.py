@@ -91,6 +91,8 @@ def of_returns(returns):
         ({"ccdf": [1, 0.1, 0.03, 0.005]}, {}, ""),
         ({"f": [0.9, 0.07, 0.025, 0.005], "F(x)": [0.9, 0.97, 0.995, 1]}, {}, "By its numbers"),
         ({"F(x)": [0.9, 0.97, 0.995, 1]}, {}, "By its numbers"),
+        ({"P(L<=x)": [0.9, 0.97, 0.995, 1]}, {}, "By its numbers"),
+        ({"P(L>x)": [0.1, 0.03, 0.005, 0]}, {}, "By its numbers"),
         ({"times": [180, 14, 5, 1], "p": [0.25] * 4}, {"mapped": {"weight": "times"}}, ""),
         ({"pdf": [0.9, 0.07, 0.025, 0.005]}, {"mapped": {"probability": "pdf"}}, ""),
     ],
@@ -298,6 +300,17 @@ def test_only_the_closes_of_a_download_are_series(form, fields, words, is_known)
     result, warnings = run("correlation", rows, values="prices")
     assert (result.correlations.keys, correlation_of(result)) == (["Alfa", "Beta"], of_prices(CLOSES))
     assert bool(warnings) != is_known
+
+
+@pytest.mark.parametrize("words", ["Otwarcie Najwyzszy Najnizszy Zamkniecie Wolumen", "o h l c v"])
+def test_the_close_in_a_long_download(words):
+    rows = [
+        [DAYS[row], name, *(QUOTES[field][row, n].item() for field in "ohlcv")]
+        for row in reversed(range(COUNT))
+        for n, name in enumerate(("Alfa", "Beta"))
+    ]
+    result, _ = run("correlation", [["Data", "Walor", *words.split()], *rows], values="prices")
+    assert correlation_of(result) == of_prices(CLOSES)
 
 
 def test_series_that_only_share_words_are_all_read():

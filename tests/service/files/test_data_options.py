@@ -26,6 +26,8 @@ SECTORS = {"sectors": {"A": "Oil", "B": "IT"}}
         ("tail", "Booked,Event date,Line,Sum|2025-01-02,2024-01-01,IT,5|2025-01-03,2024-01-01,HR,7",
          {"mapped": {"date": "Booked", "group": "Line", "loss": "Sum"}},
          {"losses": [5, 7], "dates": DAYS, "groups": ["IT", "HR"]}),
+        ("backtest", "Time,pnl,VaR 99%|1,1,2|2,-3,2", {"mapped": {"date": "Time"}},
+         {"pnl": [1, -3], "var": [2, 2], "level": 0.99}),
         ("backtest", "pnl,VaR 95%,q|1,2,3", {"mapped": {"var": "q"}, "options": {"level": 0.99}},
          {"pnl": [1], "var": [3], "level": 0.99}),
         ("backtest", "Date,Close,VaR 99%|2025-01-01,8,|2025-01-02,10,0.1|2025-01-03,5,0.2",
