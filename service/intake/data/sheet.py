@@ -19,7 +19,7 @@ from service.intake.data.headers import Role
 from service.intake.data.places import Places
 from service.intake.documents import is_document, read_request, with_settings
 from service.intake.readings import Reading
-from service.intake.sheet import Sheet, also_known, listed
+from service.intake.sheet import Sheet, also_known, listed, without_rows
 from service.intake.submissions import Submission
 from service.intake.tables import Column, Days, Numbers, read_dates, read_numbers, read_table
 from service.intake.tables.calendar import is_date
@@ -32,6 +32,7 @@ from service.intake.tables.numbers import forgotten_units
 from tailcast.limits import Limits
 
 _Read = Callable[["DataSheet"], dict[str, Any]]
+_OF_A_TABLE = ("values", "column", "by", "sectors", "var_sign")
 _MOST_ROWS_NAMED = 5
 _SAMPLE_CELLS = 25
 _PACKED_DAY = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])")
@@ -52,7 +53,7 @@ def reader(*fields: str) -> Callable[[_Read], Callable[[Submission, Limits], Rea
         @wraps(read)
         def read_submission(submission: Submission, limits: Limits) -> Reading:
             if submission.file.data and is_document(submission.file):
-                _refuse_table_options(submission)
+                submission.refuse_options(_OF_A_TABLE, "goes with a table, and this is a request")
                 return read_request(submission, limits)
             sheet = DataSheet(submission, limits, mapped_headers(submission, fields))
             return sheet.finish(read(sheet))
@@ -62,20 +63,6 @@ def reader(*fields: str) -> Callable[[_Read], Callable[[Submission, Limits], Rea
     return decorate
 
 
-def _refuse_table_options(submission: Submission) -> None:
-    options = {
-        "values": submission.values,
-        "column": submission.columns,
-        "map": submission.mapped,
-        "by": submission.by,
-        "sectors": submission.sectors,
-        "var_sign": submission.var_sign,
-    }
-    for name, value in options.items():
-        if value:
-            raise submission.file.refusal(f"the option {name} goes with a table, and this is a request")
-
-
 class DataSheet(Sheet):
     def __init__(self, submission: Submission, limits: Limits, mapped: Mapping[str, str]) -> None:
         self.submission, self.limits = submission, limits
@@ -83,7 +70,9 @@ class DataSheet(Sheet):
         # A column's letter would pass for a header wherever it is a rating.
         names = [name for name in (*mapped.values(), *submission.columns) if not _LETTER.fullmatch(name)]
         is_known = also_known(headers.is_known, names)
-        super().__init__(read_table(submission.file, limits, is_known, needs_header=False))
+        table = read_table(submission.file, limits, is_known, needs_header=False)
+        super().__init__(without_rows(table, submission.skipped_rows))
+        mapped = {field: self._with_stated_unit(field, name) for field, name in mapped.items()}
         if any(SHIFTED_HEADER in note for note in self.notes):
             self.cautions.append(
                 "Neither the dates nor the last column seemed to have a header, so each header is taken to "
@@ -104,6 +93,15 @@ class DataSheet(Sheet):
                 asked.append(self._map(field, name))
         self.named = dict.fromkeys(column for found in asked for column in found).keys()
         self._check_lone_column()
+
+    def _with_stated_unit(self, field: str, name: str) -> str:
+        """`ret (%)` names the column `ret` and states its unit. Returns the column's new header."""
+        if FIELDS[field].content != "numbers" or self.headed(name) or not self.has(name):
+            return name
+        column, stated = self.find_with_unit(f"the option map, for {field},", name)
+        columns = [stated if each is column else each for each in self.table.columns]
+        self.table = replace(self.table, columns=columns)
+        return stated.label
 
     def _called(self, source: str, name: str) -> list[Column]:
         """The column of this name, or all that have it as one part of their header."""
@@ -236,6 +234,15 @@ class DataSheet(Sheet):
         more = f" and {len(rows) - _MOST_ROWS_NAMED:,} more" if len(rows) > _MOST_ROWS_NAMED else ""
         return f"{'rows' if len(rows) > 1 else 'row'} {', '.join(map(str, rows[:_MOST_ROWS_NAMED]))}{more}"
 
+    def report_empty(
+        self,
+        column: Column,
+        where: Mask,
+        what: str = "the cell",
+        remedy: str = "give a value, or leave the row out with --skip-row",
+    ) -> None:
+        super().report_empty(column, where, what, remedy)
+
     def refuse_faults(self) -> None:
         left_out = set(self.table.rows[self.is_left_out].tolist())
         self.faults = [fault for fault in self.faults if fault.row not in left_out]
@@ -322,7 +329,8 @@ class DataSheet(Sheet):
         table, (column, *others) = self.table, self.table.columns
         if others or not (texts := self.samples[column]):
             return
-        if skipped := int(np.ptp(table.rows)) + 1 - len(table.rows):
+        skipped = int(np.ptp(table.rows)) + 1 - len(table.rows)
+        if skipped and not self.submission.skipped_rows:
             self.notes.append(f"Empty rows among the numbers were passed over: {skipped:,}.")
         if table.header_row:
             if table.separator and re.match(r"\W*\d", column.header):
@@ -334,7 +342,9 @@ class DataSheet(Sheet):
             )
             raise table.file.refusal(detail, int(table.rows[0]))
         elif texts[0] == "0" and all("." in text for text in texts[1:]):  # as pandas heads a series
-            self.cautions.append("The first row, 0, counts as an observation; delete it if it is a header.")
+            self.cautions.append(
+                "The first row, 0, counts as an observation; if it is a header, leave it out with --skip-row."
+            )
 
     def _content(self, column: Column) -> Content:
         if not (texts := self.samples[column]):

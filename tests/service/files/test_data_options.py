@@ -13,6 +13,9 @@ SECTORS = {"sectors": {"A": "Oil", "B": "IT"}}
     ("analysis", "content", "options", "expected"),
     [
         ("measure", "x,loss|1,8|-2,9", {"mapped": {"pnl": "x"}}, {"pnl": [1, -2]}),
+        ("measure", "ret,y|1,8|-2,9", {"mapped": {"return": "ret (%)"}}, {"pnl": [0.01, -0.02]}),
+        ("measure", "loss,pdf|0,0.9|10,0.1|Total,1", {"skipped_rows": ["4"]},
+         {"losses": [0, 10], "probabilities": [0.9, 0.1]}),
         ("measure", "weight,y|1,8|3,9", {"mapped": {"losses": "weight"}}, {"losses": [1, 3]}),
         ("measure", "k,P,Q|70,1,8|2,-3,9", {"mapped": {"scenario": "k"}, "columns": ["P", "Q"],
          "values": "pnl"}, {"pnl": [[1, 8], [-3, 9]], "positions": [{"id": "P"}, {"id": "Q"}]}),
