@@ -35,8 +35,7 @@ def _from_data(
 
 # Forty quantiles of a generalised Pareto law, in a scattered order.
 _LOSSES = [round(400 * (((17 * step % 41) / 41) ** -0.25 - 1), 1) for step in range(1, 41)]
-_OF_A_SAMPLE = ("values", "column")
-_OF_A_HISTORY = (*_OF_A_SAMPLE, "date_order")
+_OF_NUMBERS = ("values", "column", "date_order")
 
 FROM_DATA = [
     _from_data(
@@ -49,14 +48,14 @@ FROM_DATA = [
             "measures": [{"kind": "var", "level": 0.99}, {"kind": "es", "level": 0.99}],
         },
         "samples:read_measure",
-        _OF_A_SAMPLE,
+        _OF_NUMBERS,
     ),
     _from_data(
         "acceptability",
         "Find how much stress a P&L bears before its risk is positive.",
         {"pnl": [-30, -5, 10, 40], "probabilities": [0.05, 0.2, 0.5, 0.25]},
         "samples:read_acceptability",
-        _OF_A_SAMPLE,
+        _OF_NUMBERS,
         book_path=("base",),
     ),
     _from_data(
@@ -64,7 +63,7 @@ FROM_DATA = [
         "Fit a law to the largest losses, and look beyond the data.",
         {"losses": _LOSSES, "threshold": 0, "measures": [{"kind": "var", "level": 0.99}]},
         "samples:read_losses",
-        (*_OF_A_HISTORY, "by"),
+        (*_OF_NUMBERS, "by"),
     ),
     _from_data(
         "operational-risk",
@@ -75,7 +74,7 @@ FROM_DATA = [
             "measures": [{"kind": "var", "level": 0.999}],
         },
         "samples:read_losses",
-        (*_OF_A_HISTORY, "by"),
+        (*_OF_NUMBERS, "by"),
     ),
     _from_data(
         "correlation",
@@ -89,7 +88,7 @@ FROM_DATA = [
             "method": {"kind": "kendall"},
         },
         "series:read_correlation",
-        (*_OF_A_HISTORY, "sectors"),
+        (*_OF_NUMBERS, "sectors"),
         table="Dated prices, spreads or returns",
     ),
     _from_data(
@@ -132,7 +131,7 @@ FROM_DATA = [
         "Test VaR forecasts against the losses that followed.",
         {"losses": _LOSSES, "var": 400, "level": 0.95},
         "samples:read_backtest",
-        (*_OF_A_HISTORY, "var_sign"),
+        (*_OF_NUMBERS, "var_sign"),
         table="Losses or P&L with their VaR",
     ),
 ]

@@ -1,12 +1,15 @@
 """The fields that the option `map` can give to the columns of a table of data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
+from api_schemas.base import Name, Schema
 from api_schemas.explain import suggestion
 from service.intake.data.headers import Role
 from service.intake.submissions import Submission
 from service.intake.tables.headers import key_of
+from tailcast.errors import faults_within
+from tailcast.requests import validated
 
 Content = Literal["numbers", "dates", "text", "nothing"]
 
@@ -43,10 +46,23 @@ FIELDS = {
 _SINGULARS = {f"{name}s": name for name in FIELDS} | {"losses": "loss", "probabilities": "probability"}
 
 
-def mapped_headers(submission: Submission, choices: Sequence[str]) -> dict[str, str]:
-    """The header for each mapped field, under the field's own spelling. `choices` are the analysis's."""
+class _Description(Schema):
+    columns: dict[Name, Name] = {}
+
+
+def mapped_headers(submission: Submission, described: object, choices: Sequence[str]) -> dict[str, str]:
+    """The header for each mapped field: by the option map, or else as `described` in the settings' `tape`.
+
+    `choices` are the analysis's fields.
+    """
+    with faults_within("tape"):
+        kept = validated(_Description, {} if described is None else described).columns
+    return _by_field(submission, kept, choices) | _by_field(submission, submission.mapped, choices)
+
+
+def _by_field(submission: Submission, stated: Mapping[str, str], choices: Sequence[str]) -> dict[str, str]:
     headers: dict[str, str] = {}
-    for written, header in submission.mapped.items():
+    for written, header in stated.items():
         key = key_of(written.casefold().replace("&", "n"))
         if (name := _SINGULARS.get(key, key)) not in choices:
             hint = suggestion(written[:100], choices)

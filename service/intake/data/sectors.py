@@ -25,7 +25,7 @@ def sectors_in_column(sheet: DataSheet, names: Labels, column: Column) -> dict[s
 def sectors_in_file(history: DataSheet, file: File, series: list[str]) -> dict[str, str]:
     """The file may list more names than there are series, in any order and case."""
     mapped = {"sector": history.sectors_header} if history.sectors_header else {}
-    sheet = DataSheet(Submission(file), history.limits, mapped)
+    sheet = DataSheet(Submission(file), history.limits, mapped, {})
     wanted, headed = set(map(folded, series)), sheet.with_role("sector")
     others = {each: Labels.of(each.shown) for each in sheet.table.columns if each not in headed}
     shared = {each: len(wanted & set(map(folded, labels.names))) for each, labels in others.items()}

@@ -55,7 +55,9 @@ def reader(*fields: str) -> Callable[[_Read], Callable[[Submission, Limits], Rea
             if submission.file.data and is_document(submission.file):
                 submission.refuse_options(_OF_A_TABLE, "goes with a table, and this is a request")
                 return read_request(submission, limits)
-            sheet = DataSheet(submission, limits, mapped_headers(submission, fields))
+            settings = with_settings({}, submission, limits, ())
+            mapped = mapped_headers(submission, settings.pop("tape", None), fields)
+            sheet = DataSheet(submission, limits, mapped, settings)
             return sheet.finish(read(sheet))
 
         return read_submission
@@ -64,9 +66,11 @@ def reader(*fields: str) -> Callable[[_Read], Callable[[Submission, Limits], Rea
 
 
 class DataSheet(Sheet):
-    def __init__(self, submission: Submission, limits: Limits, mapped: Mapping[str, str]) -> None:
+    def __init__(
+        self, submission: Submission, limits: Limits, mapped: Mapping[str, str], settings: dict[str, Any]
+    ) -> None:
         self.submission, self.limits = submission, limits
-        self.settings = with_settings({}, submission, limits, ())
+        self.settings = settings
         # A column's letter would pass for a header wherever it is a rating.
         names = [name for name in (*mapped.values(), *submission.columns) if not _LETTER.fullmatch(name)]
         is_known = also_known(headers.is_known, names)

@@ -89,10 +89,13 @@ export const TABLES = {
   },
   measure: {
     holds: "A row for each scenario, and a column of losses or P&L, or one for each position.",
-    fields: [values(...SIGNS, ["Prices: measure their returns", "prices"]), COLUMN],
+    fields: [values(...SIGNS, ["Prices: measure their returns", "prices"]), COLUMN, DATE_ORDER],
     measures: [],
   },
-  acceptability: { holds: "A row for each scenario, and a column of losses or P&L.", fields: [SIGN, COLUMN] },
+  acceptability: {
+    holds: "A row for each scenario, and a column of losses or P&L.",
+    fields: [SIGN, COLUMN, DATE_ORDER],
+  },
   tail: {
     holds: "A column of losses or P&L; perhaps dates, and a desk or loss type.",
     fields: [method(...FITS, ...BLOCKS), ...OF_LOSSES],
