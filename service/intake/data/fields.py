@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
+import pydantic
+
 from api_schemas.base import Name, Schema
 from api_schemas.explain import suggestion
 from service.intake.data.headers import Role
@@ -47,7 +49,7 @@ _SINGULARS = {f"{name}s": name for name in FIELDS} | {"losses": "loss", "probabi
 
 
 class _Description(Schema):
-    columns: dict[Name, Name] = {}
+    columns: dict[Name, Name] = pydantic.Field(default={})
 
 
 def mapped_headers(submission: Submission, described: object, choices: Sequence[str]) -> dict[str, str]:

@@ -285,6 +285,6 @@ def test_a_long_history_is_refused_before_it_is_spread_out_beyond_the_limit():
 
 
 def test_the_settings_may_keep_the_mapping_of_a_table_of_data():
-    table, settings = "a,b\n1,-2\n3,4\n", file_of("tape: {columns: {pnl: b}}")
+    table, settings = "a,b\n1,-2\n3,4\n", "tape: {columns: {pnl: b}}"
     assert read("measure", table, settings=settings).request == {"pnl": [-2, 4]}
     assert read("measure", table, settings=settings, mapped={"pnl": "a"}).request == {"pnl": [1, 3]}
