@@ -2,10 +2,16 @@
 
 import numpy as np
 
+from service.intake.tables.headers import Heading, money_of
 from service.intake.tapes import fields
 from service.intake.tapes.sheet import TapeSheet
 
 _MONEY = ("exposure", "face", "notional", "value", "values", "delta", "gamma", "deltas", "spot", "strike")
+
+
+def money_unit(sheet: TapeSheet, path: str) -> str:
+    """The currency and the multiple that the field's header states, if any."""
+    return money_of(Heading.of(sheet.in_own_columns.get(path, "")).unit)
 
 
 def add_up_exposure(sheet: TapeSheet) -> None:
@@ -18,6 +24,9 @@ def add_up_exposure(sheet: TapeSheet) -> None:
             f"the exposure is drawn + ccf x undrawn, and nothing gives {' or '.join(lacking)}; give that "
             f"with --map {lacking[-1]}=COLUMN or --set {lacking[-1]}=VALUE, or map exposure itself"
         )
+    if len({money_unit(sheet, name) for name in ("drawn", "undrawn")} - {""}) > 1:
+        first, second = (sheet.in_own_columns[name] for name in ("drawn", "undrawn"))
+        sheet.cautions.append(f"{first!r} and {second!r} differ in their units, but are added as they stand.")
     drawn, undrawn, ccf = (numbers.pop(name) for name in fields.PARTS_OF_EXPOSURE)
     is_stated = ~np.isnan(drawn) | ~np.isnan(undrawn)
     if (is_unstated := is_stated & ~is_given["drawn"]).any():

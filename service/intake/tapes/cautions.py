@@ -69,10 +69,9 @@ def _on_sizes(sheet: TapeSheet) -> Iterator[str]:
 
 
 def _on_tags(sheet: TapeSheet) -> Iterator[str]:
-    has_loadings = sheet.factors or any(path.startswith("loading") for path in sheet.numbers)
     for name, labels in sheet.tags.items():
         column = sheet.sources.get(f"tags.{name}")
-        if key_of(name) in _DEPENDENCE and not has_loadings:
+        if key_of(name) in _DEPENDENCE and not sheet.has_loadings:
             yield (
                 f"The column {name!r} is only a tag, so no obligor depends on a factor. "
                 f"To use it, give {mapping('asset_correlation', column)} or {mapping('loading', column)}."

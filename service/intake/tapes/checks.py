@@ -4,7 +4,6 @@ import numpy as np
 
 from api_schemas.faults import MAX_FAULTS, Fault
 from api_schemas.files import FileFault
-from service.intake.tables import Table
 from service.intake.tables.cells import Mask
 from service.intake.tables.headers import folded
 from service.intake.tables.matrices import in_file_order
@@ -36,9 +35,8 @@ def _check_required(sheet: TapeSheet) -> Mask:
     for name, kinds in needed.items():
         if name in sheet.is_given:
             is_incomplete |= sheet.kinds.where(kinds) & ~sheet.is_given[name]
-            sheet.require(
-                name, sheet.kinds.where(kinds), "give a value, or leave the row out with --skip-row"
-            )
+            remedy = f"give a value, or leave the row out with --skip-row {sheet.row_prefix}N"
+            sheet.require(name, sheet.kinds.where(kinds), remedy)
         elif not any(path.startswith(f"{name}.") for path in sheet.is_given):
             _header_fault(sheet, name, _describe_missing(sheet, name, kinds[0]))
     return is_incomplete
@@ -106,7 +104,7 @@ def _repeated_headers(sheet: TapeSheet) -> list[FileFault]:
     table, columns = sheet.table, [sheet.sources[path] for path in sheet.numbers if path in sheet.sources]
     faulty = np.flatnonzero(np.isin(table.rows, [fault.row or 0 for fault in sheet.faults]))
     return [
-        table.fault(index, None, f"this row repeats the header; {_skip(table, index)}")
+        table.fault(index, None, f"this row repeats the header; {_skip(sheet, index)}")
         for index in faulty.tolist()
         if columns and all(folded(each.cells.at(index)) == folded(each.header) for each in columns)
     ]
@@ -119,7 +117,7 @@ def _refuse(sheet: TapeSheet, is_incomplete: Mask) -> None:
     passed = set(table.rows[totals].tolist()) | {fault.row for fault in repeats}
     column = sheet.sources.get(sheet.size_path) or table.columns[0]
     faults = [fault for fault in dict.fromkeys(sheet.faults) if fault.row not in passed] + [
-        table.fault(index, column, f"this looks like a row of totals, not a position; {_skip(table, index)}")
+        table.fault(index, column, f"this looks like a row of totals, not a position; {_skip(sheet, index)}")
         for index in totals[:MAX_FAULTS].tolist()
     ]
     faults += repeats
@@ -142,5 +140,5 @@ def _located(sheet: TapeSheet, fault: FileFault, index: int, path: str | None) -
     return fault.model_copy(update={"pointer": pointer, "position_id": name})
 
 
-def _skip(table: Table, index: int) -> str:
-    return f"leave it out with --skip-row {table.rows[index]}"
+def _skip(sheet: TapeSheet, index: int) -> str:
+    return f"leave it out with --skip-row {sheet.row_prefix}{sheet.table.rows[index]}"

@@ -11,6 +11,7 @@ from api_schemas.base import Name, Number, Schema, Text
 from api_schemas.explain import suggestion
 from api_schemas.faults import Fault
 from service.intake.submissions import Submission, parse_ratio
+from service.intake.tables.headers import Heading
 from service.intake.tapes import fields
 from service.intake.tapes.fields import Field
 from tailcast.errors import InvalidRequest, faults_within
@@ -35,6 +36,8 @@ class Lookup(Schema):
             raise ValueError("give either table, the name of a file, or values, such as {EUR: 1, USD: 0.92}")
         if self.table is None and (self.sheet or self.columns):
             raise ValueError("sheet and columns go with table; leave them out")
+        if self.unit and not Heading("", self.unit).states_scale:
+            raise ValueError(f"the unit {self.unit[:40]!r} is not known; give percent, bp or fraction")
         return self
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from service.intake.tables import Column
-from service.intake.tables.labels import Labels
+from service.intake.tables.labels import Labels, matches
+from service.intake.tables.notation import ERROR_VALUE
 from service.intake.tapes import fields, guesses
 from service.intake.tapes.sheet import TapeSheet
 from service.intake.tapes.sources import Source
@@ -16,9 +17,12 @@ def take_likely_obligor(sheet: TapeSheet, spare: list[Column], has_company: bool
     `has_company` says that other positions will join these, so that a value may yet repeat.
     """
     for column in guesses.like_obligors(spare)[:1]:
-        obligors = Labels.of(column.shown)
-        filled = int(column.cells.is_filled.sum())
-        if not (filled > len(obligors.names) or (has_company and filled)):
+        # A guess must not get a tape refused, so a cell such as #N/A counts as empty.
+        is_named = column.cells.is_filled & ~matches(column, ERROR_VALUE)
+        labels = Labels.of(column.shown)
+        obligors = Labels(labels.names, np.where(is_named, labels.codes, -1))
+        filled, distinct = int(is_named.sum()), np.unique(obligors.codes[is_named]).size
+        if not (filled > distinct or (has_company and filled)):
             return
         stated = [values for path, values in sheet.numbers.items() if "loading" in path]
         factors = [labels for labels, _ in sheet.factors.values()]
@@ -33,11 +37,11 @@ def take_likely_obligor(sheet: TapeSheet, spare: list[Column], has_company: bool
             )
             return
         source = Source(fields.FIELDS["obligor"], column, stays_tag=True)
-        sheet.read_texts([(source, np.ones(sheet.count, bool))])
-        if filled > len(obligors.names):
+        sheet.read_texts([(source, is_named)])
+        if filled > distinct:
             sheet.cautions.append(
                 f"The column {column.label!r} is taken as the obligor, so {filled:,} positions are on "
-                f"{len(obligors.names):,} obligors. Confirm it with {flag}, or undo it with --map obligor=."
+                f"{distinct:,} obligors. Confirm it with {flag}, or undo it with --map obligor=."
             )
 
 

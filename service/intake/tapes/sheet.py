@@ -28,8 +28,9 @@ _CONVERSIONS = {"recovery": "1 less the recovery", "asset_correlation": "the roo
 class TapeSheet(Sheet):
     """`numbers` and `texts` are by path, such as `pd` or `loadings.banks`, and empty where unused."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, row_prefix: str = "") -> None:
         super().__init__(table)
+        self.row_prefix = row_prefix  # stands before a row's number in the option skip_row
         self.count = len(table.rows)
         self.numbers: dict[str, Floats] = {}
         self.texts: dict[str, Labels] = {}
@@ -68,6 +69,10 @@ class TapeSheet(Sheet):
     def sectors(self) -> Labels | None:
         sectors = self.texts.get("sector")
         return sectors if sectors and (sectors.codes >= 0).any() else None
+
+    @property
+    def has_loadings(self) -> bool:
+        return bool(self.factors) or any(path.startswith("loading") for path in self.numbers)
 
     @property
     def naming(self) -> list[Column]:

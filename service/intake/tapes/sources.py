@@ -75,7 +75,9 @@ def _stated(sheet: Sheet, statement: Statement, tables: LookupTables) -> Iterato
         yield Source(field, column, restated, stays_tag=own is None or own.path != field.path)
     elif statement.lookup or statement.constant:
         keys = sheet.find(statement.origin, statement.lookup.column) if statement.lookup else None
-        yield Source(field, keys, entries=tables.entries(statement, keys), stays_tag=True)
+        entries = tables.entries(statement, keys)
+        sheet.cautions += entries.cautions
+        yield Source(field, keys, entries=entries, stays_tag=True)
 
 
 def _is_part(own: Field, stated: Field) -> bool:
@@ -110,6 +112,8 @@ def for_new_positions(sheet: Sheet, description: Description, learnt: dict[str, 
         ):
             statements.append(Statement(field, "the base", header=header))
     has_loadings = any(field.name == "loadings" for field in own)
-    if has_loadings and not all(map(sheet.has, description.factors)):
+    has_factors = list(map(sheet.has, description.factors))
+    has_sectors = any(field.name == "sector" for field in own)
+    if (has_loadings and not all(has_factors)) or (has_sectors and not any(has_factors)):
         return Description(statements)
     return Description(statements, description.factors)

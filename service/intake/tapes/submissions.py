@@ -28,6 +28,7 @@ from service.intake.tapes.factor_model import (
 from service.intake.tapes.guesses import FactorClues
 from service.intake.tapes.loadings import FactorWeights
 from service.intake.tapes.lookups import LookupTables
+from service.intake.tapes.new_positions import mismatches
 from service.intake.tapes.obligors import take_likely_obligor
 from service.intake.tapes.positions import positions_of
 from service.intake.tapes.sheet import TapeSheet
@@ -35,6 +36,7 @@ from service.intake.tapes.sources import for_new_positions, sources_of
 from tailcast.limits import Limits
 
 _ON_FACTORS = ("loadings", "recovery_loadings", "deltas")
+_NEW_ROW = "new:"
 
 
 def read_submission(submission: Submission, limits: Limits) -> Reading:
@@ -75,6 +77,7 @@ class Book:
         """`changes` are fields of the request, laid over the settings and under the options."""
         self._submission, self._limits, self._cautions = submission, limits, list[str]()
         is_tape = isinstance(source, File)
+        self._has_two_tapes = is_tape and new is not None
         settings = as_settings(submission.settings, limits, self._cautions) if submission.settings else {}
         self._description = describe(settings.pop("tape", None), submission)
         self._tables = LookupTables(submission, self._description, limits)
@@ -128,19 +131,26 @@ class Book:
             (lambda fault: _at_row(sheets, fault)) if sheets else None,
         )
 
-    def _open(self, file: File, is_main: bool) -> TapeSheet:
+    def _open(self, file: File, prefix: str) -> TapeSheet:
         table = read_table(file, self._limits, also_known(fields.is_known, self._description.headers))
-        table = without_rows(table, self._submission.skipped_rows if is_main else ())
+        table = without_rows(table, self._skipped_rows(prefix))
         self._limits.check("max_positions", len(table.rows), "positions", "positions")
-        return TapeSheet(table)
+        return TapeSheet(table, prefix)
+
+    def _skipped_rows(self, prefix: str) -> list[str]:
+        """Beside a base that is a tape, `new:7` is a row of the new positions and `7` is one of the base."""
+        texts = [each.strip() for listing in self._submission.skipped_rows for each in listing.split(",")]
+        if not self._has_two_tapes:
+            return texts
+        return [each.removeprefix(prefix) for each in texts if each.startswith(_NEW_ROW) == bool(prefix)]
 
     def _read(self, file: File, declared: list[str], has_company: bool) -> _Tape:
-        sheet = self._open(file, is_main=True)
+        sheet = self._open(file, "")
         self._fill(sheet, self._description, self._builder.clues, has_company)
         return _Tape(sheet, FactorWeights.of(sheet, declared))
 
     def _read_new(self, file: File, factors: list[str]) -> _Tape:
-        sheet = self._open(file, is_main=self._tape is None)
+        sheet = self._open(file, _NEW_ROW if self._tape else "")
         learnt = self._tape.sheet.in_own_columns if self._tape else {}
         learnt = {path: header for path, header in learnt.items() if path in ("obligor", "sector")}
         description = for_new_positions(sheet, self._description, learnt) if self._tape else self._description
@@ -150,6 +160,7 @@ class Book:
                 f"the base has {len(factors)} factors, and nothing says which these loadings are on; "
                 "give the new positions a column of sectors"
             )
+        sheet.cautions += mismatches(self._tape.sheet, sheet) if self._tape else []
         return _Tape(sheet, FactorWeights.of(sheet, factors))
 
     def _fill(

@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 import tailcast
+from service.intake.submissions import NO_REQUEST, Submission
+from service.intake.tapes.decisions import read_trade
+from service.intake.tapes.submissions import read_submission
 from tests.service.files.tapes import faults, file_of, positions, read, refused, workbook
 
 EXTRACT = "Ref,Grade,Owed,Ccy\nA,1,100,EUR\nB,2,200,usd\nC,1,400,EUR\n"
@@ -264,3 +267,94 @@ def test_tapes_that_ran_before_units_in_titles_and_withdrawals_were_read_still_r
     reading = read(tape, transitions=",A,NR,D\nA,.9,.09,.01\n")
     assert column(reading.request["positions"], "values") == [{"A": 100, "D": 0}]
     assert "'NR' are not used" in reading.cautions[0]
+
+
+def test_grades_that_no_row_uses_show_that_a_scale_is_in_percent():
+    options = {"lookups": [file_of("Grade,PD\n1,0.03\n2,0.1\n3,1.2\n4,20\n")], **PLAIN}
+    refused(EXTRACT, 4, "PD", "tape.lookups.pd.unit: percent", settings=BY_GRADE, **options)
+    settings = BY_GRADE.replace("csv", "csv, unit: percent")
+    assert column(positions(EXTRACT, settings=settings, **options), "pd") == [0.0003, 0.001, 0.0003]
+    assert "is not known" in faults(EXTRACT, settings=settings.replace("cent", "cnt"), **options)[0].detail
+
+
+def test_a_lookup_does_not_guess_between_keys():
+    def options(table):
+        return {"settings": BY_GRADE, "lookups": [file_of(table)], **PLAIN}
+
+    numbered = "No,{},PD\n1,2,0.02\n2,1,0.001\n".format
+    assert column(positions(EXTRACT, **options(numbered("Grade"))), "pd") == [0.001, 0.02, 0.001]
+    refused(EXTRACT, 1, None, "columns: [Grade, PD]", **options(numbered("Class")))
+    refused(EXTRACT, 2, "Grade", "'1' is not in", **options("Grade,PD\n01,0.001\n1.0,0.05\n2,0.02\n"))
+    assert "header says lgd" in read(EXTRACT, **options("Grade,LGD\n1,0.1\n2,0.15\n")).cautions[0]
+
+
+def test_the_tapes_decimal_mark_does_not_silently_make_a_rate_thousands():
+    def reading(rates):
+        submission = Submission(
+            file_of("exposure;pd;lgd;Ccy\n1.000;0,1;0,4;USD\n", decimal="comma"),
+            settings=file_of("tape: {lookups: {fx: {column: Ccy, table: fx.csv}}}"),
+            lookups=[file_of(rates)],
+            decimal="comma",
+        )
+        return read_submission(submission, tailcast.Limits())
+
+    assert column(reading("Ccy,Rate\nEUR,1.000\nUSD,1.085\n").request["positions"], "exposure") == [1085]
+    assert "1.085 is read as thousands" in reading("Ccy;Rate\nEUR;1\nUSD;1.085\n").cautions[0]
+
+
+def test_parts_of_an_exposure_in_different_units_are_warned_of():
+    settings = "tape: {exposure: {drawn: Drawn, undrawn: Undrawn, ccf: 1}}"
+    (caution,) = read("Drawn (EUR m),Undrawn (EUR k),pd,lgd\n1,500,.1,.4\n", settings=settings).cautions
+    assert "differ in their units" in caution
+
+
+BASE = "id,obligor,EAD (EUR m),PD (%),lgd,loading,Country\nA,Acme,5,1,.4,.3,DE\nB,017,7,2,.4,.3,DE\n"
+
+
+def trade(new, **options):
+    return read_trade(
+        Submission(NO_REQUEST, base=file_of(BASE), add=file_of(new), **options), tailcast.Limits()
+    )
+
+
+@pytest.mark.parametrize(
+    ("new", "words"),
+    [
+        ("obligor,EAD (EUR k),pd,lgd,loading\nZ,1,.01,.4,.3\n", "another unit"),
+        ("obligor,EAD,PD,lgd,loading\nZ,1,.5,.4,.3\n", "head it 'PD (%)'"),
+        ("obligor,EAD,pd,lgd\nZ,1,.01,.4\n", "no loadings"),
+        ("EAD,pd,lgd,loading\n1,.01,.4,.3\n", "no obligors"),
+        ("obligor,EAD,pd,lgd,loading\nACME,1,.01,.4,.3\n", "the base's 'Acme'"),
+        ("obligor,EAD,pd,lgd,loading\n17,1,.01,.4,.3\n", "the base's '017'"),
+    ],
+)
+def test_new_positions_that_do_not_fit_their_base_are_warned_of(new, words):
+    (caution,) = trade(new).cautions
+    assert words in caution
+
+
+def test_a_new_loan_to_a_known_obligor_needs_no_loading():
+    assert trade("obligor,EAD,pd,lgd\nAcme,1,.01,.4\n").cautions == []
+
+
+def test_new_positions_may_have_a_sector_in_place_of_the_bases_factors():
+    new = "obligor,EAD,pd,lgd,loading,sector\nZ,1,.01,.4,.5,DE\n"
+    request = trade(new, settings=file_of("tape: {factors: {Country: 1}}")).request
+    assert column(request["add"], "loadings") == [{"DE": 0.5}]
+
+
+def test_the_remedy_for_a_total_among_new_positions_leaves_the_base_whole():
+    new = "id,EAD,pd,lgd\nM,1,.01,.4\nN,2,.01,.4\nTotal,3,,\n"
+    with pytest.raises(tailcast.InvalidRequest, match="--skip-row new:4"):
+        trade(new)
+    request = trade(new, skipped_rows=["new:4"]).request
+    assert (column(request["base"]["positions"], "id"), column(request["add"], "id")) == (
+        ["A", "B"],
+        ["M", "N"],
+    )
+    assert column(trade(new, skipped_rows=["2, new:4"]).request["base"]["positions"], "id") == ["B"]
+
+
+def test_an_error_in_a_guessed_obligor_does_not_get_the_tape_refused():
+    tape = "customer,exposure,pd,lgd\n" + "".join(f"{name},1,.1,.4\n" for name in ("#N/A", "#N/A", "x", "x"))
+    assert column(positions(tape), "obligor") == [None, None, "x", "x"]
