@@ -8,7 +8,7 @@ from typing import Any
 
 from gpu.signatures import Packed, Signatures
 from gpu.source import BLOCK, OPTIONS, cuda_source
-from tailcast.errors import BackendUnavailable
+from tailcast.errors import BackendUnavailable, DeviceLost
 
 _MAX_GRID_ROWS = 65535
 
@@ -24,6 +24,7 @@ class Device:
         self._process = os.getpid()
         self._lock = threading.RLock()
         self._depth = 0  # of sessions within sessions
+        self._failure: str | None = None  # why the device is lost
         self._device = cupy.cuda.Device(0)
         self._signatures = Signatures(cuda_source(), cupy)
         with self.session():
@@ -43,15 +44,33 @@ class Device:
             raise BackendUnavailable(
                 "CUDA does not survive a fork; start worker processes with 'spawn', and a backend in each"
             )
-        with self._lock, self._device:
+        with self._lock:
+            if self._failure:
+                raise DeviceLost(self._failure)
             self._depth += 1
             try:
-                yield
+                with self._device:
+                    try:
+                        yield
+                    finally:
+                        if self._depth == 1:
+                            self.xp.fft.config.get_plan_cache().clear()
+            except DeviceLost:
+                raise
+            except Exception as error:  # CuPy's errors share no base
+                self._require_alive(error)
+                raise
             finally:
                 self._depth -= 1
-                if not self._depth:
-                    # CuPy keeps each thread's last 16 plans and their work areas, even when memory runs out.
-                    self.xp.fft.config.get_plan_cache().clear()
+
+    def _require_alive(self, cause: Exception) -> None:
+        """After an illegal address, an ECC error or the like, every CUDA call of the process fails."""
+        try:
+            with self._device:
+                self.synchronize()
+        except Exception as error:
+            self._failure = f"the GPU has failed ({error}); only a new process can use it again"
+            raise DeviceLost(self._failure) from cause
 
     def free_bytes(self) -> int:
         pool = self.xp.get_default_memory_pool()

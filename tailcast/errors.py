@@ -40,6 +40,10 @@ class BackendUnavailable(TailcastError, RuntimeError):
     """The backend that was demanded cannot run on this machine."""
 
 
+class DeviceLost(BackendUnavailable):
+    """The GPU has failed, through no fault of the request. Only a new process can use it again."""
+
+
 @contextmanager
 def faults_within(field: str) -> Iterator[None]:
     """For a document that stands in this field of another."""

@@ -19,6 +19,9 @@ from tailcast.simulation.sampler import Sampler
 from tailcast.simulation.streams import GROUP
 
 _SHARDS_PER_WORKER = 4  # so that a slow or a lost worker holds up little
+# The least work in a shard, in positions x scenarios. It should take far longer than storing its losses.
+_HOST_SHARD_CELLS = 2 * 10**9
+_DEVICE_SHARD_CELLS = 5 * 10**11
 
 
 class Subject(NamedTuple):
@@ -58,8 +61,11 @@ class Farm(Protocol):
 
 
 class SplittingBackend(BackendProxy):
-    def __init__(self, backend: Backend, farm: Farm, shard_cells: int) -> None:
+    def __init__(self, backend: Backend, farm: Farm, shard_cells: int | None) -> None:
+        """Without `shard_cells`, the size of a shard suits the backend."""
         super().__init__(backend)
+        if shard_cells is None:
+            shard_cells = _HOST_SHARD_CELLS if backend.arrays is HOST else _DEVICE_SHARD_CELLS
         self._farm, self._shard_cells = farm, shard_cells
         self._session, self._depth = ExitStack(), 0
 

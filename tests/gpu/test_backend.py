@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tailcast.errors import BackendUnavailable
+from tailcast.errors import BackendUnavailable, DeviceLost
 from tailcast.simulation.backend import ignore_progress
 from tests.gpu.agreement import assert_same_draws, assert_same_losses, assert_same_sums
 from tests.gpu.backends import stand_in_backend
@@ -137,3 +137,19 @@ def test_use_after_a_fork_is_refused(monkeypatch):
     monkeypatch.setattr(os, "getpid", lambda: child)
     with pytest.raises(BackendUnavailable, match="does not survive a fork"):
         backend.draw(SAMPLER, 0, 1)
+
+
+def test_a_device_that_dies_is_lost_to_this_call_and_to_all_later_ones():
+    backend = stand_in_backend(batch_scenarios=32)
+    with pytest.raises(DeviceLost, match=r"cudaErrorIllegalAddress.*a new process"):
+        backend.simulate(SAMPLER, BOOK, 0, 128, lambda fraction: backend.arrays.xp.memory.die())
+    with pytest.raises(DeviceLost, match="cudaErrorIllegalAddress"), backend.session():
+        pass
+
+
+def test_a_cuda_error_that_the_device_survives_is_only_that_calls():
+    backend = stand_in_backend()
+    error = backend.arrays.xp.cuda.runtime.CUDARuntimeError
+    with pytest.raises(error, match="cudaErrorInvalidValue"), backend.session():
+        raise error(1)
+    assert_same_losses(backend, SAMPLER, BOOK, 0, 50)

@@ -8,6 +8,8 @@ import numpy as np
 from tests.gpu.stand_in.rules import require
 from tests.gpu.toolchain import real_cupy
 
+_ILLEGAL_ADDRESS = 700  # cudaErrorIllegalAddress
+
 
 class Memory:
     """Serves as `cupy.cuda.Device` and as its memory pool.
@@ -18,6 +20,7 @@ class Memory:
     def __init__(self, size, taken=0, inexact=False):
         self.size, self.taken, self.inexact = size, taken, inexact
         self.limit = self.peak = self.refusals = 0
+        self._is_dead = False
         self._owners = {}
         self._used = 0
         self._thread = threading.local()
@@ -31,6 +34,12 @@ class Memory:
 
     def require_session(self):
         require(getattr(self._thread, "depth", 0), "the device is in use outside `with backend.session()`")
+        if self._is_dead:
+            raise real_cupy().cuda.runtime.CUDARuntimeError(_ILLEGAL_ADDRESS)
+
+    def die(self):
+        """From here on every call fails, as it does after a kernel's illegal address."""
+        self._is_dead = True
 
     def synchronize(self):
         self.require_session()
