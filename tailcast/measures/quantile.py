@@ -9,7 +9,7 @@ import numpy as np
 
 from tailcast.arrays import Array, Floats
 from tailcast.measures.estimate import Course, Estimate, Probe, Weighting, around
-from tailcast.measures.sample import Sample, Span, standard_error
+from tailcast.measures.sample import Sample, Span, count_true, standard_error
 
 _FAR = 4.0  # standard errors
 _COURSE = np.linspace(-1, 1, 41)
@@ -50,7 +50,7 @@ class Threshold:
         """Whether a tie nearby is wider than the error, so that the threshold sticks and jumps."""
         worst, mildest = self.atoms_within(_FAR)
         is_tie = self.sample.xp.diff(self.sample.starts[worst : mildest + 2]) > 1
-        return bool((is_tie & (self.sample.masses[worst : mildest + 1] > self.error)).any())
+        return count_true(is_tie & (self.sample.masses[worst : mildest + 1] > self.error)) > 0
 
     def error_of(self, value_at: Callable[[int], float]) -> float:
         """The standard error of a function of the atom. A jump that is only a few errors away counts."""

@@ -12,6 +12,7 @@ from tailcast.simulation.streams import REPLICATES
 
 # A cumulative probability this close to a level is on it: 95 weights of 0.01 do reach 95%.
 RANK_TOLERANCE = 1e-12
+_TINY = 1e-300
 
 
 class Span(NamedTuple):
@@ -30,6 +31,11 @@ class Replicates(NamedTuple):
 
     independent: int
     run: int = 1
+
+
+def count_true(mask: Array) -> int:
+    """CuPy ships sums of integers compiled, whereas `any` and sums of booleans take seconds at first use."""
+    return int(np.count_nonzero(mask) if isinstance(mask, np.ndarray) else mask.astype(np.int64).sum())
 
 
 def worst_first(losses: Array, xp: Any) -> Array:
@@ -70,7 +76,7 @@ class Sample:
             self.order = near_order[np.argsort(-losses[near_order], kind="stable")]
         else:
             self.order = worst_first(losses, xp)
-        if weights is not None and not bool((weights > 0).all()):
+        if weights is not None and not float(weights.min()) > 0:
             self.order = self.order[weights[self.order] > 0]
         ranked, count = losses[self.order], len(self.order)
 
@@ -135,10 +141,15 @@ class Sample:
         return self.per_probability(first_atom, weights / self.masses[first_atom : first_atom + len(weights)])
 
     def by_replicate(self, span: Span) -> Floats:
-        sums = self.xp.bincount(
-            self.replicates[span.ranks], weights=span.values, minlength=self.replicate_count
-        )
-        return self.arrays.to_host(sums)
+        xp, replicates = self.xp, self.replicates[span.ranks]
+        if xp is np:
+            return np.asarray(np.bincount(replicates, span.values, self.replicate_count))
+        # CuPy's `bincount` compiles for seconds at first use. Integers add up alike in any order, and a unit
+        # of 2^-62 of the whole loses no more digits than a sum of floats does.
+        whole = xp.maximum(xp.abs(span.values).sum(), _TINY)
+        sums = xp.zeros(self.replicate_count, dtype=np.int64)
+        xp.add.at(sums, replicates, xp.rint(span.values / whole * 2.0**62).astype(np.int64))
+        return self.arrays.to_host(sums * 2.0**-62 * whole)
 
     @cached_property
     def replicate_probabilities(self) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from api_schemas.results import Exceedance, ResultWarning, TrancheResult
 from api_schemas.risk import RiskRequest, Tranche
 from tailcast.arrays import Array
-from tailcast.measures.sample import Sample, standard_error
+from tailcast.measures.sample import Sample, count_true, standard_error
 
 
 def tranche_loss(sample: Sample, tranche: Tranche) -> TrancheResult:
@@ -22,7 +22,7 @@ def exceedance(sample: Sample, loss: float, rounding: float) -> Exceedance:
 
 def thin_thresholds(sample: Sample, request: RiskRequest, few: int) -> Iterator[ResultWarning]:
     for loss in sorted({*request.exceedance_at, *(tranche.attachment for tranche in request.tranches)}):
-        if (count := int(sample.starts[int((sample.losses > loss).sum())])) < few:
+        if (count := int(sample.starts[count_true(sample.losses > loss)])) < few:
             message = (
                 f"Only {count} scenarios lose more than {loss:g}, so tranches and probabilities from there "
                 "on, and their standard errors, may be too low. Raise method.scenarios, or ask for a measure "
