@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from api_schemas.base import AnalysisRequest
 from api_schemas.results import ResultWarning
 from tailcast.errors import faults_within
+from tailcast.interruption import interruptible
 from tailcast.requests import member, validated
 
 _Analysis = TypeVar("_Analysis", bound=Callable[..., BaseModel])
@@ -19,7 +20,8 @@ def repeats_input_warnings(analysis: _Analysis) -> _Analysis:
     """Starts the result's `warnings` with the `input_warnings` of the request's `base`, then with its own.
 
     The analysis is given the request without them, so they cannot affect its figures, its caches or the
-    runs that are nested in its result.
+    runs that are nested in its result. Every analysis enters through here, so this also makes it
+    `interruptible`.
     """
 
     @wraps(analysis)
@@ -34,7 +36,7 @@ def repeats_input_warnings(analysis: _Analysis) -> _Analysis:
             return result.model_copy(update={"warnings": [*first, *vars(result)["warnings"]]})
         return result
 
-    return cast(_Analysis, answer)
+    return cast(_Analysis, interruptible(answer))
 
 
 def as_result_warnings(messages: Iterable[str]) -> list[ResultWarning]:

@@ -3,6 +3,7 @@
 Code is named rather than imported, so that `tailcast --help` loads no numerical library.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pkgutil import resolve_name
@@ -63,8 +64,11 @@ class Analysis:
         result: BaseModel = resolve_name(self.function)(document, backend, progress=progress, limits=limits)
         return result
 
-    def check(self, document: object, limits: "Limits") -> None:
-        """Raises what `run` would raise before it first uses the backend or reports progress."""
+    def check(self, document: object, limits: "Limits", watch: Callable[[], None] = lambda: None) -> None:
+        """Raises what `run` would raise before it first uses the backend or reports progress.
+
+        Checkpoints call `watch`, which stops the check by raising.
+        """
         tripwire = _Tripwire()
-        with suppress(_Tripped):
+        with suppress(_Tripped), resolve_name("tailcast.interruption:watched")(watch):
             self.run(document, tripwire, tripwire, limits)

@@ -1,0 +1,83 @@
+"""Lets a caller stop long work, including work that has no `progress` at hand, such as validation.
+
+A loop that can run for more than a few tenths of a second calls `checkpoint()` in each round.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import wraps
+from time import monotonic
+from typing import Any, TypeVar, cast
+
+_Analysis = TypeVar("_Analysis", bound=Callable[..., Any])
+_INTERVAL_SECONDS = 0.1
+
+
+class _Interrupted(BaseException):
+    """Carries a check's error past the handlers on its way, which could take it for their own."""
+
+    def __init__(self, error: Exception) -> None:
+        self.error = error
+
+
+@dataclass(slots=True)
+class _Watch:
+    check: Callable[[], None]
+    due: float
+
+
+_watch: ContextVar[_Watch | None] = ContextVar("watch", default=None)
+
+
+def checkpoint() -> None:
+    """Stops the work if its caller wants that. It costs about 0.1 microseconds, and does nothing unwatched.
+
+    It may raise, so a cache must be filled only after the last checkpoint of the work that fills it. Only
+    the caller's own thread is watched.
+    """
+    watch = _watch.get()
+    if watch is None or monotonic() < watch.due:
+        return
+    watch.due = float("inf")  # The check may itself pass a checkpoint.
+    try:
+        watch.check()
+    except Exception as error:
+        raise _Interrupted(error) from None
+    finally:
+        watch.due = monotonic() + _INTERVAL_SECONDS
+
+
+@contextmanager
+def watched(check: Callable[[], None]) -> Iterator[None]:
+    """Makes checkpoints call `check`, at most ten times a second, and raises what it raises."""
+    token = _watch.set(_Watch(check, monotonic() + _INTERVAL_SECONDS))
+    try:
+        yield
+        return
+    except _Interrupted as interruption:
+        error = interruption.error
+    finally:
+        _watch.reset(token)
+    raise error
+
+
+def interruptible(analysis: _Analysis) -> _Analysis:
+    """Makes checkpoints repeat the latest report to `progress`, unless the call is watched already."""
+
+    @wraps(analysis)
+    def answer(*arguments: Any, progress: Callable[[float], None] | None = None, **options: Any) -> Any:
+        if progress is None or _watch.get() is not None:
+            return analysis(*arguments, progress=progress, **options)
+        latest = 0.0
+
+        def report(fraction: float) -> None:
+            nonlocal latest
+            latest = fraction
+            progress(fraction)
+
+        with watched(lambda: progress(latest)):
+            return analysis(*arguments, progress=report, **options)
+
+    return cast(_Analysis, answer)
