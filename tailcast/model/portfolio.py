@@ -21,6 +21,7 @@ from tailcast.model.dependence.elliptical import Elliptical
 from tailcast.model.dependence.supplied import Supplied
 from tailcast.model.factors import factor_names
 from tailcast.model.groups import Grouping, groupings_of
+from tailcast.model.horizon import horizon_warnings
 from tailcast.model.instruments.catalogue import compile_instruments
 from tailcast.model.instruments.recovery import Recoveries, recovery_obligors
 from tailcast.model.money import Money
@@ -99,6 +100,7 @@ def compile_portfolio(request: RiskRequest, limits: Limits, reach: float = SCORE
     # Formulas pass through infinities on purpose. Whatever is not finite in the end is refused.
     with np.errstate(all="ignore"):
         compile_instruments(batches, transfers, recoveries)
+        warnings += horizon_warnings(batches, transfers)
         return _assemble(transfers, recoveries, groupings)
 
 

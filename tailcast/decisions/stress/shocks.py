@@ -85,7 +85,7 @@ def shocked_positions(
         f"In {name!r}, credit positions whose PD or LGD follows from their ratings or their firm's assets "
         f"keep it: {len(missed):,}, first {missed[0] if missed else ''!r}. Stress the factors to reach them."
     )
-    return shocked, [ResultWarning(code="not_stressed", message=message)] * bool(missed)
+    return shocked, [ResultWarning(code="not_stressed", message=message)] if missed else []
 
 
 def _shocked(position: Any, of_pd: float, of_lgd: float, horizon_years: float) -> BasePosition:
@@ -110,6 +110,6 @@ def _shocked(position: Any, of_pd: float, of_lgd: float, horizon_years: float) -
                 "annual_hazard_rate": min(implied, max(hazard, _LARGEST_HAZARD)),
             }
     if pd is not None:
-        update["pd"] = min(pd * of_pd, 1.0)
+        update["pd"] = 1.0 if pd == 1 else min(pd * of_pd, 1.0)  # a PD of 1 is a default that has happened
     shocked: BasePosition = position.model_copy(update=update)
     return shocked

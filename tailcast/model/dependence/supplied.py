@@ -1,5 +1,7 @@
 """The user's own factor scenarios. Only the obligors' residuals are drawn, and they are normal."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -14,6 +16,7 @@ from tailcast.simulation.book import Variables
 from tailcast.simulation.sampler import SuppliedScenarios
 
 _CHUNK_CELLS = 2**22
+_FEWEST_LEVELS, _MANY_SCENARIOS = 3, 10
 _STANDARD_SIZES = (0.25, 5.0)  # the root mean squares that pass for a standardised factor's
 
 
@@ -36,6 +39,7 @@ class Supplied(Elliptical):
         super().__init__(model, factors, obligors, seed, warnings)
         plain = sampler_of(seed, len(factors), np.zeros((len(factors), 0)), [None] * len(factors))
         self.sampler = plain._replace(supplied=self.scenarios)
+        warnings += _like_levels(self.scenarios.factors, factors)
 
     def normal_variables(self, obligors: Obligors, keys: Words) -> Variables:
         if self._lacks_correlation:
@@ -69,9 +73,22 @@ class Supplied(Elliptical):
             high[rows] += values.max(axis=1)
         return low, np.maximum(high, low + np.maximum(1e-9 * np.abs(low), 1e-100))
 
+    @cached_property
+    def _factor_sizes(self) -> Floats:
+        """The root mean square of each factor."""
+        return np.array([np.sqrt(values**2 @ self.probabilities) for values in self.scenarios.factors])
+
+    def sizes_of(self, variables: Variables) -> Floats:
+        """An upper bound on the root mean square of each variable."""
+        loadings = variables.loadings
+        parts = np.abs(loadings.values) * self._factor_sizes[loadings.columns]
+        return np.hypot(
+            np.bincount(loadings.row_of_entries(), parts, len(variables.keys)), variables.residuals
+        )
+
     def warn_unless_standard(self, read_as_scores: SparseRows, warnings: list[ResultWarning]) -> None:
         used = np.unique(read_as_scores.columns)
-        sizes = np.sqrt((self.scenarios.factors[used] ** 2 * self.probabilities).sum(axis=1))
+        sizes = self._factor_sizes[used]
         odd = np.flatnonzero((sizes < _STANDARD_SIZES[0]) | (sizes > _STANDARD_SIZES[1]))
         if odd.size:
             message = (
@@ -80,6 +97,22 @@ class Supplied(Elliptical):
                 "those with a residual, and those whose marginal is not normal. Standardise its scenarios."
             )
             warnings.append(ResultWarning(code="factor_not_standard", message=message))
+
+
+def _like_levels(values: Floats, factors: list[str]) -> list[ResultWarning]:
+    """Moves go both ways. A few that are all positive look like levels only if they are also close."""
+    count = values.shape[1]
+    is_level = (values.min(axis=1) > 0) & (count >= _FEWEST_LEVELS)
+    if count < _MANY_SCENARIOS:
+        is_level &= values.max(axis=1) < 1.5 * values.min(axis=1)
+    if not (odd := np.flatnonzero(is_level)).size:
+        return []
+    message = (
+        f"Supplied factors that are above 0 in every scenario look like levels, such as prices: "
+        f"{len(odd):,}, first {factors[odd[0]]!r}, from {values[odd[0]].min():.4g} to "
+        f"{values[odd[0]].max():.4g}. They are read as moves from today; give their changes or returns."
+    )
+    return [ResultWarning(code="factor_like_levels", message=message)]
 
 
 def _scenarios(stated: FactorScenarios, factors: list[str]) -> SuppliedScenarios:
