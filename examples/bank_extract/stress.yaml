@@ -1,3 +1,3 @@
 scenarios:
   - {name: Property slump, factors: {Real Estate: -3}}
-  - {name: SME PDs double, credit: [{where: {segment: SME}, pd_multiplier: 2}]}
+  - {name: SME PDs double, credit: [{where: {Segment: SME}, pd_multiplier: 2}]}

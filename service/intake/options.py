@@ -88,7 +88,10 @@ class Options:
         "var_sign", ("positive", "negative"), "How the column writes VaR. Positive unless stated."
     )
     skipped_rows: Sequence[str] = _option(
-        "skip_row", "texts", "N", "A row to leave out, such as one of totals; or several, as in 7-9."
+        "skip_row",
+        "texts",
+        "N",
+        "A row to leave out, such as one of totals; or 7-9; or new:4, of new positions.",
     )
     sheet: str | None = _option("sheet", "text", "NAME", "Of a workbook with several tables.")
     matrix_sheet: str | None = _option("matrix_sheet", "text", "NAME", "Of a workbook with several matrices.")

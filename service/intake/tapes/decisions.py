@@ -48,9 +48,25 @@ def read_decision(submission: Submission, limits: Limits) -> Reading:
         stated if submission.base else {},
     )
     request = request | {"base": book.request}
+    _name_groupings(request, book)
     if submission.add:
         request["add"] = [*book.added, *request.get("add", [])]
     return book.reading(request, "#/base/positions", "#/add")
+
+
+def _name_groupings(request: dict[str, Any], book: Book) -> None:
+    """A decision chooses positions by a tape's headers, in any case, as `allocate_by` does."""
+    if isinstance(request.get("by"), str):
+        request["by"] = book.grouping(request["by"])
+    shocks = [shock for scenario in _objects(request, "scenarios") for shock in _objects(scenario, "credit")]
+    for chooser in (*shocks, *_objects(request, "limits")):
+        if isinstance(where := chooser.get("where"), dict):
+            chooser["where"] = {book.grouping(str(name)): value for name, value in where.items()}
+
+
+def _objects(holder: dict[str, Any], field: str) -> list[dict[str, Any]]:
+    listed = holder.get(field)
+    return [each for each in listed if isinstance(each, dict)] if isinstance(listed, list) else []
 
 
 def _source(base: File | None, stated: dict[str, Any], limits: Limits) -> File | dict[str, Any]:

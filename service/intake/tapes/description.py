@@ -48,8 +48,8 @@ class _Exposure(Schema):
 
 
 class _Tape(Schema):
-    columns: dict[Name, Text | None] = Bounds(default={}, max_length=_MOST_FIELDS)
-    constants: dict[Name, Name] = Bounds(default={}, max_length=_MOST_FIELDS)
+    columns: dict[Name, Text | None] = Bounds(default={})
+    constants: dict[Name, Name] = Bounds(default={})
     exposure: _Exposure | None = None
     factors: dict[Name, Annotated[Number, Bounds(ge=-1e6, le=1e6)]] = Bounds(default={}, max_length=20)
     lookups: dict[Name, Lookup] = Bounds(default={}, max_length=100)
@@ -80,6 +80,11 @@ class Description:
 
 def describe(settings: Any, submission: Submission) -> Description:
     """An option replaces what the settings say of the same field."""
+    for name, entries in settings.items() if isinstance(settings, dict) else ():
+        if isinstance(entries, dict) and len(entries) > _MOST_FIELDS:  # before each is checked, which is slow
+            raise InvalidRequest(
+                [Fault.at("tape", str(name), detail=f"give at most {_MOST_FIELDS:,} entries")]
+            )
     with faults_within("tape"):
         tape = validated(_Tape, {} if settings is None else settings)
     kept = _without_repeats(list(_in_settings(tape)))

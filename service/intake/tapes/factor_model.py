@@ -34,7 +34,10 @@ def as_settings(file: File, limits: Limits, cautions: list[str]) -> dict[str, An
             if isinstance(each, dict) and each.get("code") == "check_file"
         ]
         return {"model": settings["model"]}
-    return {"model": settings} if settings and settings.keys() <= Model.model_fields.keys() else settings
+    model = {name: value for name, value in settings.items() if name != "tape"}
+    if model and model.keys() <= Model.model_fields.keys():
+        return {"model": model, "tape": settings.get("tape")}
+    return settings
 
 
 def refuse_bare_model(request: dict[str, Any]) -> None:

@@ -29,7 +29,7 @@ _OBLIGOR = (
     "|controparte|debitore|klant|debiteur|klienta?|kund"
 )
 _NUMBER = "id|n|no|nr|num|number|nummer|numero|numéro|code|cd|key|ref|identifier|lei"
-_OBLIGOR_HEADERS = (  # in order of preference, since two names may be spelt alike
+_OBLIGOR_HEADERS = (
     rf"({_OBLIGOR})({_NUMBER})|({_NUMBER})(de|du|del)?({_OBLIGOR})",
     rf"({_OBLIGOR})(name|nm|naam)?|(name|nom|nombre|nome|nazwa)(of|de|du|del)?({_OBLIGOR})",
 )
@@ -117,8 +117,9 @@ def like_sectors(columns: Sequence[Column]) -> list[Column]:
 
 
 def like_obligors(columns: Sequence[Column]) -> list[Column]:
-    """The likeliest comes first."""
-    return [each for pattern in _OBLIGOR_HEADERS for each in columns if re.fullmatch(pattern, _key(each))]
+    """Those with numbers, or else those with names: two borrowers may have one name."""
+    kinds = ([each for each in columns if re.fullmatch(pattern, _key(each))] for pattern in _OBLIGOR_HEADERS)
+    return next(filter(None, kinds), [])
 
 
 def is_one_year(column: Column) -> bool:

@@ -35,6 +35,7 @@ from service.intake.tapes.sheet import TapeSheet
 from service.intake.tapes.sources import for_new_positions, sources_of
 from tailcast.limits import Limits
 
+_MOST_GROUPINGS = 100  # the request's own check refuses more
 _ON_FACTORS = ("loadings", "recovery_loadings", "deltas")
 _NEW_ROW = "new:"
 
@@ -102,12 +103,20 @@ class Book:
 
         if self._tape:
             request["positions"] = self._tape.positions(builder, factors, "#")
-            _name_groupings(request, self._tape.sheet)
+            has_sectors = "sector" in self._tape.sheet.tags
+            request.setdefault("allocate_by", ["sector", "position"] if has_sectors else ["position"])
+            for field in ("allocate_by", "standalone_by"):
+                if 0 < len(names := names_in(request.get(field))) <= _MOST_GROUPINGS:
+                    request[field] = list(map(self.grouping, names))
             self._check_horizon(self._tape.sheet)
         self.added = self._new.positions(builder, factors, "new #") if self._new else []
         if isinstance(positions := request.get("positions"), list):
             builder.caution_on_idle_transitions([*positions, *self.added] if self.added else positions)
         request |= {"model": builder.model} if builder.model else {}
+
+    def grouping(self, name: str) -> str:
+        """The name that a request must use for the tape's column of this header."""
+        return _grouping(self._tape.sheet, name) if self._tape else name
 
     def reading(self, request: object, base_pointer: str, new_pointer: str) -> Reading:
         """Of a `request` that holds the base's positions and the new ones at these pointers."""
@@ -183,9 +192,8 @@ class Book:
             )
 
 
-def _name_groupings(request: dict[str, Any], sheet: TapeSheet) -> None:
+def _grouping(sheet: TapeSheet, name: str) -> str:
     """A grouping may be named by its column's header, in any case."""
-    request.setdefault("allocate_by", ["sector", "position"] if "sector" in sheet.tags else ["position"])
     by_header: dict[str, str] = {}
     for path, grouping in (("id", "position"), ("obligor", "obligor")):
         by_header |= {folded(sheet.sources[path].header): grouping} if path in sheet.sources else {}
@@ -195,12 +203,8 @@ def _name_groupings(request: dict[str, Any], sheet: TapeSheet) -> None:
         if f"tags.{tag}" in sheet.sources
     }
     by_header |= {"position": "position", "obligor": "obligor"}
-    for field in ("allocate_by", "standalone_by"):
-        if names := names_in(request.get(field)):
-            request[field] = [
-                name if name in sheet.tags else by_header.get(folded(name), name)
-                for name in respelt(names, list(sheet.tags))
-            ]
+    (name,) = respelt([name], list(sheet.tags))
+    return name if name in sheet.tags else by_header.get(folded(name), name)
 
 
 def _at_row(sheets: dict[str, TapeSheet], fault: Fault) -> Fault:

@@ -358,3 +358,10 @@ def test_the_remedy_for_a_total_among_new_positions_leaves_the_base_whole():
 def test_an_error_in_a_guessed_obligor_does_not_get_the_tape_refused():
     tape = "customer,exposure,pd,lgd\n" + "".join(f"{name},1,.1,.4\n" for name in ("#N/A", "#N/A", "x", "x"))
     assert column(positions(tape), "obligor") == [None, None, "x", "x"]
+
+
+def test_a_flag_or_the_lenders_name_is_no_obligor_but_a_second_candidate_may_be():
+    tape = "exposure,pd,lgd,{}\n1,.1,.4,{}\n1,.1,.4,{}\n".format
+    for header, value in (("Company", "Bank AG"), ("Client", "yes")):
+        assert column(positions(tape(header, value, value)), "obligor") == [None, None]
+    assert column(positions(tape("Customer_No,Client_ID", "1,X", "2,X")), "obligor") == ["X", "X"]
