@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import threading
+from contextlib import suppress
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +17,9 @@ from tailcast.simulation.backend import Backend
 
 BACKENDS = ("gpu", "cpu", "numpy")  # in order of preference
 _MAX_THREADS = 1024
-_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+_CGROUP = Path("/sys/fs/cgroup")
+# The files that hold a quota of CPU time and its period, in versions 2 and 1 of control groups.
+_CPU_QUOTA_FILES = (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"])
 
 _log = logging.getLogger("tailcast")
 
@@ -75,12 +78,13 @@ def _resolve(name: str | None, threads: int | None) -> tuple[str, int]:
 
 def _usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        # A container sees every core of its node, but is throttled to its quota.
-        quota, period = map(int, _CPU_QUOTA.read_text().split())
-    except (OSError, ValueError):
-        return min(cores, _MAX_THREADS)
-    return min(cores, math.ceil(quota / period), _MAX_THREADS)
+    # A container sees every core of its node, but is throttled to its quota.
+    for names in _CPU_QUOTA_FILES:
+        with suppress(OSError, ValueError):  # No quota is "max" in version 2, and -1 in version 1.
+            quota, period = (int(word) for name in names for word in (_CGROUP / name).read_text().split())
+            if quota > 0:
+                cores = min(cores, math.ceil(quota / period))
+    return min(cores, _MAX_THREADS)
 
 
 def _keep_freed_memory() -> None:
@@ -98,6 +102,8 @@ def _first_that_starts(threads: int) -> BackendChoice:
             return BackendChoice(_start(name, threads), "; ".join(failures) or "a GPU passed its self-test")
         except BackendUnavailable as error:
             failures.append(str(error))
+            if name == "cpu":  # Most machines have no GPU, but this one should run everywhere.
+                _log.warning("Falling back to the numpy backend, which is many times slower: %s", error)
     raise BackendUnavailable("; ".join(failures))
 
 
