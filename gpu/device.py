@@ -3,14 +3,24 @@
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from gpu.signatures import Packed, Signatures
 from gpu.source import BLOCK, OPTIONS, cuda_source
 from tailcast.errors import BackendUnavailable, DeviceLost
+from tailcast.interruption import checkpoint
 
 _MAX_GRID_ROWS = 65535
+_IDLE_POOL_SHARE = 0.25  # of the device's memory
+_WAIT_SECONDS = 0.1
+# How CuPy's messages begin when an allocation outside its pool fails. These are no `MemoryError`s.
+_OUT_OF_MEMORY = (
+    "CUBLAS_STATUS_ALLOC_FAILED",
+    "CUDA_ERROR_OUT_OF_MEMORY",
+    "CUFFT_ALLOC_FAILED",
+    "cudaErrorMemoryAllocation",
+)
 
 
 class Device:
@@ -27,8 +37,9 @@ class Device:
         self._failure: str | None = None  # why the device is lost
         self._device = cupy.cuda.Device(0)
         self._signatures = Signatures(cuda_source(), cupy)
+        properties = cupy.cuda.runtime.getDeviceProperties(0)
+        self._idle_pool_bytes = int(_IDLE_POOL_SHARE * properties["totalGlobalMem"])
         with self.session():
-            properties = cupy.cuda.runtime.getDeviceProperties(0)
             module = cupy.RawModule(code=cuda_source(), options=OPTIONS)
             self._kernels = {name: module.get_function(name) for name in self._signatures.kernels}
         self._enough_blocks: int = blocks_per_multiprocessor * properties["multiProcessorCount"]
@@ -44,24 +55,42 @@ class Device:
             raise BackendUnavailable(
                 "CUDA does not survive a fork; start worker processes with 'spawn', and a backend in each"
             )
-        with self._lock:
+        while not self._lock.acquire(timeout=_WAIT_SECONDS):
+            checkpoint()
+        self._depth += 1
+        try:
             if self._failure:
                 raise DeviceLost(self._failure)
-            self._depth += 1
-            try:
-                with self._device:
-                    try:
-                        yield
-                    finally:
-                        if self._depth == 1:
-                            self.xp.fft.config.get_plan_cache().clear()
-            except DeviceLost:
-                raise
-            except Exception as error:  # CuPy's errors share no base
-                self._require_alive(error)
-                raise
-            finally:
-                self._depth -= 1
+            with self._device, self._tidied() if self._depth == 1 else nullcontext():
+                yield
+        except DeviceLost:
+            raise
+        except Exception as error:  # CuPy's errors share no base
+            self._require_alive(error)
+            if isinstance(error, RuntimeError) and str(error).startswith(_OUT_OF_MEMORY):
+                raise MemoryError(f"the GPU ran out of memory ({error})") from error
+            raise
+        finally:
+            self._depth -= 1
+            self._lock.release()
+
+    @contextmanager
+    def _tidied(self) -> Iterator[None]:
+        """Keeps what one request has taken from crowding out the next."""
+        # cuFFT and cuBLAS also allocate outside the pool, which does not give way to them. This comes
+        # first because a request's arrays outlive its session.
+        pool = self.xp.get_default_memory_pool()
+        if pool.free_bytes() > self._idle_pool_bytes:
+            pool.free_all_blocks()
+        try:
+            yield
+        finally:
+            # Each thread keeps its last 16 plans and their work areas, even when memory runs out. `clear`
+            # would run a full garbage collection, and a bound by `set_memsize` makes larger plans fail.
+            plans = self.xp.fft.config.get_plan_cache()
+            size = plans.get_size()
+            plans.set_size(0)
+            plans.set_size(size)
 
     def _require_alive(self, cause: Exception) -> None:
         """After an illegal address, an ECC error or the like, every CUDA call of the process fails."""

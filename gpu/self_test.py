@@ -17,6 +17,12 @@ from tailcast.simulation.sampler import Sampler
 
 # A device adds floats in another order, and its `exp` and `ndtr` differ in the last bits.
 _TOLERANCE = 1e-8
+_ANALYTIC_TOLERANCE = 1e-5  # of the measure; these methods iterate, and so magnify such differences
+_ANALYTIC_METHODS: list[dict[str, Any]] = [
+    {"kind": "fourier", "loss_unit": 0.13},
+    {"kind": "saddlepoint"},
+    {"kind": "granularity"},
+]
 
 # Levels are odd, so that no such difference can tip a tie.
 _EVERY_MEASURE = [
@@ -77,6 +83,8 @@ def small_request(sampling: str) -> dict[str, Any]:
         "positions": positions,
         "measures": _EVERY_MEASURE,
         "allocate_by": ["position"],
+        "exceedance_at": [7.31],
+        "tranches": [{"attachment": 3.17, "detachment": 11.3}],
         "method": {"scenarios": 1531, "sampling": sampling},
     }
 
@@ -86,6 +94,26 @@ def check_measures(device: Device, special: Any) -> None:
     backends = GpuBackend(device, special), _MeasuringOnHost(device, special)
     for sampling in ("plain", "auto"):
         check_alike(*(run(small_request(sampling), backend, limits=Limits()) for backend in backends))
+
+
+def check_analytic_methods(device: Device, special: Any) -> None:
+    """Also compiles their kernels. Only figures are compared, as last bits can tip a choice of nodes."""
+    backends = GpuBackend(device, special), _MeasuringOnHost(device, special)
+    for method in _ANALYTIC_METHODS:
+        request = {
+            "positions": small_request("auto")["positions"],
+            "measures": [{"kind": "es", "level": 0.937}],
+            "allocate_by": ["position"],
+            "method": method,
+        }
+        found, expected = (_figures(run(request, backend, limits=Limits())) for backend in backends)
+        if not np.allclose(found, expected, rtol=0, atol=_ANALYTIC_TOLERANCE * expected[0]):
+            raise WrongAnswer(f"wrong {method['kind']}: {found} for {expected}")
+
+
+def _figures(result: RiskResult) -> list[float]:
+    measure = result.measures[0].model_dump()
+    return [measure["value"], *measure["contributions"]["position"]["values"]]
 
 
 def check_alike(found: RiskResult, expected: RiskResult) -> None:

@@ -1,5 +1,6 @@
 """Imports CuPy, probes the device, compiles and self-tests; or says plainly which of them failed."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -7,7 +8,7 @@ from typing import Any
 
 from gpu.backend import GpuBackend
 from gpu.device import Device
-from gpu.self_test import check_kernels, check_libraries, check_measures
+from gpu.self_test import check_analytic_methods, check_kernels, check_libraries, check_measures
 from tailcast.errors import BackendUnavailable
 
 _INSTALL = "install 'tailcast[cuda13]' (NVIDIA driver 580 or later) or 'tailcast[cuda12]'"
@@ -28,6 +29,7 @@ def open_backend() -> GpuBackend:
         check_kernels(device, special)
         check_libraries(device)
         check_measures(device, special)
+        check_analytic_methods(device, special)
         return GpuBackend(device, special)
 
 
@@ -44,7 +46,7 @@ def _import_cupy() -> Any:
 def _require_device(runtime: Any) -> None:
     # Without a driver, CUDA's own errors say that the driver is too old.
     if not runtime.driverGetVersion():
-        raise BackendUnavailable("no NVIDIA driver is installed")
+        raise BackendUnavailable(f"no NVIDIA driver is installed{_in_a_pod()}")
     try:
         count = runtime.getDeviceCount()
     except runtime.CUDARuntimeError as error:
@@ -53,6 +55,15 @@ def _require_device(runtime: Any) -> None:
         count = 0
     if not count:
         raise BackendUnavailable("the NVIDIA driver shows no device; check CUDA_VISIBLE_DEVICES")
+
+
+def _in_a_pod() -> str:
+    if "KUBERNETES_SERVICE_HOST" not in os.environ:
+        return ""
+    return (
+        ", or the pod cannot see it; it needs a limit of nvidia.com/gpu, and either runtimeClassName: nvidia "
+        "or, on GKE, /usr/local/nvidia/lib64 in LD_LIBRARY_PATH"
+    )
 
 
 @contextmanager

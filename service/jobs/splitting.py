@@ -12,7 +12,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from service.backends import BackendProxy
-from tailcast.arrays import HOST, Ints
+from tailcast.arrays import HOST, Array, Ints
+from tailcast.measures.sample import count_true
 from tailcast.simulation.backend import Backend, Progress, Scenarios, ScenarioWeights, part_of
 from tailcast.simulation.book import Book
 from tailcast.simulation.sampler import Sampler
@@ -22,6 +23,8 @@ _SHARDS_PER_WORKER = 4  # so that a slow or a lost worker holds up little
 # The least work in a shard, in positions x scenarios. It should take far longer than storing its losses.
 _HOST_SHARD_CELLS = 2 * 10**9
 _DEVICE_SHARD_CELLS = 5 * 10**11
+# The most work for which a job keeps a device to itself. Such pieces are not stored, so they can be smaller.
+_TURN_CELLS = 5 * 10**10
 
 
 class Subject(NamedTuple):
@@ -44,12 +47,22 @@ Piece = Span | ScenarioWeights
 def compute(backend: Backend, subject: Subject, piece: Piece, progress: Progress) -> Scenarios | Sums:
     """In a session of its own, with the answer on the host."""
     with backend.session():
-        if isinstance(piece, ScenarioWeights):
-            groups, starts, columns, values = map(backend.arrays.xp.asarray, piece[:4])
-            weights = ScenarioWeights(groups, starts, columns, values, piece.column_count)
-            return Sums(backend.weighted_sums(*subject, weights, progress))
-        found = backend.simulate(*subject, *piece, progress)
+        found = _compute_in_place(backend, subject, piece, progress)
+        if isinstance(found, Sums):
+            return found
         return Scenarios._make(None if each is None else backend.arrays.to_host(each) for each in found)
+
+
+def _compute_in_place(
+    backend: Backend, subject: Subject, piece: Piece, progress: Progress
+) -> Scenarios | Sums:
+    """In a session of its own, with the scenarios left where the backend keeps them."""
+    with backend.session():
+        if isinstance(piece, Span):
+            return backend.simulate(*subject, *piece, progress)
+        groups, starts, columns, values = map(backend.arrays.xp.asarray, piece[:4])
+        weights = ScenarioWeights(groups, starts, columns, values, piece.column_count)
+        return Sums(backend.weighted_sums(*subject, weights, progress))
 
 
 class Farm(Protocol):
@@ -89,24 +102,28 @@ class SplittingBackend(BackendProxy):
             losses, weights = zip(
                 *self._map(Subject(sampler, book), pieces, is_farmed, progress), strict=True
             )
-        upload = self._backend.arrays.xp.asarray
-        return Scenarios(
-            upload(np.concatenate(losses)), None if weights[0] is None else upload(np.concatenate(weights))
-        )
+        xp = self._backend.arrays.xp
+
+        def join(parts: Sequence[Array]) -> Array:
+            return xp.asarray(np.concatenate(parts)) if is_farmed else xp.concatenate(parts)
+
+        return Scenarios(join(losses), None if weights[0] is None else join(weights))
 
     def weighted_sums(
         self, sampler: Sampler, book: Book, weights: ScenarioWeights, progress: Progress
     ) -> Ints:
         # Each piece answers with a row for every position, so there are no more pieces than workers.
-        scenarios = int((weights.starts[1:] > weights.starts[:-1]).sum())
+        scenarios = count_true(weights.starts[1:] > weights.starts[:-1])
         count, is_farmed = self._division(book, scenarios, 1)
         if count < 2:
             return self._backend.weighted_sums(sampler, book, weights, progress)
-        groups, starts, columns, values = map(self._backend.arrays.to_host, weights[:4])
+        groups, starts, columns, values = (
+            map(self._backend.arrays.to_host, weights[:4]) if is_farmed else weights[:4]
+        )
         pieces = []
         for first, stop in _spans(len(groups), count):
             own = starts[GROUP * first : GROUP * stop + 1]
-            entries = slice(own[0], own[-1])
+            entries = slice(int(own[0]), int(own[-1]))
             pieces.append(
                 ScenarioWeights(
                     groups[first:stop], own - own[0], columns[entries], values[entries], weights.column_count
@@ -120,12 +137,13 @@ class SplittingBackend(BackendProxy):
 
     def _division(self, book: Book, scenarios: int, per_worker: int) -> tuple[int, bool]:
         """How many pieces to make, and whether other workers take part."""
-        count = len(book.terms.amount) * scenarios // self._shard_cells
+        cells = len(book.terms.amount) * scenarios
+        count = cells // self._shard_cells
         width = self._farm.width() if count > 1 else 1
         if width > 1:
             return count if count < width else width * min(count // width, per_worker), True
         # A device serves one session at a time, so there a long call is cut up to let short ones in.
-        return 1 if self._backend.arrays is HOST else count, False
+        return 1 if self._backend.arrays is HOST else max(count, cells // _TURN_CELLS), False
 
     def _map(
         self, subject: Subject, pieces: Sequence[Piece], is_farmed: bool, progress: Progress
@@ -136,7 +154,7 @@ class SplittingBackend(BackendProxy):
         for index, piece in enumerate(pieces):
             time.sleep(0.001)  # locks are not fair: without a pause this thread would take it straight back
             watch = part_of(progress, index / len(pieces), (index + 1) / len(pieces))
-            yield compute(self._backend, subject, piece, watch)
+            yield _compute_in_place(self._backend, subject, piece, watch)
 
     @contextmanager
     def _released(self) -> Iterator[None]:

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tailcast.errors import BackendUnavailable, DeviceLost
+from tailcast.interruption import watched
 from tailcast.simulation.backend import ignore_progress
 from tests.gpu.agreement import assert_same_draws, assert_same_losses, assert_same_sums
 from tests.gpu.backends import stand_in_backend
@@ -92,6 +93,38 @@ def test_plans_of_transforms_last_only_as_long_as_the_request():
             xp.fft.rfft(xp.zeros(1000))
         assert xp.memory.used_bytes() > idle
     assert xp.memory.used_bytes() == idle
+    assert xp.fft.config.get_plan_cache().get_size() == 16
+
+
+def test_the_pool_makes_room_for_a_transform_after_a_large_request():
+    backend = stand_in_backend(memory_bytes=2**22)
+    xp = backend.arrays.xp
+
+    def transform():
+        return xp.fft.rfft(xp.zeros(2**16))
+
+    def take_nearly_all():
+        return xp.zeros(2**22 - 2**19, "uint8")
+
+    with pytest.raises(MemoryError, match="CUFFT_ALLOC_FAILED"), backend.session():  # noqa: PT012
+        take_nearly_all()
+        transform()
+    with backend.session():
+        outlives_its_session = take_nearly_all()
+    del outlives_its_session
+    with backend.session():
+        assert len(transform()) == 2**15 + 1
+    with backend.session():
+        xp.zeros(1000)
+    with backend.session():
+        assert xp.memory.free_bytes() >= 8000  # A small pool is kept.
+
+
+def test_want_of_memory_outside_the_pool_is_a_memory_error():
+    backend = stand_in_backend()
+    error = backend.arrays.xp.cuda.runtime.CUDARuntimeError(2)
+    with pytest.raises(MemoryError, match="cudaErrorMemoryAllocation"), backend.session():
+        raise error
 
 
 def test_progress_follows_each_batch():
@@ -130,6 +163,22 @@ def test_a_session_keeps_other_threads_out():
             assert not entered.wait(0.05)
         waiting.result()
     assert entered.is_set()
+
+
+def test_waiting_for_the_device_can_be_cancelled():
+    backend = stand_in_backend()
+
+    def cancel():
+        raise InterruptedError
+
+    def enter():
+        with watched(cancel), backend.session():
+            pass
+
+    with ThreadPoolExecutor(1) as pool:
+        with backend.session(), pytest.raises(InterruptedError):
+            pool.submit(enter).result(timeout=60)
+        pool.submit(assert_same_losses, backend, SAMPLER, BOOK, 0, 50).result()
 
 
 def test_use_after_a_fork_is_refused(monkeypatch):

@@ -3,6 +3,7 @@
 import pytest
 
 import gpu
+import tailcast
 from cpu_fallback.reference import NumpyBackend, factors, losses
 from gpu.known_answers import KNOWN_DIGESTS, digests, rough_quantiles
 from gpu.signatures import Signatures
@@ -11,6 +12,7 @@ from tailcast.errors import BackendUnavailable
 from tests.gpu import emulator
 from tests.gpu.planted import plant_all, switch_on
 from tests.gpu.stand_in import StandIn
+from tests.gpu.test_risk import loans
 from tests.gpu.toolchain import has_device
 
 
@@ -32,6 +34,22 @@ def test_a_sound_device_passes_after_running_every_kernel(monkeypatch):
     monkeypatch.setenv("TAILCAST_MAX_SCENARIOS", "10")  # limits bind requests, not the self-test
     launched = {name for name, _ in start_with(None, monkeypatch).launches}
     assert launched == Signatures(cuda_source(), xp=None).kernels.keys()
+
+
+@pytest.mark.parametrize("kind", ["monte_carlo", "fourier", "saddlepoint", "granularity", "large_portfolio"])
+def test_the_self_test_leaves_a_request_no_new_function_to_compile(kind, monkeypatch):
+    kernels = StandIn().install(monkeypatch).memory.kernels
+    backend = gpu.start(1)
+    warm = set(kernels)
+    request = {
+        "positions": [loan | {"loadings": {"a": 0.5}} for loan in loans(8)],
+        "allocate_by": ["desk"],
+        "exceedance_at": [2],
+        "tranches": [{"attachment": 1, "detachment": 3}],
+        "method": {"kind": kind} | ({"scenarios": 2000} if kind == "monte_carlo" else {}),
+    }
+    tailcast.run(request, backend)
+    assert kernels - warm == set(), "make a request of `gpu/self_test.py` reach these"
 
 
 def test_the_real_device_passes():
@@ -62,7 +80,9 @@ def test_a_device_that_computes_wrongly_is_turned_away(bug, symptom, monkeypatch
     [
         ("argsort", lambda argsort: lambda values: argsort(values)[::-1]),
         ("expm1", lambda expm1: lambda x: expm1(x.astype("float32")).astype("float64")),
-        ("bincount", lambda bincount: lambda *args, **kwargs: bincount(*args, **kwargs) * 1.001),
+        ("rint", lambda rint: lambda values: rint(values * 0.999)),
+        ("conj", lambda conj: lambda values: values),  # only `fourier` calls it
+        ("log1p", lambda log1p: lambda values: log1p(values) * 1.01),
     ],
 )
 def test_a_faulty_cupy_function_is_noticed(name, fault, monkeypatch):

@@ -1,5 +1,8 @@
 """The stand-in refuses what CuPy refuses, and has nothing that the installed CuPy lacks."""
 
+import gc
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -86,6 +89,41 @@ def test_what_numpy_allows_and_a_device_does_not_is_refused(xp, code):
         evaluate(code, xp)
 
 
+@pytest.mark.parametrize(
+    "code",
+    ["(f > 0).any()", "xp.all(f)", "(f > 0).sum()", "(f > 0).max()", "xp.count_nonzero(i)", "xp.bincount(i)"],
+)
+def test_reductions_that_cupy_takes_seconds_to_compile_are_refused(xp, code):
+    with pytest.raises(CupyRuleBroken, match="compiles"):
+        evaluate(code, xp)
+
+
+def test_a_kernel_is_counted_for_each_function_and_dtype(xp):
+    evaluate("f[1:] + f[1:], 1 + f, i + i, xp.exp(f), f.T", xp)
+    assert xp.memory.kernels - {None} == {
+        ("__add__", ("float64",)),
+        ("__add__", ("int64",)),
+        ("exp", ("float64",)),
+    }
+
+
+def test_clearing_cupys_plan_cache_collects_garbage_and_shrinking_it_does_not(xp):
+    plans, plan = real_cupy().fft._cache.PlanCache(dev=0), SimpleNamespace(gpus=None, work_area=None)
+    plans["key",] = plan
+
+    def full_collections():
+        return gc.get_stats()[-1]["collections"]
+
+    gc.collect()  # so that none falls due by itself
+    before = full_collections()
+    plans.set_size(0)
+    assert (plans.get_curr_size(), full_collections()) == (0, before)
+    plans.clear()
+    assert full_collections() == before + 1
+    with pytest.raises(CupyRuleBroken, match="garbage collection"):
+        xp.fft.config.get_plan_cache().clear()
+
+
 def test_a_complex_expm1_is_refused_since_cupys_loses_digits(xp):
     with pytest.raises(CupyRuleBroken, match="expm1"):
         xp.expm1(xp.asarray([1e-20 + 0j]))
@@ -111,8 +149,10 @@ def test_every_name_is_in_the_installed_cupy(xp):
         names = {name for name in vars(ours) if name[0] != "_" or (ours is DeviceArray and name[1] == "_")}
         assert names - set(dir(theirs)) - {"__getattr__"} == set()
     assert {"__enter__", "mem_info", "synchronize"} <= set(dir(real.cuda.Device))
-    assert {"free_bytes", "get_limit", "used_bytes"} <= set(dir(real.get_default_memory_pool()))
+    assert {"free_all_blocks", "free_bytes", "get_limit", "used_bytes"} <= set(
+        dir(real.get_default_memory_pool())
+    )
     assert callable(real.fft.config.get_plan_cache)
-    assert callable(real.fft._cache.PlanCache.clear)
+    assert callable(real.fft._cache.PlanCache.get_size)
     signature_of(real.RawModule.get_function).bind("module", "name")
     real.RawModule(code="", options=("--fmad=false",))  # compiles nothing yet, so needs no driver

@@ -14,7 +14,8 @@ from tests.gpu.toolchain import real_cupy
 
 
 @pytest.fixture
-def no_driver():
+def no_driver(monkeypatch):
+    monkeypatch.delenv("KUBERNETES_SERVICE_HOST", raising=False)
     if real_cupy().cuda.runtime.driverGetVersion():
         pytest.skip("this machine has an NVIDIA driver")
 
@@ -48,6 +49,12 @@ def test_a_gpu_that_is_demanded_and_absent_is_an_error(no_driver, monkeypatch):
     monkeypatch.setenv("TAILCAST_BACKEND", "gpu")
     with pytest.raises(BackendUnavailable, match="no NVIDIA driver"):
         select_backend()
+
+
+def test_a_pod_is_told_how_to_see_the_driver(no_driver, monkeypatch):
+    monkeypatch.setenv("KUBERNETES_SERVICE_HOST", "127.0.0.1")
+    with pytest.raises(BackendUnavailable, match=r"runtimeClassName.*LD_LIBRARY_PATH"):
+        gpu.start(1)
 
 
 def test_cupy_is_imported_only_on_starting_and_needs_a_writable_cache(tmp_path):

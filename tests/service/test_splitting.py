@@ -11,7 +11,9 @@ import tailcast
 from service.backends import BackendProxy
 from service.jobs.splitting import SplittingBackend, Subject, compute
 from service.store import arrays
+from tailcast.errors import DeviceLost
 from tests.gpu import emulated_backend
+from tests.gpu.backends import stand_in_backend
 from tests.service.processes import PATIENCE
 from tests.service.servers import VARIED, numbers
 from tests.support.books import ALL_MEASURES
@@ -92,6 +94,29 @@ def test_the_emulated_gpu_splits_without_breaking_a_rule_of_the_device(workers):
     device, request = emulated_backend(), VARIED | {"standalone_by": [], "method": {"scenarios": 1000}}
     split = tailcast.run(request, SplittingBackend(device, LocalFarm(device, workers), shard_cells=2000))
     assert numbers(split) == numbers(tailcast.run(request, device))
+
+
+def test_a_lone_device_keeps_its_pieces():
+    def copied(shard_cells):
+        device = stand_in_backend()
+        request = VARIED | {"standalone_by": [], "method": {"scenarios": 4000, "sampling": "plain"}}
+        tailcast.run(request, SplittingBackend(device, LocalFarm(None, 1), shard_cells))
+        return device.arrays.xp.memory.bytes_to_host, len(device.arrays.xp.launches)
+
+    (whole, few), (split, many) = copied(None), copied(40_000)
+    assert many > few
+    assert split - whole < 8 * 4000  # the losses alone
+
+
+def test_a_device_that_dies_between_pieces_is_lost():
+    device = stand_in_backend()
+
+    def kill(fraction):
+        if fraction > 0.1:
+            device.arrays.xp.memory.die()
+
+    with pytest.raises(DeviceLost):
+        tailcast.run(VARIED, SplittingBackend(device, LocalFarm(None, 1), 10_000), progress=kill)
 
 
 def test_a_lone_device_is_let_go_of_between_pieces(backend):

@@ -50,17 +50,41 @@ class Namespace:
         return result
 
 
+class PlanCache:
+    """cupy/fft/_cache.pyx. A plan is its work area."""
+
+    def __init__(self):
+        self._plans, self._size = {}, 16
+
+    def keep(self, key, plan):
+        self._plans[key] = plan
+        self.set_size(self._size)
+
+    def get_size(self):
+        return self._size
+
+    def set_size(self, size):
+        self._size = size
+        while len(self._plans) > size:
+            del self._plans[next(iter(self._plans))]
+
+    def clear(self):
+        raise CupyRuleBroken("clearing the plan cache runs a full garbage collection, even if it is empty")
+
+
 class Transforms(Namespace):
-    """`cupy.fft`, which keeps a work area in a cached plan for each shape that it has transformed."""
+    """`cupy.fft`. A plan has a work area in the pool, and needs some memory outside it as well."""
 
     def __init__(self, real, memory):
         super().__init__(real, np.fft, memory)
-        self._plans = {}
-        self.config = SimpleNamespace(get_plan_cache=lambda: SimpleNamespace(clear=self._plans.clear))
+        self._plans = PlanCache()
+        self.config = SimpleNamespace(get_plan_cache=lambda: self._plans)
 
     def _call(self, name, real, host, /, *args, **kwargs):
         result = super()._call(name, real, host, *args, **kwargs)
-        self._plans[name, result.shape] = result.copy()
+        if not self.memory.has_room_outside_the_pool(result.nbytes):
+            raise RuntimeError("CUFFT_ALLOC_FAILED")  # as `CuFFTError` does, whose module needs cuFFT
+        self._plans.keep((name, result.shape), result.copy())
         return result
 
 

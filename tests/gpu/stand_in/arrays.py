@@ -43,6 +43,7 @@ def wrap(value, memory):
 
 def compute(memory, function, *args, **kwargs):
     memory.require_session()
+    memory.kernels.add(rules.kernel_of(function.__name__, unwrap(args)))
     with np.errstate(all="ignore"):  # a device raises no floating-point warnings
         result = function(*unwrap(args), **{name: unwrap(value) for name, value in kwargs.items()})
         if memory.inexact and function.__name__ in rules.INEXACT and "out" not in kwargs:
@@ -79,10 +80,10 @@ def check_call(name, real, args, kwargs):
             )
         else:
             require(not isinstance(value, np.ndarray | range), f"{where} takes no host array")
+    values = {"a" if key == "self" else key: unwrap(value) for key, value in arguments.items()}
+    rules.check_reduction(name, values)
     if name in rules.VALUE_RULES:
-        rules.VALUE_RULES[name](
-            **{"a" if key == "self" else key: unwrap(value) for key, value in arguments.items()}
-        )
+        rules.VALUE_RULES[name](**values)
     if name in ("sort", "argsort") and "kind" not in arguments:
         kwargs["kind"] = "stable"  # CuPy has no other
 
@@ -172,6 +173,7 @@ class DeviceArray:
 
     def get(self):
         self._memory.require_session()
+        self._memory.bytes_to_host += self._host.nbytes
         return self._host.copy()
 
     def __getitem__(self, index):

@@ -14,15 +14,18 @@ _ILLEGAL_ADDRESS = 700  # cudaErrorIllegalAddress
 class Memory:
     """Serves as `cupy.cuda.Device` and as its memory pool.
 
-    The device reports `size` bytes, of which others have taken `taken` unannounced.
+    The device reports `size` bytes, of which others have taken `taken` unannounced. As in CuPy, the pool
+    keeps what it has once taken, and only its own allocations can use that again.
     """
 
     def __init__(self, size, taken=0, inexact=False):
         self.size, self.taken, self.inexact = size, taken, inexact
         self.limit = self.peak = self.refusals = 0
+        self.bytes_to_host = 0
+        self.kernels = set()  # those that CuPy would have compiled so far, by `rules.kernel_of`
         self._is_dead = False
         self._owners = {}
-        self._used = 0
+        self._used = self._pooled = 0
         self._thread = threading.local()
 
     def __enter__(self):
@@ -46,13 +49,20 @@ class Memory:
 
     @property
     def mem_info(self):
-        return self.size - self._used, self.size
+        self.require_session()
+        return self.size - self._pooled, self.size
 
     def used_bytes(self):
         return self._used
 
     def free_bytes(self):
-        return 0
+        return self._pooled - self._used
+
+    def free_all_blocks(self):
+        self._pooled = self._used
+
+    def has_room_outside_the_pool(self, size):
+        return self._pooled + size <= self.size - self.taken
 
     def get_limit(self):
         return self.limit
@@ -66,7 +76,7 @@ class Memory:
             self.refusals += 1
             raise real_cupy().cuda.memory.OutOfMemoryError(array.nbytes, self._used, self.limit)
         self._used += array.nbytes
-        self.peak = max(self.peak, self._used)
+        self.peak, self._pooled = max(self.peak, self._used), max(self._pooled, self._used)
         self._owners[id(array)] = weakref.finalize(array, self._release, id(array), array.nbytes)
 
     def _release(self, owner, size):

@@ -3,6 +3,7 @@
 Each rule sees a call's arguments by CuPy's names for them, as host arrays.
 """
 
+import re
 import traceback
 
 import numpy as np
@@ -41,10 +42,18 @@ SCATTER_DTYPES = {
     "bitwise_xor": _WIDE_INTEGERS,
 }
 # Functions whose float results may differ from NumPy's in the last bits.
-INEXACT = {"__pow__", "bincount", "cumsum", "dot", "interp", "mean", "ndtr", "ndtri", "power", "sum"}
+INEXACT = {"__pow__", "cumsum", "dot", "interp", "mean", "ndtr", "ndtri", "power", "sum"}
 INEXACT |= {"exp", "expm1", "log", "log1p"}
 # Callers that may add floats in an order that varies between runs, because only standard errors follow.
-MAY_VARY = {"by_replicate", "spectral_measure"}
+MAY_VARY = {"spectral_measure"}
+# cuda/cub.pyx: the reductions that CuPy ships compiled, and the codes of their dtypes.
+_SUMMED, _ORDERED = "lLqQfdFD", "bBhHiIlLqQfdFD"
+SHIPPED_REDUCTIONS = dict.fromkeys(("sum", "prod", "mean"), _SUMMED)
+SHIPPED_REDUCTIONS |= dict.fromkeys(("min", "max", "amin", "amax", "argmin", "argmax"), _ORDERED)
+SHIPPED_REDUCTIONS |= dict.fromkeys(("all", "any", "bincount", "count_nonzero"), "")  # `bincount` calls `any`
+# Calls that launch nothing, or only what cuBLAS, cuFFT and Thrust bring.
+_NO_KERNEL = {"asarray", "empty", "empty_like", "getattr", "reshape", "view", "zeros", "zeros_like"}
+_NO_KERNEL |= {"__matmul__", "argsort", "irfft", "rfft", "sort"}
 
 
 def last_bits_changed(values):
@@ -62,6 +71,38 @@ def _require_repeatable(is_repeatable, message):
         frames = (frame for frame, _ in traceback.walk_stack(None))
         caller = next(frame for frame in frames if frame.f_globals.get("__package__") != __package__)
         require(caller.f_code.co_name in MAY_VARY, message)
+
+
+def check_reduction(name, arguments):
+    """Refuses those that CuPy builds from CUB's headers at first use (_core/_cub_reduction.pyx).
+
+    That takes seconds, and again for each of five classes of length, so no warm-up prevents it. CuPy spares
+    arrays of fewer than 128 elements, but what is short in a test is long in use.
+    """
+    if name not in SHIPPED_REDUCTIONS:
+        return
+    array, axis = next(iter(arguments.values())), arguments.get("axis")
+    if isinstance(axis, int) and axis % array.ndim != array.ndim - 1:
+        return  # It takes an ordinary kernel.
+    is_shipped = array.dtype.char in SHIPPED_REDUCTIONS[name] and arguments.get("dtype") in (
+        None,
+        array.dtype,
+    )
+    require(
+        is_shipped and not (name.startswith("arg") and axis is not None and array.ndim > 1),
+        f"{name} of {array.dtype} stops a request for seconds while CuPy compiles it; "
+        "use count_true, add.at, or a sum, min or max of 64-bit numbers",
+    )
+
+
+def kernel_of(name, operands):
+    """What CuPy compiles a kernel for, at least. It also tells apart layouts, and scalars from arrays."""
+    flat = [part for each in operands for part in (each if isinstance(each, list | tuple) else [each])]
+    dtypes = tuple(sorted({each.dtype.name for each in flat if isinstance(each, np.ndarray)}))
+    is_view = name == "__getitem__" and not any(isinstance(each, np.ndarray) for each in flat[1:])
+    if is_view or name in _NO_KERNEL:
+        return None
+    return re.sub(r"^__[ri](?=add|sub|mul|truediv)", "__", name), dtypes
 
 
 def check_cast(values, dtype):
@@ -106,12 +147,6 @@ def _cumsum(a, dtype=None, **_):
     )
 
 
-def _bincount(weights=None, **_):
-    _require_repeatable(
-        weights is None, "CuPy's weighted bincount adds floats in any order; use add.at on integers"
-    )
-
-
 def _interp(x, **_):
     require(x.flags.c_contiguous, "CuPy's interp needs a contiguous x (_math/misc.py)")
 
@@ -123,7 +158,6 @@ def _lexsort(keys):
 VALUE_RULES = {
     "argsort": _sort,
     "astype": _astype,
-    "bincount": _bincount,
     "cumsum": _cumsum,
     "interp": _interp,
     "lexsort": _lexsort,
