@@ -12,7 +12,9 @@ from pydantic import (
     GetCoreSchemaHandler,
     GetJsonSchemaHandler,
     ValidationError,
+    ValidationInfo,
     ValidatorFunctionWrapHandler,
+    WrapValidator,
 )
 from pydantic_core import CoreSchema, core_schema
 
@@ -20,6 +22,7 @@ LARGEST_AMOUNT = 1e30  # far above any book in any currency, and far below overf
 DEFAULT_KIND = "x-default-kind"  # of a union, in its JSON schema
 MAX_TEXT_LENGTH = 1000
 MAX_INPUT_WARNINGS = 100
+BETWEEN_CHUNKS = "between_chunks"  # a key of the context of a validation
 _CHUNK = 1000
 
 
@@ -92,15 +95,31 @@ class LongList(list[Any]):
             del self[-_CHUNK:]
 
 
-def in_chunks(items: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-    """Validates a long list so that other threads get their turn, and a million faults are not collected."""
-    if not isinstance(items, list) or len(items) <= _CHUNK:
+def _in_chunks(items: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    """Validates a long list so that other threads get their turn, and a million faults are not collected.
+
+    A function under `BETWEEN_CHUNKS` in the context may stop the validation by raising.
+    """
+    pause = info.context.get(BETWEEN_CHUNKS, _go_on) if isinstance(info.context, dict) else _go_on
+    pause()
+    is_array = hasattr(items, "__array_interface__") and getattr(items, "ndim", 0) > 0
+    if not (is_array or isinstance(items, list | tuple)) or len(items) <= _CHUNK:
         return validate(items)
     done = LongList()
     for start in range(0, len(items), _CHUNK):
-        chunk = items[start : start + _CHUNK]
+        pause()
         try:
-            done += validate(chunk)
-        except ValidationError:
-            return validate(done + chunk)  # fails again, now with each fault at its own index
+            done += validate(items[start : start + _CHUNK])
+        except ValidationError as error:
+            faults: list[Any] = [
+                {**each, "loc": (start + int(each["loc"][0]), *each["loc"][1:])} for each in error.errors()
+            ]
+            raise ValidationError.from_exception_data(error.title, faults) from None
     return done
+
+
+def _go_on() -> None:
+    pass
+
+
+IN_CHUNKS = WrapValidator(_in_chunks)

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, WrapValidator, model_validator
+from pydantic import Field, model_validator
 
-from api_schemas.base import Amount, AnalysisRequest, Name, Schema, in_chunks
+from api_schemas.base import IN_CHUNKS, Amount, AnalysisRequest, Name, Schema
 from api_schemas.measures import ExpectedShortfall, Measure, ValueAtRisk
 from api_schemas.methods import Method, MonteCarlo
 from api_schemas.model import Model
@@ -30,7 +30,7 @@ class Tranche(Schema):
 
 class RiskRequest(AnalysisRequest):
     model: Model = Model()
-    positions: Annotated[list[Position], Field(min_length=1), WrapValidator(in_chunks)]
+    positions: Annotated[list[Position], Field(min_length=1), IN_CHUNKS]
     measures: list[Measure] = Field(default=DEFAULT_MEASURES, min_length=1, max_length=100)
     allocate_by: list[Name] = Field(
         default=[], max_length=20, description="`position`, `obligor` or any tag."

@@ -55,6 +55,10 @@ class NoResult(TailcastError):
     """The job has not succeeded."""
 
 
+class PreconditionFailed(TailcastError):
+    """`If-Match` names a state other than the present one."""
+
+
 class IdempotencyKeyReused(TailcastError):
     pass
 

@@ -26,6 +26,7 @@ PROBLEM_TYPES: dict[type[Exception], ProblemType] = {
     errors.NotFound: ProblemType("not-found", 404),
     errors.UploadStalled: ProblemType("upload-stalled", 408),
     errors.NoResult: ProblemType("no-result", 409),
+    errors.PreconditionFailed: ProblemType("precondition-failed", 412),
     errors.DocumentTooLarge: ProblemType("document-too-large", 413),
     errors.UnsupportedMediaType: ProblemType("unsupported-media-type", 415),
     InvalidRequest: ProblemType("invalid-request", 422),

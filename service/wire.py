@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from pydantic import BaseModel
 from pydantic_core import to_json
 
+from tailcast.interruption import checkpoint
+
 _PIECE = 2000  # items of a list
 
 
@@ -27,6 +29,7 @@ def fingerprint(document: object) -> str:
         elif isinstance(value, list):
             digest.update(b"[%d" % len(value))
             for start in range(0, len(value), _PIECE):
+                checkpoint()
                 digest.update(json.dumps(value[start : start + _PIECE], sort_keys=True).encode())
         else:
             digest.update(json.dumps([value]).encode())
@@ -45,6 +48,7 @@ def _pieces(value: object) -> Iterator[bytes]:
         yield b"}"
     elif isinstance(value, list) and len(value) > _PIECE:
         for start in range(0, len(value), _PIECE):
+            checkpoint()
             yield b"," if start else b"["
             yield to_json(value[start : start + _PIECE], inf_nan_mode="null")[1:-1]
         yield b"]"

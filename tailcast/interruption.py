@@ -3,16 +3,19 @@
 A loop that can run for more than a few tenths of a second calls `checkpoint()` in each round.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import wraps
+from itertools import chain, islice
 from time import monotonic
 from typing import Any, TypeVar, cast
 
 _Analysis = TypeVar("_Analysis", bound=Callable[..., Any])
+_Item = TypeVar("_Item")
 _INTERVAL_SECONDS = 0.1
+_CHUNK = 1000
 
 
 class _Interrupted(BaseException):
@@ -24,7 +27,7 @@ class _Interrupted(BaseException):
 
 @dataclass(slots=True)
 class _Watch:
-    check: Callable[[], None]
+    checks: tuple[Callable[[], None], ...]
     due: float
 
 
@@ -42,17 +45,34 @@ def checkpoint() -> None:
         return
     watch.due = float("inf")  # The check may itself pass a checkpoint.
     try:
-        watch.check()
+        for check in watch.checks:
+            check()
     except Exception as error:
         raise _Interrupted(error) from None
     finally:
         watch.due = monotonic() + _INTERVAL_SECONDS
 
 
+def checked(items: Iterable[_Item]) -> Iterator[_Item]:
+    """The items, with a checkpoint before each thousand. For long loops whose rounds are tiny."""
+    rest = iter(items)
+    return chain.from_iterable(iter(lambda: _next_chunk(rest), []))
+
+
+def _next_chunk(items: Iterator[_Item]) -> list[_Item]:
+    checkpoint()
+    return list(islice(items, _CHUNK))
+
+
 @contextmanager
 def watched(check: Callable[[], None]) -> Iterator[None]:
-    """Makes checkpoints call `check`, at most ten times a second, and raises what it raises."""
-    token = _watch.set(_Watch(check, monotonic() + _INTERVAL_SECONDS))
+    """Makes checkpoints call `check`, at most ten times a second, and raises what it raises.
+
+    The checks of any enclosing watches go on, and come first.
+    """
+    outer = _watch.get()
+    checks = (*outer.checks, check) if outer else (check,)
+    token = _watch.set(_Watch(checks, monotonic() + _INTERVAL_SECONDS))
     try:
         yield
         return
@@ -61,6 +81,26 @@ def watched(check: Callable[[], None]) -> Iterator[None]:
     finally:
         _watch.reset(token)
     raise error
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+def within(seconds: float, work: Callable[[], None]) -> bool:
+    """Gives the work up at a checkpoint once the time has passed. Returns whether it was finished."""
+    deadline = monotonic() + seconds
+
+    def check() -> None:
+        if monotonic() > deadline:
+            raise _OutOfTime
+
+    try:
+        with watched(check):
+            work()
+    except _OutOfTime:
+        return False
+    return True
 
 
 def interruptible(analysis: _Analysis) -> _Analysis:

@@ -5,10 +5,12 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from api_schemas.base import BETWEEN_CHUNKS
 from api_schemas.explain import explain
 from api_schemas.methods import DEFAULT_SCENARIO_CAP, DEFAULT_SCENARIOS, MonteCarlo
 from api_schemas.risk import RiskRequest
 from tailcast.errors import InvalidRequest
+from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 from tailcast.model.portfolio import Portfolio
 from tailcast.simulation.book import ABSENT, Book
@@ -24,7 +26,7 @@ def parse_risk_request(document: object, limits: Limits) -> RiskRequest:
 
 def validated(schema: type[_Model], document: object) -> _Model:
     try:
-        return schema.model_validate(document)
+        return schema.model_validate(document, context={BETWEEN_CHUNKS: checkpoint})
     except ValidationError as error:
         raise InvalidRequest(explain(error, schema, document)) from None
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NotRequired, Self
 from pydantic import BeforeValidator, Field, model_validator
 from typing_extensions import TypedDict  # Pydantic needs this one before Python 3.12
 
-from api_schemas.base import WHOLE, Amount, AnalysisRequest, ByKind, Flag, Name, Schema
+from api_schemas.base import IN_CHUNKS, WHOLE, Amount, AnalysisRequest, ByKind, Flag, Name, Schema
 from api_schemas.from_data.shared import Dates, Estimated, check_one_of
 from api_schemas.results import Result, ResultWarning, Run
 
@@ -44,7 +44,7 @@ def _known_sectors(sectors: Any) -> Any:
     return {name: sector for name, sector in sectors.items() if not _is_gap(sector)}
 
 
-_History = Annotated[list[Amount | None], Field(fail_fast=True), BeforeValidator(_with_gaps)]
+_History = Annotated[list[Amount | None], Field(fail_fast=True), IN_CHUNKS, BeforeValidator(_with_gaps)]
 Series = Annotated[dict[Name, _History], BeforeValidator(_by_name)]
 
 

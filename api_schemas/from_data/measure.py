@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Discriminator, Field, Tag, WrapValidator, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from api_schemas.base import AnalysisRequest, Flag, Fraction, Name, Schema, Text, in_chunks
+from api_schemas.base import IN_CHUNKS, AnalysisRequest, Flag, Fraction, Name, Schema, Text
 from api_schemas.from_data.laws import Law
 from api_schemas.from_data.shared import Amounts, check_one_of
 from api_schemas.measures import Measure
@@ -20,7 +20,7 @@ def _shape(value: Any) -> str:
 
 ListOrMatrix = Annotated[
     Annotated[Amounts, Tag("list")]
-    | Annotated[list[Amounts], Field(min_length=1, fail_fast=True), WrapValidator(in_chunks), Tag("matrix")],
+    | Annotated[list[Amounts], Field(min_length=1, fail_fast=True), IN_CHUNKS, Tag("matrix")],
     Discriminator(_shape),
 ]
 
@@ -30,7 +30,7 @@ class SampleOrLaw(AnalysisRequest):
 
     loss_law: Law | None = Field(default=None, description="In place of `losses`: the law of the loss.")
     pnl_law: Law | None = Field(default=None, description="In place of `losses`: the law of the P&L.")
-    probabilities: Annotated[list[Fraction], Field(min_length=1, fail_fast=True)] | None = Field(
+    probabilities: Annotated[list[Fraction], Field(min_length=1, fail_fast=True), IN_CHUNKS] | None = Field(
         default=None, description="One for each scenario, adding up to 1. Unless stated, all are equal."
     )
     sampled: Flag | None = Field(
@@ -62,7 +62,7 @@ class MeasureRequest(SampleOrLaw):
     )
     pnl: ListOrMatrix | None = Field(default=None, description="In place of `losses`: a loss is negative.")
     measures: list[Measure] = Field(default=DEFAULT_MEASURES, min_length=1, max_length=100)
-    positions: Annotated[list[MeasuredPosition], WrapValidator(in_chunks)] | None = Field(
+    positions: Annotated[list[MeasuredPosition], IN_CHUNKS] | None = Field(
         default=None, description="One for each column of a matrix. Unless stated, their ids count from 1."
     )
     allocate_by: list[Name] | None = Field(

@@ -7,7 +7,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from api_schemas.base import Amount, AnalysisRequest, Schema
+from api_schemas.base import IN_CHUNKS, Amount, AnalysisRequest, Schema
 from api_schemas.results import Result
 
 _ISO_DAY = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
@@ -27,8 +27,8 @@ def _day(value: object) -> datetime.date:
 
 
 Date = Annotated[datetime.date, BeforeValidator(_day)]
-Dates = Annotated[list[Date], Field(fail_fast=True)]
-Amounts = Annotated[list[Amount], Field(min_length=1, fail_fast=True)]
+Dates = Annotated[list[Date], Field(fail_fast=True), IN_CHUNKS]
+Amounts = Annotated[list[Amount], Field(min_length=1, fail_fast=True), IN_CHUNKS]
 
 
 def check_one_of(request: Schema, *fields: str) -> None:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from api_schemas.base import WHOLE, Amount, ByKind, Name, Schema
+from api_schemas.base import IN_CHUNKS, WHOLE, Amount, ByKind, Name, Schema
 from api_schemas.from_data.shared import Dates, Estimated, Outcomes
 from api_schemas.measures import ExpectedShortfall, Level, ValueAtRisk
 from api_schemas.results import Result, ResultWarning, Run
@@ -19,7 +19,7 @@ def _plain(value: object) -> object:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-GroupNames = Annotated[list[Name], Field(fail_fast=True), BeforeValidator(_plain)]
+GroupNames = Annotated[list[Name], Field(fail_fast=True), IN_CHUNKS, BeforeValidator(_plain)]
 ObservedYears = Annotated[float, Field(strict=True, ge=1e-6, le=1e6)]
 
 

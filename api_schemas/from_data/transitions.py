@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from api_schemas.base import AnalysisRequest, Name, Schema
+from api_schemas.base import IN_CHUNKS, AnalysisRequest, Name, Schema
 from api_schemas.from_data.shared import Amounts, Date, Dates, check_one_of
 from api_schemas.model.ratings import MAX_RATINGS
 from api_schemas.quantities import Years
@@ -26,7 +26,7 @@ def _code(value: object) -> object:
 
 
 _Code = Annotated[Name, BeforeValidator(_code)]
-_Names = Annotated[list[_Code], Field(min_length=1, fail_fast=True)]
+_Names = Annotated[list[_Code], Field(min_length=1, fail_fast=True), IN_CHUNKS]
 _Rows = dict[str, list[float]]
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator, model_validator
 
-from api_schemas.base import Amount, Flag, Name, Schema
+from api_schemas.base import IN_CHUNKS, Amount, Flag, Name, Schema
 from api_schemas.model.copulas import Copula, GaussianCopula
 from api_schemas.model.ratings import MAX_RATINGS, RatingCurves, Regime, Transitions, rated_count
 from api_schemas.quantities import Rate, Years
@@ -26,7 +26,7 @@ Correlation = Annotated[
 class FactorScenarios(Schema):
     """Your own scenarios of the factors, such as past moves, in place of drawn ones."""
 
-    values: dict[Name, Annotated[list[Amount], Field(min_length=1, fail_fast=True)]] = Field(
+    values: dict[Name, Annotated[list[Amount], Field(min_length=1, fail_fast=True), IN_CHUNKS]] = Field(
         min_length=1, description="For each factor, its value in each scenario."
     )
     weights: Annotated[list[Annotated[Amount, Field(ge=0)]], Field(fail_fast=True)] | None = Field(

@@ -3,7 +3,6 @@
 Code is named rather than imported, so that `tailcast --help` loads no numerical library.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pkgutil import resolve_name
@@ -64,11 +63,9 @@ class Analysis:
         result: BaseModel = resolve_name(self.function)(document, backend, progress=progress, limits=limits)
         return result
 
-    def check(self, document: object, limits: "Limits", watch: Callable[[], None] = lambda: None) -> None:
-        """Raises what `run` would raise before it first uses the backend or reports progress.
-
-        Checkpoints call `watch`, which stops the check by raising.
-        """
+    def check(self, document: object, limits: "Limits") -> None:
+        """Raises what `run` would raise before it first uses the backend or reports progress."""
         tripwire = _Tripwire()
-        with suppress(_Tripped), resolve_name("tailcast.interruption:watched")(watch):
+        # Unless the call is watched, its checkpoints would report progress and so end the check early.
+        with suppress(_Tripped), resolve_name("tailcast.interruption:watched")(lambda: None):
             self.run(document, tripwire, tripwire, limits)

@@ -1,7 +1,7 @@
 """A synchronous route for each analysis."""
 
-import threading
 from collections.abc import Awaitable, Callable
+from functools import partial
 from pkgutil import resolve_name
 
 from fastapi import APIRouter, Request, Response
@@ -14,37 +14,42 @@ from service.errors import NotReady, TooCostly
 from service.http.budget import Budget
 from service.http.file_uploads import file_bodies, file_query, holds_file, refuse_file_options, submission_of
 from service.http.responses import STORE_ERRORS, UPLOAD_ERRORS, json_body, json_response, problems, reference
-from service.http.uploads import Uploads
+from service.http.uploads import Uploads, check_json_type
+from service.intake.json_documents import read_json
+from service.intake.readings import Reading
 from service.portfolios import Portfolios
 from service.settings import Settings
+from tailcast.interruption import watched
 
 
 def analysis_routes(
     settings: Settings, warm: WarmBackend, uploads: Uploads, portfolios: Portfolios
 ) -> APIRouter:
     def endpoint(analysis: Analysis) -> Callable[..., Awaitable[Response]]:
-        def run(document: object, abandoned: threading.Event) -> BaseModel:
-            request = portfolios.for_running(analysis, document)
-            budget = Budget(settings, abandoned)
-            backend = budget.backend(warm) if analysis.needs_backend else budget.backend_on_demand(warm)
-            with naming_the_right_analysis(analysis, request, lambda each: f"/v1/{each.name}"):
-                return analysis.run(request, backend, budget.progress, settings.limits)
+        def run(read: Callable[[], Reading]) -> BaseModel:
+            budget = Budget(settings)
+            with watched(budget.check_time):
+                reading = read()
+                with reading.faults_at_rows():
+                    request = portfolios.for_running(analysis, reading.request)
+                    find = budget.backend if analysis.needs_backend else budget.backend_on_demand
+                    with naming_the_right_analysis(analysis, request, lambda each: f"/v1/{each.name}"):
+                        return analysis.run(request, find(warm), budget.progress, settings.limits)
+
+        async def respond(request: Request, read: Callable[[bytearray], Reading]) -> Response:
+            # An answer that was found in time is written out off the clock.
+            return await uploads.answer_bytes(request, lambda body: json_response(run(partial(read, body))))
 
         async def answer(request: Request) -> Response:
-            return await uploads.answer(
-                request,
-                lambda document, gone: json_response(run(document, gone)),
-                takes_tables=bool(analysis.table),
-            )
+            check_json_type(request, takes_tables=bool(analysis.table))
+            return await respond(request, lambda body: Reading(read_json(body, settings.limits)))
 
         async def answer_file(request: Request, query: BaseModel) -> Response:
-            def work(body: bytearray, abandoned: threading.Event) -> Response:
-                reading = analysis.read(submission_of(analysis, request, query, body), settings.limits)
-                with reading.faults_at_rows():
-                    return json_response(run(reading.request, abandoned))
+            def read(body: bytearray) -> Reading:
+                return analysis.read(submission_of(analysis, request, query, body), settings.limits)
 
             if holds_file(request):
-                return await uploads.answer_bytes(request, work)
+                return await respond(request, read)
             refuse_file_options(query)
             return await answer(request)
 

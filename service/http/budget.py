@@ -1,14 +1,15 @@
-"""Keeps a synchronous run short, and stops it when its caller has gone."""
+"""Keeps a synchronous run short."""
 
-import threading
+import math
 from collections.abc import Callable
 from functools import cache
 from time import monotonic
 from typing import Any
 
 from service.backends import BackendProxy, WarmBackend
-from service.errors import ClientGone, TooCostly
+from service.errors import TooCostly
 from service.settings import Settings
+from tailcast.interruption import checkpoint
 from tailcast.simulation.backend import Backend, Progress, Scenarios
 from tailcast.simulation.book import Book
 from tailcast.simulation.sampler import Sampler
@@ -18,15 +19,17 @@ _USE_A_JOB = 'send it to POST /v1/jobs as {"analysis": ..., "request": ...}'
 
 
 class Budget:
-    def __init__(self, settings: Settings, abandoned: threading.Event) -> None:
-        self._settings, self._abandoned = settings, abandoned
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
         self._cells, self._deadline = 0, monotonic() + settings.max_sync_seconds
 
     def backend(self, warm: WarmBackend) -> Backend:
         """A call that comes during warm-up waits for it, off the clock."""
-        while not warm.wait(0.1) and not self._abandoned.is_set() and monotonic() < self._deadline:
-            pass
-        self._deadline = monotonic() + self._settings.max_sync_seconds
+        began, left = monotonic(), self._deadline - monotonic()
+        self._deadline = math.inf
+        while not warm.wait(0.1) and monotonic() < began + self._settings.max_sync_seconds:
+            checkpoint()
+        self._deadline = monotonic() + left
         return _Metered(warm.get().backend, self)
 
     def backend_on_demand(self, warm: WarmBackend) -> Backend:
@@ -34,8 +37,10 @@ class Budget:
         return _OnDemand(lambda: self.backend(warm))
 
     def progress(self, fraction: float) -> None:
-        if self._abandoned.is_set():
-            raise ClientGone("the client disconnected")
+        checkpoint()  # A lost client is noticed there.
+        self.check_time()
+
+    def check_time(self) -> None:
         if monotonic() > self._deadline:
             seconds = self._settings.max_sync_seconds
             raise TooCostly(f"no answer within {seconds} s (TAILCAST_MAX_SYNC_SECONDS); {_USE_A_JOB}")

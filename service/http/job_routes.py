@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from itertools import chain
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import pyarrow as pa
 from fastapi import APIRouter, Header, Query, Request, Response
@@ -12,8 +12,9 @@ from starlette.responses import StreamingResponse
 from api_schemas.jobs import ContributionPage, Job, JobStatus
 from service import exports
 from service.analyses import ANALYSES, RISK
-from service.errors import IdempotencyKeyReused, NoResult, NotFound, QueueFull
+from service.errors import IdempotencyKeyReused, NoResult, NotFound, PreconditionFailed, QueueFull
 from service.http.parameters import Cursor, PageSize, one_of
+from service.http.preconditions import IfMatch, check_if_match
 from service.http.responses import (
     RETRY_AFTER,
     STORE_ERRORS,
@@ -23,16 +24,18 @@ from service.http.responses import (
     json_content,
     json_response,
     json_stream,
+    location,
     problems,
     reference,
 )
 from service.http.uploads import Uploads
-from service.jobs.desk import Desk
+from service.jobs.desk import Desk, Precondition
 from service.jobs.results import SUMMARY_ROWS, View, find_table, result_json, table_rows, warnings_table
 from service.store.tasks import UNFINISHED
 from service.wire import json_bytes
 
 _JSON_ROWS, _MOST_JSON_ROWS = 1000, 50_000
+_KEY = r'^([\x20-\x7e]{1,255}|"[\x20-\x7e]{1,255}")$'
 
 
 def _job_content(description: str, *headers: str) -> dict[str, Any]:
@@ -41,13 +44,23 @@ def _job_content(description: str, *headers: str) -> dict[str, Any]:
     }
 
 
+def _tag(job: Job, view: View) -> str:
+    return f'"{hashlib.sha256(json_bytes(job) + view.encode()).hexdigest()[:24]}"'
+
+
+def _matching(if_match: list[str] | None) -> Precondition | None:
+    if if_match is None:
+        return None
+    return lambda job: check_if_match(if_match, [_tag(job, view) for view in get_args(View)])
+
+
 def job_routes(desk: Desk, uploads: Uploads) -> APIRouter:
     router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], default_response_class=Response)
     by_id = problems(*STORE_ERRORS, NotFound)
+    conditional = by_id | problems(*STORE_ERRORS, PreconditionFailed)
 
     def respond(job: Job, status: int = 200, view: View = "full", known: str = "") -> Response:
-        state = json_bytes(job)
-        tag = f'"{hashlib.sha256(state + view.encode()).hexdigest()[:24]}"'
+        state, tag = json_bytes(job), _tag(job, view)
         headers = {
             "ETag": tag,
             "Cache-Control": "private, no-cache",
@@ -74,14 +87,14 @@ def job_routes(desk: Desk, uploads: Uploads) -> APIRouter:
     )
     async def submit_job(
         request: Request,
-        key: Annotated[str | None, Header(alias="Idempotency-Key", pattern=r"^[\x20-\x7e]{1,255}$")] = None,
+        key: Annotated[str | None, Header(alias="Idempotency-Key", pattern=_KEY)] = None,
     ) -> Response:
         """Checks the request, and queues it. The same key with the same body returns the same job."""
 
-        def work(document: object, abandoned: object) -> Response:
+        def work(document: object) -> Response:
             job = desk.submit(document, key)
             response = respond(job, 202)
-            response.headers["Location"] = f"/v1/jobs/{job.id}"
+            response.headers.update(location(request, f"/v1/jobs/{job.id}"))
             return response
 
         return await uploads.answer(request, work)
@@ -109,15 +122,15 @@ def job_routes(desk: Desk, uploads: Uploads) -> APIRouter:
         """A job's state and, at its end, its result or its error."""
         return respond(desk.get(id), view=view, known=known)
 
-    @router.post("/{id}/cancel", responses={200: _job_content("The job."), **by_id})
-    def cancel_job(id: str) -> Response:
+    @router.post("/{id}/cancel", responses={200: _job_content("The job."), **conditional})
+    def cancel_job(id: str, if_match: IfMatch = None) -> Response:
         """Stops a job. One that has ended stays as it is."""
-        return respond(desk.cancel(id))
+        return respond(desk.cancel(id, _matching(if_match)))
 
-    @router.delete("/{id}", status_code=204, responses=by_id)
-    def delete_job(id: str) -> None:
+    @router.delete("/{id}", status_code=204, responses=conditional)
+    def delete_job(id: str, if_match: IfMatch = None) -> None:
         """Stops a job if need be, and deletes all that is kept of it."""
-        desk.delete(id)
+        desk.delete(id, _matching(if_match))
 
     @router.get("/{id}/request", responses={200: json_content("The request.", {"type": "object"}), **by_id})
     def get_job_request(id: str) -> Response:

@@ -3,8 +3,9 @@
 from fastapi import APIRouter, Request, Response
 
 from service.analyses import RISK
-from service.errors import NotFound
+from service.errors import NotFound, PreconditionFailed
 from service.http.parameters import Cursor, PageSize
+from service.http.preconditions import IfMatch, check_if_match
 from service.http.responses import (
     STORE_ERRORS,
     UPLOAD_ERRORS,
@@ -12,6 +13,7 @@ from service.http.responses import (
     json_content,
     json_response,
     json_stream,
+    location,
     problems,
     reference,
 )
@@ -38,10 +40,10 @@ def portfolio_routes(portfolios: Portfolios, uploads: Uploads) -> APIRouter:
     async def store_portfolio(request: Request) -> Response:
         """Stores positions. A request can then give their id as `portfolio`, in place of `positions`."""
 
-        def work(document: object, abandoned: object) -> Response:
+        def work(document: object) -> Response:
             portfolio, is_new = portfolios.store(document)
             return json_response(
-                portfolio, 201 if is_new else 200, {"Location": f"/v1/portfolios/{portfolio.id}"}
+                portfolio, 201 if is_new else 200, location(request, f"/v1/portfolios/{portfolio.id}")
             )
 
         return await uploads.answer(request, work)
@@ -65,9 +67,11 @@ def portfolio_routes(portfolios: Portfolios, uploads: Uploads) -> APIRouter:
         """A portfolio's positions, as they were sent."""
         return json_stream(portfolios.positions_json(id))
 
-    @router.delete("/{id}", status_code=204, responses=by_id)
-    def delete_portfolio(id: str) -> None:
+    @router.delete("/{id}", status_code=204, responses=problems(*STORE_ERRORS, NotFound, PreconditionFailed))
+    def delete_portfolio(id: str, if_match: IfMatch = None) -> None:
         """Deletes a portfolio. Jobs that named it keep their own copy."""
+        portfolios.get(id)  # A 404 comes before a 412.
+        check_if_match(if_match, ())
         portfolios.delete(id)
 
     return router

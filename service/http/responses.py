@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
+from urllib.parse import quote
 
+from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 
 from api_schemas.problems import Problem
@@ -35,6 +37,11 @@ def json_stream(
     parts: Iterator[bytes], status: int = 200, headers: Mapping[str, str] | None = None
 ) -> Response:
     return StreamingResponse(parts, status, headers, "application/json")
+
+
+def location(request: Request, path: str) -> dict[str, str]:
+    """The header that names a path of this service, under the prefix at which a proxy shows it."""
+    return {"Location": quote(request.scope.get("root_path", "").rstrip("/")) + path}
 
 
 def problem_response(problem: Problem, headers: Mapping[str, str] | None = None) -> Response:

@@ -12,10 +12,15 @@ from service.http.parameters import one_of
 from service.http.responses import UPLOAD_ERRORS, json_response, problems
 from service.http.uploads import Uploads
 from service.settings import Settings
+from tailcast.interruption import within
 
 _READERS = {name: analysis for name, analysis in ANALYSES.items() if analysis.reader}
 _ANALYSIS = (Annotated[str, one_of(_READERS)], Field(RISK.name, description="That the table is for."))
 _Query = file_query(*_READERS.values(), analysis=_ANALYSIS)
+_UNCHECKED = (
+    "Checking the request took longer than TAILCAST_MAX_SYNC_SECONDS, and was given up. Send it as a job, "
+    "which finds any faults that are left."
+)
 
 
 def tape_routes(settings: Settings, uploads: Uploads) -> APIRouter:
@@ -30,15 +35,17 @@ def tape_routes(settings: Settings, uploads: Uploads) -> APIRouter:
     async def read_tape(request: Request, query: _Query) -> Response:  # type: ignore[valid-type]
         """Reads a table in CSV, TSV, xlsx or Parquet, and checks it. Nothing is stored."""
 
-        def work(body: bytearray, abandoned: object) -> Response:
+        def work(body: bytearray) -> Response:
             analysis = _READERS[vars(query)["analysis"]]
             reading = analysis.read(submission_of(analysis, request, query, body), settings.limits)
             with reading.faults_at_rows():
-                analysis.check(reading.request, settings.limits)
+                is_checked = within(
+                    settings.max_sync_seconds, lambda: analysis.check(reading.request, settings.limits)
+                )
             tape = Tape(
                 request=reading.request,
                 columns=reading.columns,
-                notes=reading.notes,
+                notes=reading.notes if is_checked else [*reading.notes, _UNCHECKED],
                 warnings=reading.warnings,
             )
             return json_response(tape)

@@ -12,9 +12,17 @@ from starlette.requests import ClientDisconnect, Request
 from service.errors import ClientGone, Overloaded, UnsupportedMediaType, UploadStalled
 from service.intake.json_documents import check_size, read_json
 from service.settings import Settings
+from tailcast.interruption import watched
 
 _Answer = TypeVar("_Answer")
 _LARGEST_BODIES_HELD = 2
+
+
+def check_json_type(request: Request, takes_tables: bool = False) -> None:
+    media_type = request.headers.get("content-type", "application/json").partition(";")[0].strip().lower()
+    if media_type != "application/json" and not media_type.endswith("+json"):
+        tables = "; for a table, send its own type, such as text/csv, or a multipart form" * takes_tables
+        raise UnsupportedMediaType(f"send Content-Type: application/json, not {media_type[:100]!r}{tables}")
 
 
 class Uploads:
@@ -24,27 +32,26 @@ class Uploads:
         self.admitted = 0  # the counts change only on the event loop
         self._held_bytes = 0
 
-    async def answer(
-        self, request: Request, work: Callable[[Any, threading.Event], _Answer], takes_tables: bool = False
-    ) -> _Answer:
-        """Calls `work` with the JSON document, and with an event that is set if the client goes away."""
-        self._check_media_type(request, takes_tables)
-        limits = self._settings.limits
-        return await self.answer_bytes(request, lambda body, gone: work(read_json(body, limits), gone))
+    async def answer(self, request: Request, work: Callable[[Any], _Answer]) -> _Answer:
+        """Calls `work` with the JSON document. If the client goes away, it stops at a checkpoint."""
+        check_json_type(request)
+        return await self.answer_bytes(request, lambda body: work(read_json(body, self._settings.limits)))
 
-    async def answer_bytes(
-        self, request: Request, work: Callable[[bytearray, threading.Event], _Answer]
-    ) -> _Answer:
+    async def answer_bytes(self, request: Request, work: Callable[[bytearray], _Answer]) -> _Answer:
         """As `answer`, with a body of any type."""
         self._check_headers(request)
         if self.admitted >= self._settings.max_running_requests + self._settings.max_waiting_requests:
             raise Overloaded(f"{self.admitted} requests are running or waiting; try again shortly")
         body, abandoned = bytearray(), threading.Event()
 
-        def read_and_work() -> _Answer:
+        def check_client() -> None:
             if abandoned.is_set():
                 raise ClientGone("the client disconnected")
-            return work(body, abandoned)
+
+        def read_and_work() -> _Answer:
+            check_client()
+            with watched(check_client):
+                return work(body)
 
         self.admitted += 1
         try:
@@ -60,14 +67,6 @@ class Uploads:
         finally:
             self.admitted -= 1
             self._held_bytes -= len(body)
-
-    def _check_media_type(self, request: Request, takes_tables: bool) -> None:
-        media_type = request.headers.get("content-type", "application/json").partition(";")[0].strip().lower()
-        if media_type != "application/json" and not media_type.endswith("+json"):
-            tables = "; for a table, send its own type, such as text/csv, or a multipart form" * takes_tables
-            raise UnsupportedMediaType(
-                f"send Content-Type: application/json, not {media_type[:100]!r}{tables}"
-            )
 
     def _check_headers(self, request: Request) -> None:
         if request.headers.get("content-encoding", "identity").lower() != "identity":

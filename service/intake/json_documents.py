@@ -16,6 +16,7 @@ from api_schemas.base import LongList
 from api_schemas.faults import Fault
 from service.errors import DocumentTooLarge, MalformedDocument
 from tailcast.errors import InvalidRequest, LimitExceeded
+from tailcast.interruption import checked, checkpoint
 from tailcast.limits import Limits
 
 _CHUNK_BYTES = 2**20
@@ -111,6 +112,7 @@ def _nests_deeper(text: str, most: int) -> bool:
     """Counts the brackets outside strings, a chunk at a time."""
     depth, quotes, held = 0, 0, b""
     for start in range(0, len(text), _CHUNK_BYTES):
+        checkpoint()
         chunk = (held + text[start : start + _CHUNK_BYTES].encode()).replace(b"\\\\", b"")
         held = b"\\" if chunk.endswith(b"\\") else b""
         marks = np.frombuffer(chunk.replace(b'\\"', b"").translate(None, _NOT_STRUCTURE), np.uint8)
@@ -159,6 +161,7 @@ class _Parser:
         return _with_long_lists(document)
 
     def _object(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        checkpoint()
         members = dict(pairs)
         if len(members) == len(pairs):
             return members
@@ -168,6 +171,7 @@ class _Parser:
         return marked
 
     def _float(self, text: str) -> float | _BadNumber:
+        checkpoint()
         number = float(text)
         if math.isfinite(number):
             return number
@@ -175,6 +179,7 @@ class _Parser:
         return _BadNumber(f"must be a finite number, got {text[:30]}; give a value, or leave the field out")
 
     def _int(self, text: str) -> int | _BadNumber:
+        checkpoint()
         if len(text) <= _MOST_DIGITS:
             return int(text)
         self.marks += 1
@@ -187,7 +192,7 @@ def _is_sound(value: Any) -> bool:
     if kind is dict:
         return _is_sound("".join(value)) and all(map(_is_sound, value.values()))
     if kind is list or kind is LongList:
-        return all(map(_is_sound, value))
+        return all(map(_is_sound, checked(value) if len(value) > _LONG else value))
     if kind is str:
         return value.isascii() or not _SURROGATE.search(value)
     return kind is not _BadNumber and kind is not _AmbiguousObject
@@ -204,7 +209,7 @@ def _faults(value: Any, path: tuple[str | int, ...], position_id: str | None) ->
     elif isinstance(value, str) and _SURROGATE.search(value):
         yield fault(f"{reprlib.repr(value)} holds half of a surrogate pair; send whole characters")
     elif isinstance(value, list):
-        for index, item in enumerate(value):
+        for index, item in enumerate(checked(value)):
             if not _is_sound(item):
                 yield from _faults(item, (*path, index), position_id)
     elif isinstance(value, dict):

@@ -1,8 +1,9 @@
 """What callers can do with jobs."""
 
 import logging
+import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import sqlalchemy as sa
 
@@ -18,12 +19,32 @@ from service.store import blobs, jobs
 from service.store.blobs import REQUEST_BLOB, Blob, Format
 from service.store.database import Database
 from service.store.jobs import Idempotency, Outcome
+from service.store.tasks import Task
 from service.wire import fingerprint, json_bytes
 from tailcast.errors import InvalidRequest, faults_within
+from tailcast.interruption import within
 from tailcast.requests import validated
 
 _log = logging.getLogger(__name__)
 JOB_QUEUE = "jobs"
+Precondition = Callable[[Job], None]  # raises unless the job may be changed
+_QUOTED = re.compile(r'"((?:[^"\\]|\\["\\])+)"')
+
+
+def _unquoted(key: str) -> str:
+    """The Idempotency-Key draft sends a key as a structured field's string, and most clients send it bare."""
+    quoted = _QUOTED.fullmatch(key)
+    return re.sub(r"\\(.)", r"\1", quoted[1]) if quoted else key
+
+
+def _to_change(connection: sa.Connection, job_id: str, precondition: Precondition | None) -> Job:
+    job = jobs.get(connection, job_id)
+    if precondition is not None:
+        Task.of_job(job.id).advance(
+            connection, progress=0.0
+        )  # This locks it, so no worker ends it meanwhile.
+        precondition(jobs.get(connection, job.id))
+    return job
 
 
 class Desk:
@@ -33,16 +54,25 @@ class Desk:
 
     def submit(self, document: object, key: str | None) -> Job:
         """A request that is refused does not use up its key."""
-        idempotency = None if key is None else Idempotency(key, fingerprint(document))
-        if earlier := self._with_key(idempotency):
-            return earlier
+        idempotency = None
+        if key is not None:
+            idempotency = Idempotency(_unquoted(key), fingerprint(document))
+            # Release 0.1.0 stored a key with its quotes.
+            for spelling in dict.fromkeys([key, idempotency.key]):
+                if earlier := self._with_key(idempotency._replace(key=spelling)):
+                    return earlier
         new = validated(NewJob, document)
         if new.analysis not in ANALYSES:
             detail = f"unknown analysis {new.analysis!r}; {suggestion(new.analysis, ANALYSES)}"
             raise InvalidRequest([Fault.at("analysis", detail=detail)])
         analysis = ANALYSES[new.analysis]
-        with faults_within("request"):
+
+        def check() -> None:
             analysis.check(self.portfolios.for_running(analysis, new.request), self._settings.limits)
+
+        with faults_within("request"):
+            # The worker validates again, so a check that runs out of time only puts a refusal off.
+            within(self._settings.max_sync_seconds, check)
             request = json_bytes(self.portfolios.for_keeping(analysis, new.request))
         try:
             job = self._accept(analysis.name, Blob.of(REQUEST_BLOB, Format.REQUEST, request), idempotency)
@@ -83,13 +113,13 @@ class Desk:
     def request_json(self, job_id: str) -> Iterator[bytes]:
         return blobs.stream(self.database, self.get(job_id).id, REQUEST_BLOB, Format.REQUEST)
 
-    def cancel(self, job_id: str) -> Job:
-        """Workers stop when they next report progress."""
+    def cancel(self, job_id: str, precondition: Precondition | None = None) -> Job:
+        """Workers stop at their next checkpoint or report of progress."""
         with self.database.transaction() as connection:
-            job = jobs.get(connection, job_id)
+            job = _to_change(connection, job_id, precondition)
             jobs.finish(connection, job.id, Outcome("cancelled"), self._settings.retention_hours)
             return jobs.get(connection, job.id)
 
-    def delete(self, job_id: str) -> None:
+    def delete(self, job_id: str, precondition: Precondition | None = None) -> None:
         with self.database.transaction() as connection:
-            jobs.delete(connection, jobs.get(connection, job_id).id)
+            jobs.delete(connection, _to_change(connection, job_id, precondition).id)

@@ -26,6 +26,7 @@ from service.store.blobs import REQUEST_BLOB, Format
 from service.store.jobs import Outcome
 from service.store.tasks import Task
 from tailcast.errors import LimitExceeded, TailcastError, faults_within
+from tailcast.interruption import watched
 
 _log = logging.getLogger(__name__)
 _JOB_SLOTS = 2  # so that one long job does not hold up the short ones
@@ -66,11 +67,12 @@ class Runner:
         analysis = ANALYSES.get(shift.transact(jobs.get, job_id).analysis)
         if analysis is None:
             raise StoredByNewerRelease("the worker's release lacks this analysis; upgrade workers first")
-        request = read_stored_json(shift.read(job_id, REQUEST_BLOB, Format.REQUEST))
         farm = DurableFarm(shift, job_id)
         backend = CountingBackend(SplittingBackend(shift.backend, farm, settings.shard_cells))
         # The other analyses simulate several times, so no one count is theirs.
         progress = shift.reporter(Task.of_job(job_id), backend.counts if analysis is RISK else dict)
+        with watched(lambda: progress(0.0)):
+            request = read_stored_json(shift.read(job_id, REQUEST_BLOB, Format.REQUEST))
         with faults_within("request"):
             result = analysis.run(request, backend, progress, settings.limits)
         if not shift.transact(jobs.finish, job_id, success(result), settings.retention_hours):
