@@ -11,6 +11,7 @@ from api_schemas.faults import MAX_FAULTS, Fault
 from api_schemas.positions import BasePosition
 from tailcast.arrays import Array, Floats, Ints
 from tailcast.errors import InvalidRequest
+from tailcast.interruption import checkpoint
 
 Kind_co = TypeVar("Kind_co", bound=BasePosition, covariant=True)
 
@@ -24,10 +25,12 @@ class Batch(Generic[Kind_co]):
         return len(self.positions)
 
     def take(self, rows: Ints) -> "Batch[Kind_co]":
+        checkpoint()
         return Batch(self.indices[rows], [self.positions[row] for row in rows.tolist()])
 
     def column(self, field: str, default: Array = None) -> Floats:
         """Where the field is not stated: the default, or else NaN."""
+        checkpoint()
         values = np.array(list(map(attrgetter(field), self.positions)), np.float64)
         return values if default is None else np.where(np.isnan(values), default, values)
 
@@ -43,6 +46,7 @@ class Batch(Generic[Kind_co]):
 
 
 def rows_by_type(items: Sequence[object]) -> dict[type, Ints]:
+    checkpoint()
     types = list(map(type, items))
     distinct = list(dict.fromkeys(types))
     if len(distinct) == 1:

@@ -14,6 +14,7 @@ from api_schemas.methods import SmoothMethod
 from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints, starts_of
 from tailcast.errors import InvalidRequest
+from tailcast.interruption import checkpoint
 
 _RESERVED = ("position", "obligor")
 
@@ -36,6 +37,7 @@ class Grouping:
 
     @classmethod
     def of(cls, labels: Sequence[str | None]) -> "Grouping":
+        checkpoint()
         # Generators, unlike lists, let other threads run while a million labels are hashed.
         keys = list(dict.fromkeys(label for label in labels))
         if len(keys) == len(labels):
@@ -86,6 +88,7 @@ def groupings_by(
 
 def labels_of(positions: Sequence[Labelled], name: str) -> list[str | None]:
     """Each position's id, obligor or tag of this name."""
+    checkpoint()
     if name == "position":
         return [position.id for position in positions]
     if name == "obligor":

@@ -12,6 +12,7 @@ from api_schemas.positions.market import QuadraticPosition
 from api_schemas.results import ResultWarning
 from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints, take_runs
+from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 from tailcast.measures.heavy_tails import TailIndex
 from tailcast.model.batches import Batch, batches_by_kind
@@ -77,6 +78,7 @@ class Portfolio:
 
 def compile_portfolio(request: RiskRequest, limits: Limits, reach: float = SCORE_REACH) -> Portfolio:
     """Curves are flat beyond a normal score of `reach`, which only a stress needs to raise."""
+    checkpoint()
     model, warnings = request.model, list[ResultWarning]()
     groupings = groupings_of(request)
     positions = Batch[BasePosition](np.arange(len(request.positions)), request.positions)
@@ -105,6 +107,7 @@ def compile_portfolio(request: RiskRequest, limits: Limits, reach: float = SCORE
 
 
 def _assemble(transfers: Transfers, recoveries: Recoveries, groupings: dict[str, Grouping]) -> Portfolio:
+    checkpoint()
     dependence, constants = transfers.dependence, transfers.constants
     terms, means, curves = transfers.collect()
     gates, probabilities = (terms.lower, terms.upper), terms.upper - terms.lower
@@ -148,6 +151,7 @@ def _assemble(transfers: Transfers, recoveries: Recoveries, groupings: dict[str,
 
 
 def _money(transfers: Transfers, terms: Terms, curves: Curves, expected_losses: Floats) -> Money:
+    checkpoint()
     bounds, constants = terms.bounds(curves), np.abs(transfers.constants)
     sizes = np.bincount(terms.position, bounds + np.abs(terms.amount), len(constants)) + constants
     transfers.obligors.batch.refuse(

@@ -8,6 +8,7 @@ from scipy import sparse, special
 
 from tailcast.arrays import Floats, Ints
 from tailcast.decisions.stress.laws import FactorLaw
+from tailcast.interruption import checkpoint
 from tailcast.model.dependence.elliptical import Elliptical
 from tailcast.model.numerics import distinct_rows, gauss_panels, normal_density
 from tailcast.model.portfolio import Portfolio
@@ -58,6 +59,7 @@ class Expectations:
         return int(np.where(self._terms.curve == ABSENT, 1, nodes).sum()) + self._loadings.nnz + 1000
 
     def marginals(self, law: FactorLaw) -> Marginals:
+        checkpoint()
         loadings, variances = self._kinds.loadings, self._kinds.residuals**2
         if law.covariance.any():
             variances = variances + self._dependence.covariances(loadings, loadings, law.covariance)
@@ -137,6 +139,7 @@ class Expectations:
         drivers = np.zeros(1) if law.dof is None else _SCALE_SCORES
         shares, means = normal_density(drivers) / normal_density(drivers).sum(), np.zeros(len(own))
         for scale, share in zip(law.scale_at(drivers), shares, strict=True):
+            checkpoint()
             middle, room = scale * centres[second], scale * (terms.upper - centres[own])
             # Each piece is flat to either side of its own stretch, so the rule is cut there.
             start, stop = _standard(self._ends(terms), middle, spreads[second])

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg, special
 
 from tailcast.arrays import Floats, Ints
+from tailcast.interruption import checkpoint
 from tailcast.model.dependence.base import DRIVER_KNOTS, sampler_of
 from tailcast.model.dependence.elliptical import Elliptical
 from tailcast.model.numerics import gamma_of_score, score_of_student, student_of_score
@@ -49,8 +50,10 @@ class FactorLaw:
 
     def given(self, fixed: Ints, values: Floats) -> "FactorLaw":
         """By a generalised inverse, since fixed factors may be perfectly correlated."""
+        checkpoint()
         block = self.covariance[np.ix_(fixed, fixed)]
         inverse, rank = linalg.pinvh(block, rtol=_SINGULAR, return_rank=True)
+        checkpoint()
         slopes = self.covariance[:, fixed] @ inverse
         means = slopes @ values
         if np.abs(means[fixed] - values).max() > 1e-5 * np.abs(values).max():
@@ -59,6 +62,7 @@ class FactorLaw:
             self.covariance - slopes @ self.covariance[fixed],
             self.root - slopes @ self.root[fixed],
         )
+        checkpoint()
         means[fixed], covariance[fixed], covariance[:, fixed], root[fixed] = values, 0, 0, 0
         root[np.abs(root) < 1e-15] = 0
         return FactorLaw(means, covariance, root, self.dof, self.rate).at(

@@ -21,6 +21,7 @@ from tailcast.decisions.stress.expectations import Expectations
 from tailcast.decisions.stress.laws import FactorLaw, ImpossibleValues
 from tailcast.decisions.stress.shocks import factor_places, shocked_correlation, shocked_positions
 from tailcast.errors import InvalidRequest, faults_within
+from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 from tailcast.model.dependence.base import SCORE_REACH
 from tailcast.model.dependence.elliptical import Elliptical
@@ -39,6 +40,7 @@ class Subject:
 
     def __init__(self, request: RiskRequest, limits: Limits) -> None:
         self.request, self.limits, self.chooser = request, limits, Chooser(request.positions)
+        self.shares: dict[str, float] = {}  # see `shocked_correlation`
         with faults_within("base"):
             self.portfolio = compile_portfolio(request, limits)
 
@@ -86,6 +88,7 @@ class Stressed:
 
 def prepare(subject: Subject, scenario: StressScenario, index: int) -> Stressed:
     """Raises all that is wrong with the scenario."""
+    checkpoint()
     path, request, portfolio = ("scenarios", index), subject.request, subject.portfolio
     warnings, shrinkage = list[ResultWarning](), None
     if scenario.credit:
@@ -95,7 +98,9 @@ def prepare(subject: Subject, scenario: StressScenario, index: int) -> Stressed:
         request = request.model_copy(update={"positions": positions})
     if scenario.correlations:
         dependence = subject.dependence(*path, "correlations")
-        matrix, shrinkage = shocked_correlation(dependence, scenario.correlations, *path, "correlations")
+        matrix, shrinkage = shocked_correlation(
+            dependence, scenario.correlations, subject.shares, *path, "correlations"
+        )
         if (matrix != dependence.correlation).any():
             update = {"factors": dependence.factors, "correlation": matrix.tolist(), "market_loadings": None}
             request = request.model_copy(update={"model": request.model.model_copy(update=update)})
@@ -174,6 +179,7 @@ def _check_tails(expectations: Expectations, law: FactorLaw, path: tuple[str, in
 
 def under_law(stressed: Stressed, check: Callable[[], None]) -> tuple[Portfolio, float | None]:
     """The portfolio to simulate, and the naive expected loss."""
+    checkpoint()
     portfolio, law, book = stressed.portfolio, stressed.law, stressed.portfolio.book
     if law is None:
         return portfolio, None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,11 @@ from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints
 from tailcast.decisions.books import Chooser
 from tailcast.errors import InvalidRequest
+from tailcast.interruption import checkpoint
 from tailcast.model.dependence.elliptical import Elliptical
 
 _LARGEST_HAZARD = 10.0  # as a request may state
+_ROUNDING = 1e-12  # of an eigenvalue
 
 
 def factor_places(names: Sequence[str], factors: list[str], *path: str | int) -> Ints:
@@ -33,11 +36,15 @@ def factor_places(names: Sequence[str], factors: list[str], *path: str | int) ->
 
 
 def shocked_correlation(
-    dependence: Elliptical, shocks: Sequence[CorrelationShock], *path: str | int
+    dependence: Elliptical, shocks: Sequence[CorrelationShock], shares: dict[str, float], *path: str | int
 ) -> tuple[Floats, float]:
-    """The matrix, and the least share of the base's that makes it valid (Kupiec, equation 22)."""
+    """The matrix, and the least share of the base's that makes it valid (Kupiec, equation 22).
+
+    `shares` remembers the share for each list of shocks, since finding one takes many eigenvalue problems.
+    """
     base, matrix = dependence.correlation, dependence.correlation.copy()
     for index, shock in enumerate(shocks):
+        checkpoint()
         places = factor_places(
             shock.factors or dependence.factors, dependence.factors, *path, index, "factors"
         )
@@ -46,13 +53,24 @@ def shocked_correlation(
             raise InvalidRequest([Fault.at(*path, index, detail=detail)])
         matrix[np.ix_(places, places)] = shock.correlation
     np.fill_diagonal(matrix, 1.0)
-    floor = min(float(np.linalg.eigvalsh(base)[0]), 0.0) - 1e-12
-
-    def room(share: float) -> float:
-        return float(np.linalg.eigvalsh(share * base + (1 - share) * matrix)[0]) - floor
-
-    share = 0.0 if room(0.0) >= 0 else float(optimize.brentq(room, 0.0, 1.0, xtol=1e-13))
+    if (key := repr(shocks)) not in shares:
+        shares[key] = _least_share(base, matrix)
+    share = shares[key]
     return share * base + (1 - share) * matrix, share
+
+
+def _least_share(base: Floats, matrix: Floats) -> float:
+    @cache
+    def least_eigenvalue(share: float) -> float:
+        checkpoint()
+        return float(np.linalg.eigvalsh(share * base + (1 - share) * matrix)[0])
+
+    if least_eigenvalue(0.0) >= -_ROUNDING:
+        return 0.0
+    floor = min(least_eigenvalue(1.0), 0.0) - _ROUNDING
+    if least_eigenvalue(0.0) >= floor:
+        return 0.0
+    return float(optimize.brentq(lambda share: least_eigenvalue(share) - floor, 0.0, 1.0, xtol=1e-13))
 
 
 def shocked_positions(
@@ -63,6 +81,7 @@ def shocked_positions(
     has_pd = np.array([hasattr(position, "pd") for position in positions])
     has_lgd = np.array([isinstance(position, PositionWithRecovery) for position in positions])
     for index, shock in enumerate(shocks):
+        checkpoint()
         rows = chooser.rows(shock.where, *path, index)
         for field, multipliers, has in (("pd", pds, has_pd), ("lgd", lgds, has_lgd)):
             multiplier = getattr(shock, f"{field}_multiplier")
@@ -73,6 +92,7 @@ def shocked_positions(
 
     shocked: list[Any] = list(positions)
     for row in np.flatnonzero(((pds != 1) & has_pd) | ((lgds != 1) & has_lgd)).tolist():
+        checkpoint()
         shocked[row] = _shocked(
             positions[row], float(pds[row]), float(lgds[row]), request.model.horizon_years
         )

@@ -14,6 +14,7 @@ from api_schemas.results import ResultWarning
 from api_schemas.risk import RiskRequest
 from tailcast.decisions.stress.scenarios import Subject
 from tailcast.errors import InvalidRequest
+from tailcast.interruption import checkpoint
 from tailcast.model.portfolio import compile_portfolio
 from tailcast.simulation.backend import Progress
 
@@ -82,6 +83,7 @@ class Scan:
         certain = {"marginal": EmpiricalMarginal.model_construct(moves=[move]), "loadings": None}
 
         def moved(position: Any) -> Any:
+            checkpoint()
             if not isinstance(position, EuropeanOption):
                 return position.model_copy(update=certain)
             volatility = max(position.annual_volatility + shift, _LEAST_VOLATILITY)

@@ -18,6 +18,7 @@ from api_schemas.risk import RiskRequest
 from tailcast.arrays import Ints
 from tailcast.decisions.books import resized
 from tailcast.errors import InvalidRequest, faults_within
+from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 from tailcast.model.dependence.elliptical import Elliptical
 from tailcast.model.factors import quadratic_factors
@@ -54,6 +55,7 @@ class Traded:
 
     @classmethod
     def of(cls, base: Base, trade: Trade, *path: str | int) -> "Traded":
+        checkpoint()
         InvalidRequest.raise_if_any(_id_faults(base, trade, path))
         if len(set(trade.remove)) == len(base.row_of) and not trade.add:  # a book needs a position
             trade = trade.model_copy(update={"remove": [], "resize": dict.fromkeys(trade.remove, 0.0)})
@@ -96,6 +98,7 @@ class Traded:
 
     def check(self, limits: Limits) -> None:
         """Compiles the changed positions alone, which is quick."""
+        checkpoint()
         count = len(self.base.row_of) - len(self.removed) + len(self.trade.add)
         limits.check("max_positions", count, "positions", *self.path, "add")
         rows = np.setdiff1d(self.changed, self.removed)
@@ -105,6 +108,7 @@ class Traded:
 
     def request(self, is_detailed: bool) -> RiskRequest:
         """The book after the trade. Without detail it asks for the measures alone."""
+        checkpoint()
         base = self.base.request
         positions = self._positions(self._kept)
         update: dict[str, Any] = {"model": self.model, "positions": positions}
@@ -133,6 +137,7 @@ class Traded:
     def _positions(self, rows: Ints) -> list[Any]:
         positions = list(map(self.base.request.positions.__getitem__, rows.tolist()))
         for name, size in self.trade.resize.items():
+            checkpoint()
             place = int(np.searchsorted(rows, self.base.row_of[name]))
             positions[place] = resized(positions[place], size)
         return positions + self.trade.add

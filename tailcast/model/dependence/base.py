@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from tailcast.arrays import Array, ArrayLibrary, Floats, SparseRows
+from tailcast.interruption import checkpoint
 from tailcast.simulation.book import Terms, Variables
 from tailcast.simulation.sampler import Sampler
 from tailcast.simulation.tables import NO_SCORE_TABLE, Spline, Splines
@@ -54,6 +55,7 @@ def with_thresholds(terms: Terms, quantile: Callable[[Floats], Floats]) -> Terms
 
 
 def sampler_of(seed: int, factor_count: int, root: Floats, splines: Sequence[Spline | None]) -> Sampler:
+    checkpoint()
     return Sampler(
         np.uint64(seed), factor_count, root.shape[1], SparseRows.from_dense(root), Splines.pack(splines)
     )

@@ -7,6 +7,7 @@ import numpy as np
 from api_schemas.model import Model
 from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
+from tailcast.interruption import checkpoint
 from tailcast.model.checks import refuse_model
 
 _ROUNDING = 1e-8
@@ -40,6 +41,7 @@ def correlation_matrix(model: Model, factors: list[str], warnings: list[ResultWa
     if is_semi_definite(matrix):
         return matrix
 
+    checkpoint()
     if not model.repair_correlation:
         values, vectors = np.linalg.eigh(matrix)
         blame = vectors[:, 0] ** 2
@@ -57,10 +59,12 @@ def correlation_matrix(model: Model, factors: list[str], warnings: list[ResultWa
 
 
 def is_semi_definite(matrix: Floats) -> bool:
+    checkpoint()
     return _common_correlation(matrix) is not None or bool(np.linalg.eigvalsh(matrix)[0] >= -_ROUNDING)
 
 
 def repaired_matrix(matrix: Floats, factors: list[str], warnings: list[ResultWarning]) -> Floats:
+    checkpoint()
     values, vectors = np.linalg.eigh(matrix)
     repaired = _without_negative_eigenvalues(values, vectors)
     row, column = np.unravel_index(np.abs(repaired - matrix).argmax(), matrix.shape)
@@ -103,6 +107,7 @@ def _stated_matrix(rows: list[list[float]], factors: list[str] | None) -> Floats
 
 def _without_negative_eigenvalues(values: Floats, vectors: Floats) -> Floats:
     """Clips the eigenvalues at zero and restores the diagonal (Rebonato and Jaeckel's spectral method)."""
+    checkpoint()
     root = vectors * np.sqrt(np.maximum(values, 0))
     root /= np.linalg.norm(root, axis=1, keepdims=True)
     matrix: Floats = root @ root.T
@@ -120,6 +125,7 @@ def _common_correlation(matrix: Floats) -> float | None:
 
 def correlation_root(model: Model, factors: list[str], matrix: Floats) -> Floats:
     """Factors by drivers, with `root @ root.T == matrix`, and as sparse as is easy to find."""
+    checkpoint()
     count = len(matrix)
     if model.market_loadings is not None:  # market, sector and issuer (Martin, chapter 11)
         market = np.array([model.market_loadings[name] for name in factors])
@@ -132,7 +138,9 @@ def correlation_root(model: Model, factors: list[str], matrix: Floats) -> Floats
     try:
         return np.linalg.cholesky(matrix).astype(np.float64)
     except np.linalg.LinAlgError:
+        checkpoint()
         # The symmetric root is unique, whichever eigenvectors the library returns.
         values, vectors = np.linalg.eigh(matrix)
+        checkpoint()
         symmetric: Floats = (vectors * np.sqrt(np.where(values > 1e-12, values, 0))) @ vectors.T
         return symmetric

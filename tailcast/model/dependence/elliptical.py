@@ -10,6 +10,7 @@ from api_schemas.model import Model
 from api_schemas.model.copulas import StudentTCopula
 from api_schemas.results import ResultWarning
 from tailcast.arrays import Array, ArrayLibrary, Floats, SparseRows, Words
+from tailcast.interruption import checkpoint
 from tailcast.model.dependence.base import DRIVER_KNOTS, SCORE_REACH, Dependence, sampler_of, with_thresholds
 from tailcast.model.dependence.correlation import correlation_matrix, correlation_root
 from tailcast.model.numerics import gamma_of_score, score_of_student, student_of_score, student_quantile
@@ -61,6 +62,7 @@ class Elliptical(Dependence):
         covariances, width = np.zeros(left.height), len(self.correlation)
         step = _CHUNK_CELLS // max(width, 1)
         for start in range(0, left.height if left.values.size else 0, step):
+            checkpoint()
             chosen = np.arange(start, min(start + step, left.height))
             part = left.take(chosen)
             other = part if right is left else right.take(chosen)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from tailcast.arrays import Floats, Ints, starts_of
+from tailcast.interruption import checked, checkpoint
 from tailcast.model.dependence.elliptical import Elliptical
 from tailcast.model.dependence.supplied import Supplied
 from tailcast.model.numerics import distinct_rows, gauss_panels, normal_density
@@ -54,6 +55,7 @@ class Curve(NamedTuple):
         nodes, weights = gauss_panels(max(int(min(intervals, 2 * _REACH * spread * self.density)) // 24, 5))
         step = _CHUNK_CELLS // len(nodes)
         for rows in (slice(first, first + step) for first in range(0, len(centres), step)):
+            checkpoint()
             width = stop[rows] - start[rows]
             draws = start[rows, None] + width[:, None] * nodes
             values = self(centres[rows, None] + spread * draws)
@@ -73,6 +75,7 @@ def with_tied_recoveries(
     first, place = distinct_rows(correlations, pds[tied], terms.curve[tied])
     found = np.zeros(len(first))
     for index, (term, correlation) in enumerate(zip(tied[first], correlations[first], strict=True)):
+        checkpoint()
         curve, spread = Curve.of(curves, terms.curve[term]), math.sqrt(1 - correlation**2)
         step = min(max(spread / 2, 2 / curve.density, 1 / 256), 0.4)
         values, weights = dependence.given_default(pds[term], step)
@@ -99,6 +102,7 @@ def under_supplied_scenarios(
     for alike in map(range, starts[:-1], starts[1:]):
         centres, spread = law_of(distinct.variable[alike[0]])
         for term in alike:
+            checkpoint()
             lower, upper = distinct.lower[term], distinct.upper[term]
             losses = inside = _below(upper, centres, spread) - _below(lower, centres, spread)
             if distinct.curve[term] != ABSENT:
@@ -121,7 +125,7 @@ def laws_of(variables: Variables) -> Ints:
     """A number that is equal for variables with equal loadings and residuals."""
     starts, columns, values = (array.tolist() for array in variables.loadings)
     seen: dict[tuple[float, ...], int] = {}
-    rows = zip(starts[:-1], starts[1:], variables.residuals.tolist(), strict=True)
+    rows = checked(zip(starts[:-1], starts[1:], variables.residuals.tolist(), strict=True))
     return np.array(
         [seen.setdefault((residual, *columns[a:b], *values[a:b]), len(seen)) for a, b, residual in rows]
     )

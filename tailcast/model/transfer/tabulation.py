@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from tailcast.arrays import Array, Floats, Ints, starts_of
+from tailcast.interruption import checkpoint
 from tailcast.model.numerics import gauss_panels, normal_density
 from tailcast.simulation.tables import Curves
 
@@ -106,6 +107,7 @@ class Tabulation:
         )
 
     def _evaluate(self, row: Ints, z: Floats) -> Floats:
+        checkpoint()
         shapes = self._shapes
         z = np.clip(z, shapes.low[row, None], shapes.high[row, None], order="C")
         return shapes.formula(z, *(parameter[row, None] for parameter in shapes.parameters))
