@@ -6,6 +6,7 @@ from functools import lru_cache
 from scipy import integrate, special
 
 from api_schemas import measures
+from tailcast.interruption import checkpoint
 from tailcast.measures.distortions import Power, distortion_of, tail_of
 from tailcast.measures.estimate import Estimate
 from tailcast.measures.moments import mean_and_std
@@ -16,6 +17,7 @@ from tailcast.measures.spectral import spectral_measure
 
 def estimate(measure: measures.Measure, sample: Sample, expected_loss: float) -> Estimate:
     """The measure, normalised if it asks to be. Its weighting is that of the measure before normalising."""
+    checkpoint()
     raw, ratio = _raw_estimate(measure, sample), normalising_ratio(measure)
     if ratio == 1:
         return raw

@@ -37,6 +37,8 @@ class Course(NamedTuple):
 
 
 class Estimate(NamedTuple):
+    """Its functions hold no array as long as the sample, or memory would grow with measures x scenarios."""
+
     value: float
     std_error: float
     interval: tuple[float, float]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcast.arrays import Array, Floats
+from tailcast.interruption import checkpoint
 from tailcast.measures.estimate import Course, Estimate, Probe, Weighting, around
 from tailcast.measures.sample import Sample, Span, count_true, standard_error
 
@@ -174,6 +175,7 @@ def tail_conditional_expectation(sample: Sample, tail: float) -> Estimate:
     threshold = Threshold(sample, tail)
 
     def mean_from(atom: int) -> float:
+        checkpoint()
         excess = sample.losses[: atom + 1] - sample.losses[atom]
         return float(
             sample.losses[atom] + (sample.masses[: atom + 1] * excess).sum() / sample.exceedance[atom + 1]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from tailcast.arrays import Array, ArrayLibrary, Floats, Ints
+from tailcast.interruption import checkpoint
 from tailcast.simulation.streams import REPLICATES
 
 # A cumulative probability this close to a level is on it: 95 weights of 0.01 do reach 95%.
@@ -46,7 +47,9 @@ def worst_first(losses: Array, xp: Any) -> Array:
     # key leave so little out of place that the exact sort takes linear time.
     rounded = (losses.max() - losses).astype(np.float32).view(np.uint32)
     order = np.argsort(rounded.astype(np.uint16), kind="stable")
+    checkpoint()
     order = order[np.argsort((rounded >> 16).astype(np.uint16)[order], kind="stable")]
+    checkpoint()
     return order[np.argsort(-losses[order], kind="stable")]
 
 
@@ -76,6 +79,7 @@ class Sample:
             self.order = near_order[np.argsort(-losses[near_order], kind="stable")]
         else:
             self.order = worst_first(losses, xp)
+        checkpoint()
         if weights is not None and not float(weights.min()) > 0:
             self.order = self.order[weights[self.order] > 0]
         ranked, count = losses[self.order], len(self.order)
@@ -85,6 +89,7 @@ class Sample:
         self.starts = xp.flatnonzero(is_start)
         self.atom_of = xp.cumsum(is_start[:-1].astype(np.int64)) - 1
         self.losses = to_currency(ranked[self.starts[:-1]])
+        checkpoint()
         if weights is None:
             self.probabilities = xp.full(count, 1 / count)
             self.exceedance, self.masses = self.starts / count, xp.diff(self.starts) / count
@@ -110,6 +115,7 @@ class Sample:
         low = xp.maximum(xp.floor((scaled - high) * limb), 1.0)
 
         def sums_before_atoms(values: Array) -> Array:
+            checkpoint()
             sums = xp.zeros(count + 1, dtype=np.int64)
             sums[1:] = xp.cumsum(values.astype(np.int64))
             return sums[self.starts]
@@ -133,6 +139,7 @@ class Sample:
 
     def per_probability(self, first_atom: int, densities: Array) -> Span:
         """Each scenario's probability times its atom's density, for the atoms from `first_atom` on."""
+        checkpoint()
         first, stop = int(self.starts[first_atom]), int(self.starts[first_atom + len(densities)])
         return Span(first, self.probabilities[first:stop] * densities[self.atom_of[first:stop] - first_atom])
 
@@ -141,6 +148,7 @@ class Sample:
         return self.per_probability(first_atom, weights / self.masses[first_atom : first_atom + len(weights)])
 
     def by_replicate(self, span: Span) -> Floats:
+        checkpoint()
         xp, replicates = self.xp, self.replicates[span.ranks]
         if xp is np:
             return np.asarray(np.bincount(replicates, span.values, self.replicate_count))

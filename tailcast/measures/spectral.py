@@ -5,11 +5,13 @@ scenario's loss (Serfling, Approximation Theorems of Mathematical Statistics, ch
 """
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from tailcast.arrays import Array
+from tailcast.interruption import checkpoint
 from tailcast.measures.distortions import Distortion
 from tailcast.measures.estimate import Estimate, Probe, Weighting, around
 from tailcast.measures.quantile import Threshold, effective_scenarios, kernel_weights
@@ -20,15 +22,11 @@ _BANDS = 16
 
 
 def spectral_measure(sample: Sample, distortion: Distortion) -> Estimate:
-    xp, atoms = sample.xp, sample.atom_at(distortion.reach) + 1
-    tails, losses = sample.exceedance[: atoms + 1], sample.losses[:atoms]
-    cumulative = distortion.value(tails, sample.arrays)
-    cumulative[-1] = 1.0
-    weights = xp.maximum(xp.diff(cumulative), 0.0)
+    _, weights, slopes = _atom_weights(sample, distortion)
+    xp, atoms = sample.xp, len(weights)
+    losses = sample.losses[:atoms]
     value = float(losses[-1] + (weights * (losses - losses[-1])).sum())
 
-    # `slopes[k]` holds just below atom `k`. A tail probability on a kink counts as inside it, as for VaR.
-    slopes = distortion.slope(tails[1:] * (1 - RANK_TOLERANCE), sample.arrays)
     rises = xp.zeros(atoms)
     rises[:-1] = slopes[:-1] * (losses[:-1] - losses[1:])
     rises[-1] = _rise_in_doubt(sample, distortion, atoms)
@@ -36,13 +34,29 @@ def spectral_measure(sample: Sample, distortion: Distortion) -> Estimate:
     deviations = sample.deviations(sample.per_probability(0, influence))
     error = float(standard_error(deviations))
 
-    def weighting() -> Weighting:
-        probes = list(_probes(sample, distortion, cumulative, weights, slopes))
-        return Weighting(sample.share_out(0, weights), sample.replicate_probabilities, probes)
-
     tail_scenarios = effective_scenarios(sample, weights, distortion.reach)
     interval = around(value, error, sample.critical_value)
-    return Estimate(value, error, interval, tail_scenarios, weighting, deviations)
+    return Estimate(
+        value, error, interval, tail_scenarios, partial(_weighting, sample, distortion), deviations
+    )
+
+
+def _atom_weights(sample: Sample, distortion: Distortion) -> tuple[Array, Array, Array]:
+    """`g` at the atoms' edges, each atom's weight, and the slope of `g` just below each atom."""
+    xp, tails = sample.xp, sample.exceedance[: sample.atom_at(distortion.reach) + 2]
+    cumulative = distortion.value(tails, sample.arrays)
+    cumulative[-1] = 1.0
+    checkpoint()
+    # A tail probability on a kink counts as inside it, as for VaR.
+    slopes = distortion.slope(tails[1:] * (1 - RANK_TOLERANCE), sample.arrays)
+    checkpoint()
+    return cumulative, xp.maximum(xp.diff(cumulative), 0.0), slopes
+
+
+def _weighting(sample: Sample, distortion: Distortion) -> Weighting:
+    cumulative, weights, slopes = _atom_weights(sample, distortion)
+    probes = list(_probes(sample, distortion, cumulative, weights, slopes))
+    return Weighting(sample.share_out(0, weights), sample.replicate_probabilities, probes)
 
 
 def _rise_in_doubt(sample: Sample, distortion: Distortion, atoms: int) -> float:

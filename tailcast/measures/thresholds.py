@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from api_schemas.results import Exceedance, ResultWarning, TrancheResult
 from api_schemas.risk import RiskRequest, Tranche
 from tailcast.arrays import Array
+from tailcast.interruption import checkpoint
 from tailcast.measures.sample import Sample, count_true, standard_error
 
 
@@ -22,6 +23,7 @@ def exceedance(sample: Sample, loss: float, rounding: float) -> Exceedance:
 
 def thin_thresholds(sample: Sample, request: RiskRequest, few: int) -> Iterator[ResultWarning]:
     for loss in sorted({*request.exceedance_at, *(tranche.attachment for tranche in request.tranches)}):
+        checkpoint()
         if (count := int(sample.starts[count_true(sample.losses > loss)])) < few:
             message = (
                 f"Only {count} scenarios lose more than {loss:g}, so tranches and probabilities from there "

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from tailcast.arrays import Floats, Ints
+from tailcast.interruption import checkpoint
 from tailcast.measures.estimate import Weighting
 from tailcast.model.groups import Grouping
 from tailcast.monte_carlo.columns import Columns, weight_matrix
@@ -45,6 +46,7 @@ def allocate(simulation: Simulation, progress: Progress) -> list[Allocation]:
     for name, grouping in simulation.portfolio.groupings.items():
         rare = simulation.rare_losses(grouping)
         for measure, allocation in zip(simulation.measures, allocations, strict=True):
+            checkpoint()
             errors = allocation.shares[name].std_errors
             np.maximum(
                 errors, simulation.blind_spots.contribution_errors(measure, rare, len(errors)), out=errors
@@ -113,6 +115,7 @@ def _replay(simulation: Simulation, weightings: list[Weighting], progress: Progr
         for name, total in totals.items():
             groups, group_rows = total.add(positions, rows)
             for shares, layout in zip(found, layouts, strict=True):
+                checkpoint()
                 shares[name].values[groups], shares[name].std_errors[groups] = layout.read(group_rows)
 
     return [
@@ -136,6 +139,7 @@ def _completing_order(groupings: Iterable[Grouping]) -> Ints:
 def _finish(
     simulation: Simulation, name: str, shares: Shares, weighting: Weighting, scale: float, own_sizes: Floats
 ) -> Shares:
+    checkpoint()
     portfolio, book = simulation.portfolio, simulation.portfolio.book
     grouping, to_currency = portfolio.groupings[name], portfolio.money.to_currency
     values = shares.values + weighting.total * grouping.total(to_currency(book.constants))

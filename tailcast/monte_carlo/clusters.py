@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcast.arrays import Floats
+from tailcast.interruption import checkpoint
 
 _MOST_CLUSTERS = 8
 _FEWEST_POINTS = 4
@@ -50,6 +51,7 @@ def _split(points: Floats, weights: Floats, cluster: Cluster) -> np.typing.NDArr
     axis = centred[:, np.einsum("ds,ds,s->s", centred, centred, shares).argmax()]
     variance = 0.0
     for _ in range(_POWER_STEPS):
+        checkpoint()
         axis = axis / (math.sqrt((axis**2).sum()) or 1.0)
         axis = np.einsum("ds,s->d", centred, shares * np.einsum("d,ds->s", axis, centred))
         variance = math.sqrt((axis**2).sum())

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailcast.arrays import Array, Floats
+from tailcast.interruption import checkpoint
 from tailcast.measures.estimate import Weighting
 from tailcast.measures.sample import Sample, Span, standard_error
 from tailcast.simulation.backend import ScenarioWeights
@@ -91,6 +92,7 @@ def _by_scenario(
     for span, _, _ in pieces:
         counts[span.ranks] += 1
 
+    checkpoint()
     is_used = xp.zeros(-(-sample.scenario_count // GROUP), dtype=np.int64)
     is_used[scenarios // GROUP] = 1
     groups = xp.flatnonzero(is_used)
@@ -99,9 +101,11 @@ def _by_scenario(
     starts[rows + 1] = counts
     starts = xp.cumsum(starts)
 
+    checkpoint()
     slots = starts[rows]
     columns, values = xp.empty(int(starts[-1]), dtype=np.int32), xp.empty(int(starts[-1]))
     for span, column, scale in pieces:
+        checkpoint()
         taken = slots[span.ranks]
         columns[taken], values[taken] = column, span.values / scale
         slots[span.ranks] += 1

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from api_schemas.measures import Measure
+from tailcast.interruption import checkpoint
 from tailcast.measures.catalogue import estimate
 from tailcast.measures.heavy_tails import is_infinite
 from tailcast.model.groups import Grouping
@@ -23,6 +24,7 @@ def standalone(
     expected_losses = grouping.total(portfolio.expected_losses).tolist()
     rare = simulation.rare_losses(grouping)
     for group, members in enumerate(grouping.members()):
+        checkpoint()
         book, watch = portfolio.book.select(members), part_of(progress, group / count, (group + 1) / count)
         scenarios = backend.simulate(simulation.sampler, book, 0, simulation.sample.scenario_count, watch)
         sample, index = (
