@@ -70,15 +70,18 @@ class _Process:
         if server:
             server.start()
         threading.Thread(target=self._warm_up, args=(takes_jobs,), daemon=True).start()
-        while not self._signals and not self._has_failed:
+        while not (self._signals or self._has_failed or self.warm.loss):
             time.sleep(_TICK_SECONDS)
             self._has_failed |= server is not None and not server.is_busy
             _collect_if_idle(server, self._worker)
+        if self.warm.loss:
+            _log.error("Cannot go on: %s", self.warm.loss, exc_info=self.warm.loss)
         if not self._has_failed:
             self._changing.acquire(timeout=self.settings.drain_seconds)
             self._drain([part for part in (server, self._worker) if part])
         logging.shutdown()
-        os._exit(int(self._has_failed))  # a normal exit would wait for threads that compile or compute
+        # A normal exit would wait for threads that compile or compute.
+        os._exit(1 if self._has_failed or self.warm.loss else 0)
 
     def _warm_up(self, takes_jobs: bool) -> None:
         try:
@@ -87,9 +90,8 @@ class _Process:
             gc.set_threshold(*_GC_THRESHOLDS)
             with self._changing:
                 if takes_jobs:
-                    self._worker = Worker(
-                        Shift(self.database, self.engine, self.settings, choice.backend), self.metrics
-                    )
+                    shift = Shift(self.database, self.engine, self.settings, choice.backend, self.warm.lose)
+                    self._worker = Worker(shift, self.metrics)
                     self._worker.start()
         except Exception as error:
             _log.error("Cannot start: %s", error, exc_info=not isinstance(error, TailcastError))

@@ -26,11 +26,11 @@ class Settings:
     retention_hours: int = 7 * 24
     worker_timeout_seconds: int = 30
     poll_milliseconds: int = 100
-    shard_cells: int = 2 * 10**9
+    shard_cells: int | None = None  # the backend's own
 
     @classmethod
     def from_environment(cls) -> "Settings":
-        numbers = [each.name for each in fields(cls) if each.type is int]
+        numbers = [each.name for each in fields(cls) if each.type in (int, int | None)]
         stated: dict[str, Any] = {name: count_setting(f"TAILCAST_{name.upper()}") for name in numbers}
         return cls(
             limits=Limits.from_environment(),

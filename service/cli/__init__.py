@@ -9,6 +9,7 @@ from typer.core import TyperGroup
 from service.analyses import ANALYSES, FROM_DATA, RISK
 from service.cli.commands import command_of
 from service.cli.exits import clean_exits
+from service.signals import exiting_on_sigterm
 
 
 class _Sections(TyperGroup):
@@ -69,7 +70,7 @@ def serve(
     ] = False,
 ) -> None:
     """Start the HTTP service. On SQLite, the default, it runs jobs too."""
-    with clean_exits():
+    with exiting_on_sigterm(), clean_exits():
         from service.processes import serve
 
         serve(host, port, allow_anonymous)
@@ -81,7 +82,7 @@ def worker(
     host: Annotated[str, typer.Option(help="The address for them.")] = "127.0.0.1",
 ) -> None:
     """Run jobs from TAILCAST_DATABASE_URL, or else from the default SQLite file."""
-    with clean_exits():
+    with exiting_on_sigterm(), clean_exits():
         from service.processes import work
 
         work(host, port)

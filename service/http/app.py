@@ -13,7 +13,7 @@ from starlette.routing import Match
 import tailcast
 from service.backends import WarmBackend
 from service.dashboard.routes import dashboard_routes
-from service.errors import BadParameter, Overloaded
+from service.errors import BadParameter, NotReady, Overloaded
 from service.http.access import Access
 from service.http.analysis_routes import analysis_routes
 from service.http.job_routes import job_routes
@@ -30,6 +30,7 @@ from service.jobs.desk import Desk
 from service.metrics import Metrics
 from service.problems import problem_of, problem_of_status
 from service.settings import Settings
+from tailcast.errors import DeviceLost
 
 
 def create_api(
@@ -83,6 +84,12 @@ def _with_probes(app: FastAPI, warm: WarmBackend, metrics: Metrics) -> FastAPI:
     app.add_middleware(Observation, metrics=metrics)
     app.exception_handler(HTTPException)(_no_such_route)
     app.exception_handler(RequestValidationError)(_bad_parameter)
+
+    @app.exception_handler(DeviceLost)
+    async def stop_being_ready(request: Request, error: DeviceLost) -> Response:
+        warm.lose(error)
+        return problem_response(problem_of(NotReady(str(error))))
+
     return app
 
 

@@ -1,6 +1,6 @@
 """The durable queues. No other module knows that they are DBOS Transact's.
 
-A task is a name and JSON arguments. It is run at least once, until a run of it returns.
+A task is a name and JSON arguments. It is run at least once, until a run of it returns or raises.
 """
 
 import logging
@@ -29,6 +29,14 @@ logging.getLogger("dbos").addHandler(logging.NullHandler())
 class Consumer(NamedTuple):
     run: Callable[..., None]
     slots: int
+
+
+class Raised(NamedTuple):
+    """A task that ended in an exception. The engine does not run it again."""
+
+    id: str
+    queue: str
+    arguments: dict[str, Any]
 
 
 class Engine:
@@ -113,6 +121,13 @@ class Engine:
         for queue in self._consumers:
             self.wake(queue)
         return count
+
+    def raised(self, limit: int) -> list[Raised]:
+        tasks = self._client.list_workflows(status="ERROR", limit=limit, load_output=False)
+        return [Raised(task.workflow_id, *task.input["args"]) for task in tasks if task.input]
+
+    def forget(self, task: Raised) -> None:
+        self._client.delete_workflows([task.id])
 
     def forget_finished(self, limit: int) -> None:
         tasks = self._client.list_workflows(

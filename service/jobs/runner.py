@@ -7,6 +7,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from time import perf_counter
 from typing import Any
 
+import sqlalchemy as sa
+
 from api_schemas.faults import Fault
 from service.analyses import ANALYSES, RISK
 from service.errors import NotFound, StoredByNewerRelease, WorkersLost
@@ -16,7 +18,7 @@ from service.jobs.desk import JOB_QUEUE
 from service.jobs.engine import Consumer
 from service.jobs.farm import SHARD_QUEUE, DurableFarm, compute_shard
 from service.jobs.results import success
-from service.jobs.shift import Closed, Shift
+from service.jobs.shift import Closed, LeftForAnother, Shift
 from service.jobs.splitting import SplittingBackend
 from service.logs import log_context
 from service.metrics import Metrics
@@ -25,7 +27,7 @@ from service.store import jobs
 from service.store.blobs import REQUEST_BLOB, Format
 from service.store.jobs import Outcome
 from service.store.tasks import Task
-from tailcast.errors import LimitExceeded, TailcastError, faults_within
+from tailcast.errors import DeviceLost, LimitExceeded, TailcastError, faults_within
 from tailcast.interruption import watched
 
 _log = logging.getLogger(__name__)
@@ -52,6 +54,20 @@ class Runner:
     def consumers(self) -> dict[str, Consumer]:
         shards = {} if self._shift.database.is_embedded else {SHARD_QUEUE: Consumer(self._shard, 1)}
         return {JOB_QUEUE: Consumer(self._job, _JOB_SLOTS), **shards}
+
+    def recover(self, connection: sa.Connection, queue: str, arguments: dict[str, Any]) -> None:
+        """Queues a task again that raised, or fails its job if that was its last attempt."""
+        shift, job_id = self._shift, arguments["job_id"]
+        task = Task.of_job(job_id) if queue == JOB_QUEUE else Task.of_shard(job_id, arguments["name"])
+        # The job's row is locked before its shard's, as when a job ends, so that the two cannot deadlock.
+        if not (Task.of_job(job_id).advance(connection, progress=0.0) and task.abandon(connection)):
+            return
+        _log.warning("A task raised an error that it could not record", extra={"fields": {"job_id": job_id}})
+        if (task.deaths(connection, shift.holder) or 0) < shift.settings.max_attempts:
+            shift.engine.enqueue(connection, queue, **arguments)
+        else:
+            failure = Outcome("failed", problem_of(RuntimeError()))
+            jobs.finish(connection, job_id, failure, shift.settings.retention_hours)
 
     def _job(self, job_id: str) -> None:
         self._attempt("job", job_id, Task.of_job(job_id), lambda: self._analyse(job_id), self._room)
@@ -95,9 +111,12 @@ class Runner:
                 if deaths >= most:
                     raise WorkersLost(
                         f"{deaths} workers in turn died while they ran this job, most likely for want of "
-                        "memory; ask for fewer scenarios or groups, or give the workers more"
+                        "memory, unless their logs say that a GPU failed; "
+                        "ask for fewer scenarios or groups, or give the workers more"
                     )
                 with room(0 < deaths == most - 1):
+                    if shift.draining.is_set():
+                        raise LeftForAnother
                     if not shift.transact(task.start, shift.holder):
                         return
                     _log.info("%s started", kind.title(), extra={"fields": {"attempt": deaths + 1}})
@@ -106,6 +125,12 @@ class Runner:
                 outcome = "succeeded"
             except (Closed, NotFound):
                 outcome = "stopped"
+            except DeviceLost as error:
+                shift.draining.set()  # at once, or the next task would lose an attempt here too
+                shift.on_device_lost(error)
+                shift.transact(task.abandon)
+                _log.warning("%s left for another worker", kind.title())
+                raise LeftForAnother from error
             except Exception as error:
                 outcome = "failed"
                 _log.error("The job cannot go on: %s", error, exc_info=not isinstance(error, TailcastError))

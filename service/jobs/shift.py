@@ -16,6 +16,7 @@ from service.store import blobs
 from service.store.blobs import Format
 from service.store.database import Database
 from service.store.tasks import Task
+from tailcast.errors import DeviceLost
 from tailcast.simulation.backend import Backend, Progress
 
 _Answer = TypeVar("_Answer")
@@ -37,6 +38,7 @@ class Shift:
     engine: Engine
     settings: Settings
     backend: Backend
+    on_device_lost: Callable[[DeviceLost], None] = lambda error: None
     holder: str = field(default_factory=lambda: secrets.token_hex(8))
     draining: threading.Event = field(default_factory=threading.Event)
     over: threading.Event = field(default_factory=threading.Event)

@@ -118,3 +118,7 @@ class Worker:
             with shift.database.transaction() as connection:
                 jobs.delete(connection, job_id)
         shift.engine.forget_finished(_CLEARED_AT_ONCE)
+        for task in shift.engine.raised(_CLEARED_AT_ONCE):
+            with shift.database.transaction() as connection:
+                self._runner.recover(connection, task.queue, task.arguments)
+            shift.engine.forget(task)

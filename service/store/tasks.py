@@ -40,6 +40,12 @@ class Task(NamedTuple):
         attempts = columns.attempts + sa.case((columns.holder == holder, 0), else_=1)
         return self.update(connection, attempts=attempts, holder=holder, **self.on_start)
 
+    def abandon(self, connection: sa.Connection) -> bool:
+        """Ends an attempt, which counts even if it failed before it could record its start."""
+        columns = self.table.c
+        attempts = columns.attempts + sa.case((columns.holder.is_(None), 1), else_=0)
+        return self.update(connection, attempts=attempts, holder=None)
+
     def advance(self, connection: sa.Connection, **reached: float) -> bool:
         """No column falls, not even when the work starts again."""
         columns = self.table.c

@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 from service.backends import BackendProxy
+from tailcast.errors import DeviceLost
 from tailcast.simulation.streams import PILOT_START
 
 HELD = 7001  # every call but the first range of scenarios waits while the rig holds
@@ -30,6 +31,9 @@ class Rig:
 
     def release(self):
         (self.folder / "hold").unlink(missing_ok=True)
+
+    def break_device(self, process):
+        (self.folder / f"broken-{process.popen.pid}").touch()
 
     def calls(self, event):
         """The process, the seed and the first scenario (-1 in allocation) of each."""
@@ -59,11 +63,17 @@ class _Rigged(BackendProxy):
             with (self._folder / "calls").open("a") as file:
                 file.write(f"{event} {os.getpid()} {seed} {start}\n")
 
+        def require_device():
+            if (self._folder / f"broken-{os.getpid()}").exists():
+                raise DeviceLost("the GPU has failed (cudaErrorIllegalAddress)")
+
+        require_device()
         if seed == DEADLY:
             os.kill(os.getpid(), signal.SIGKILL)
         if seed == HELD and start and (self._folder / "hold").exists():
             note("held")
             while (self._folder / "hold").exists():
+                require_device()
                 progress(0.0)
                 time.sleep(0.01)
         note("computed")

@@ -220,6 +220,33 @@ def test_a_worker_that_is_told_to_stop_finishes_its_shard_and_hands_over_its_job
     assert (numbers(job["result"]), job["attempts"]) == (undisturbed, 1)
 
 
+def test_a_worker_whose_device_is_lost_fails_no_job_and_exits(cluster):
+    broken, good = cluster.workers
+    cluster.rig.break_device(broken)
+    locations = []
+    while len(locations) < 20 or not broken.logged("Job left"):
+        locations.append(submit(cluster.client, SMALL))
+    assert broken.popen.wait(PATIENCE) == 1
+    assert "cudaErrorIllegalAddress" in broken.logged("Cannot go on")[0]["message"]
+    jobs = [ended(cluster.client, location) for location in locations]
+    assert {job["status"] for job in jobs} == {"succeeded"}
+    left = {line["job_id"] for line in broken.logged("Job left")}
+    assert 1 <= len(left) <= 2
+    assert {job["id"] for job in jobs if job["attempts"] == 2} == left
+    assert good.popen.poll() is None
+
+
+def test_a_shard_whose_device_is_lost_is_computed_by_another_worker(cluster, undisturbed):
+    location = cluster.start_held_job()
+    (broken,) = set(cluster.workers) - {cluster.coordinator(location)}
+    cluster.rig.break_device(broken)
+    assert broken.popen.wait(PATIENCE) == 1
+    assert cluster.count("tailcast_shards WHERE attempts = 1 AND holder IS NULL") == 1
+    cluster.rig.release()
+    job = ended(cluster.client, location)
+    assert (numbers(job["result"]), job["attempts"]) == (undisturbed, 1)
+
+
 def test_a_job_that_kills_workers_fails_with_the_reason(cluster):
     cluster.restore(workers=3)
     job = cluster.ended(submit(cluster.client, SMALL | {"method": {"scenarios": 99, "seed": DEADLY}}))

@@ -17,7 +17,7 @@ def test_after_an_outage_the_others_get_a_whole_timeout_to_beat_again(new_databa
     watcher = worker.Worker(Shift(database, engine, Settings(worker_timeout_seconds=300), backend), Metrics())
     with database.transaction() as connection:
         workers.beat(connection, "other", "1", timeout_seconds=-1)
-    engine.requeue.return_value = 1
+    engine.requeue.return_value, engine.raised.return_value = 1, []
 
     for now in (1000, 1100, 1200, 1290, 1310):  # the first beat ends an outage
         watcher._beat()

@@ -7,10 +7,14 @@ from typer.testing import CliRunner
 
 import tailcast
 from service import processes
+from service.backends import BackendProxy
 from service.cli import app
 from service.http.server import HttpServer
+from service.settings import Settings
+from tailcast.errors import DeviceLost
 from tests.service.processes import PATIENCE, Process, client_of, environment, wait_for
-from tests.service.servers import VARIED, numbers
+from tests.service.rigged import Rig
+from tests.service.servers import VARIED, numbers, problem, serving
 
 KEY = "a-key-that-no-log-may-show"
 
@@ -53,6 +57,43 @@ def test_a_gpu_demanded_and_absent_is_a_start_up_error(monkeypatch):
         assert server.popen.wait(PATIENCE) == 1
         assert "the gpu backend cannot run" in server.output
         assert "Traceback" not in server.output
+
+
+def test_a_server_whose_device_is_lost_answers_503_and_exits(tmp_path):
+    rig = Rig(tmp_path)
+    with Process("serve", "--port", "0", command=rig.command) as server:
+        rig.break_device(server.ready())
+        refusal = problem(client_of(server.url).post("/v1/risk", json=VARIED), 503, "not-ready")
+        assert "the GPU has failed" in refusal["detail"]
+        assert server.popen.wait(PATIENCE) == 1
+
+
+def test_a_lost_device_ends_readiness(backend):
+    class Broken(BackendProxy):
+        def session(self):
+            raise DeviceLost("the GPU has failed")
+
+    with serving(Broken(backend)) as client:
+        assert client.get("/readyz").status_code == 200
+        client.post("/v1/risk", json=VARIED)
+        assert problem(client.get("/readyz"), 503, "not-ready")["detail"] == "the GPU has failed"
+
+
+@pytest.mark.parametrize("command", ["serve", "worker"])
+def test_sigterm_is_handled_while_the_database_keeps_start_up_waiting(command):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        silent.settimeout(PATIENCE)
+        url = f"postgresql://me@127.0.0.1:{silent.getsockname()[1]}/db?connect_timeout={PATIENCE}"
+        with Process(command, "--port", "0", database_url=url) as process, silent.accept()[0]:
+            process.popen.send_signal(signal.SIGTERM)
+            assert process.popen.wait(PATIENCE) == 0  # without a handler, it would be -15
+
+
+def test_shards_have_the_backends_own_size_unless_one_is_set(monkeypatch):
+    monkeypatch.delenv("TAILCAST_SHARD_CELLS", raising=False)
+    assert Settings.from_environment().shard_cells is None
+    monkeypatch.setenv("TAILCAST_SHARD_CELLS", "3e9")
+    assert Settings.from_environment().shard_cells == 3 * 10**9
 
 
 def test_a_port_in_use_is_named():
