@@ -75,5 +75,9 @@ class DatabaseUnavailable(TailcastError):
     pass
 
 
+class StorageFull(DatabaseUnavailable):
+    """The database's disk has no room for this write."""
+
+
 class StoredByNewerRelease(TailcastError):
     pass

@@ -37,6 +37,7 @@ PROBLEM_TYPES: dict[type[Exception], ProblemType] = {
     errors.ClientGone: ProblemType("client-gone", 499),  # seen only in logs and metrics
     errors.WorkersLost: ProblemType("workers-lost", 500),  # only as a job's error
     errors.DatabaseUnavailable: ProblemType("database-unavailable", 503),
+    errors.StorageFull: ProblemType("storage-full", 503),
     errors.StoredByNewerRelease: ProblemType("stored-by-newer-release", 503),
     errors.NotReady: ProblemType("not-ready", 503),
     errors.Overloaded: ProblemType("overloaded", 503),

@@ -21,7 +21,7 @@ from service.metrics import Metrics
 from service.settings import Settings
 from service.store.database import Database
 from tailcast.backends import select_backend
-from tailcast.errors import TailcastError
+from tailcast.errors import InvalidSetting, TailcastError
 
 _log = logging.getLogger(__name__)
 _TICK_SECONDS = 0.05
@@ -46,6 +46,22 @@ def work(host: str, port: int | None) -> NoReturn:
     process.live(probes, takes_jobs=True)
 
 
+def _open(settings: Settings) -> tuple[Database, Engine]:
+    database = Database(settings.database_url)
+    direct = database
+    if settings.direct_database_url:
+        direct = Database(settings.direct_database_url, "TAILCAST_DIRECT_DATABASE_URL")
+        if database.is_embedded or direct.is_embedded:
+            raise InvalidSetting(
+                "TAILCAST_DIRECT_DATABASE_URL leads past a pooler to PostgreSQL, so both it and "
+                "TAILCAST_DATABASE_URL must be postgresql://..."
+            )
+        direct.migrate()
+        direct.engine.dispose()
+    database.migrate()  # even after the direct one, so that a fault in this URL stops the start too
+    return database, Engine(database, direct)
+
+
 def _collect_if_idle(server: HttpServer | None, worker: Worker | None) -> None:
     is_at_work = (server and server.has_requests) or (worker and worker.is_busy)
     if not is_at_work and gc.get_count()[2] >= _FULL_COLLECTION_WHEN_IDLE:
@@ -56,9 +72,7 @@ class _Process:
     def __init__(self) -> None:
         configure_logs()
         self.settings, self.warm, self.metrics = Settings.from_environment(), WarmBackend(), Metrics()
-        self.database = Database(self.settings.database_url)
-        self.database.migrate()
-        self.engine = Engine(self.database)
+        self.database, self.engine = _open(self.settings)
         self._worker: Worker | None = None
         self._signals: list[int] = []
         self._has_failed = False

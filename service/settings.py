@@ -13,6 +13,7 @@ class Settings:
 
     limits: Limits = field(default_factory=Limits)
     database_url: str | None = field(default=None, repr=False)
+    direct_database_url: str | None = field(default=None, repr=False)
     max_open_requests: int = 512
     max_running_requests: int = 4
     max_waiting_requests: int = 64
@@ -35,5 +36,6 @@ class Settings:
         return cls(
             limits=Limits.from_environment(),
             database_url=text_setting("TAILCAST_DATABASE_URL"),
+            direct_database_url=text_setting("TAILCAST_DIRECT_DATABASE_URL"),
             **{name: n for name, n in stated.items() if n is not None},
         )

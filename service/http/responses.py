@@ -18,7 +18,7 @@ _PROBLEM = "application/problem+json"
 RETRY_AFTER = {"Retry-After": "1"}
 _HEADERS_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: RETRY_AFTER}
 
-STORE_ERRORS = (errors.DatabaseUnavailable, errors.StoredByNewerRelease)
+STORE_ERRORS = (errors.DatabaseUnavailable, errors.StorageFull, errors.StoredByNewerRelease)
 UPLOAD_ERRORS = (
     errors.MalformedDocument,
     errors.UploadStalled,

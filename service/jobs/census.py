@@ -8,8 +8,10 @@ from prometheus_client.registry import Collector
 
 from api_schemas.jobs import JobStatus
 from service.errors import DatabaseUnavailable
+from service.problems import problem_of
 from service.store import jobs, shards, workers
-from service.store.database import Database
+from service.store.database import FULL_SECONDS, Database
+from service.store.space import storage_full
 
 
 class Census(Collector):
@@ -21,10 +23,13 @@ class Census(Collector):
             with self._database.transaction() as connection:
                 counts, wait = jobs.count_by_status(connection), jobs.longest_wait(connection)
                 alive, open_shards = len(workers.alive(connection)), shards.count_unfinished(connection)
+                # A worker's refused write shows in a replica only as the end of its job.
+                has_refused = jobs.latest_problem(connection, FULL_SECONDS) == problem_of(storage_full()).type
         except DatabaseUnavailable:
-            is_up = False
+            is_up, is_full = False, self._database.is_full
         else:
-            is_up = True
+            is_full = has_refused or self._database.is_full
+            is_up = not is_full
             by_status = GaugeMetricFamily("tailcast_jobs", "Jobs that are kept.", labels=["status"])
             for status in get_args(JobStatus):
                 by_status.add_metric([status], counts.get(status, 0))
@@ -32,4 +37,5 @@ class Census(Collector):
             yield GaugeMetricFamily("tailcast_queue_wait_seconds", "The age of the oldest queued job.", wait)
             yield GaugeMetricFamily("tailcast_shards_unfinished", "Shards waiting or running.", open_shards)
             yield GaugeMetricFamily("tailcast_workers", "Workers with a fresh heartbeat.", alive)
-        yield GaugeMetricFamily("tailcast_database_up", "Whether the database answers.", is_up)
+        yield GaugeMetricFamily("tailcast_database_up", "Whether it answers, and has room.", is_up)
+        yield GaugeMetricFamily("tailcast_database_full", "Whether the database's disk is full.", is_full)

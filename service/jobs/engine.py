@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions, error
 
-from service.store.database import Database
+from service.store.database import Database, postgresql_engine
 
 _APPLICATION = "tailcast"
 # DBOS leaves the tasks of any other version untouched for ever. A task here is a single step, so no
@@ -40,9 +40,10 @@ class Raised(NamedTuple):
 
 
 class Engine:
-    def __init__(self, database: Database) -> None:
-        self._url = database.url.render_as_string(hide_password=False)
-        DBOS.migrate(self._url)
+    def __init__(self, database: Database, direct: Database | None = None) -> None:
+        """DBOS migrates under a session's lock, so behind a pooler it needs a `direct` connection."""
+        self._database = database
+        DBOS.migrate((direct or database).url.render_as_string(hide_password=False))
         self._client = DBOSClient(
             system_database_engine=database.engine,
             serializer=DBOSPortableJSONSerializer(),
@@ -81,10 +82,13 @@ class Engine:
             run(queue, arguments)
             self.wake(queue)
 
+        url = self._database.url
+        pool = None if self._database.is_embedded else postgresql_engine(url, max_overflow=0)
         DBOS(
             config={
                 "name": _APPLICATION,
-                "system_database_url": self._url,
+                "system_database_url": url.render_as_string(hide_password=False),
+                "system_database_engine": pool,
                 "application_version": _VERSION,
                 "executor_id": worker_id,
                 "serializer": DBOSPortableJSONSerializer(),

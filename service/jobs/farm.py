@@ -37,7 +37,7 @@ class DurableFarm:
 
     def map(self, subject: Subject, pieces: Sequence[Piece], progress: Progress) -> Iterator[Any]:
         shift, digest = self._shift, arrays.digest_of(subject)
-        names = [shift.transact(self._post, subject, digest, piece) for piece in pieces]
+        names = [shift.store(self._post, subject, digest, piece) for piece in pieces]
         shift.engine.wake(SHARD_QUEUE)
         began, (shortest, longest) = time.monotonic(), _POLL_SECONDS
         states: dict[str, tuple[bool, float]] = dict.fromkeys(names, (False, 0.0))
@@ -78,4 +78,4 @@ def compute_shard(shift: Shift, job_id: str, name: str, subject: str, piece: str
         arrays.unpack(Span, data) if is_span else arrays.unpack(ScenarioWeights, data),
         shift.reporter(Task.of_shard(job_id, name)),
     )
-    shift.transact(shards.complete, job_id, Blob.of(name, Format.ARRAYS, arrays.pack(output)))
+    shift.store(shards.complete, job_id, Blob.of(name, Format.ARRAYS, arrays.pack(output)))

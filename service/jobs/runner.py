@@ -91,7 +91,7 @@ class Runner:
             request = read_stored_json(shift.read(job_id, REQUEST_BLOB, Format.REQUEST))
         with faults_within("request"):
             result = analysis.run(request, backend, progress, settings.limits)
-        if not shift.transact(jobs.finish, job_id, success(result), settings.retention_hours):
+        if not shift.store(jobs.finish, job_id, success(result), settings.retention_hours):
             raise Closed
 
     def _attempt(

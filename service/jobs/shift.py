@@ -3,13 +3,14 @@
 import secrets
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from time import monotonic
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
-from service.errors import DatabaseUnavailable
+from service.errors import DatabaseUnavailable, StorageFull
 from service.jobs.engine import Engine
 from service.settings import Settings
 from service.store import blobs
@@ -46,20 +47,28 @@ class Shift:
     def transact(self, work: Callable[..., _Answer], *arguments: Any) -> _Answer:
         """Calls `work(connection, *arguments)`, perhaps again after a commit whose reply was lost."""
 
-        def once() -> _Answer:
-            with self.database.transaction() as connection:
-                return work(connection, *arguments)
+        return self._patiently(lambda: self._once(work, *arguments))
 
-        return self._patiently(once)
+    def store(self, work: Callable[..., _Answer], *arguments: Any) -> _Answer:
+        """As `transact`, for data that may never fit: it does not wait for room on a full disk."""
+        with suppress(StorageFull):  # a refusal makes the database reclaim space, which may be enough
+            return self._patiently(lambda: self._once(work, *arguments), waits_for_room=False)
+        return self._patiently(lambda: self._once(work, *arguments), waits_for_room=False)
+
+    def _once(self, work: Callable[..., _Answer], *arguments: Any) -> _Answer:
+        with self.database.transaction() as connection:
+            return work(connection, *arguments)
 
     def read(self, owner: str, name: str, format: Format) -> bytes:
         return self._patiently(lambda: blobs.read(self.database, owner, name, format))
 
-    def _patiently(self, work: Callable[[], _Answer]) -> _Answer:
+    def _patiently(self, work: Callable[[], _Answer], waits_for_room: bool = True) -> _Answer:
         while not self.over.is_set():
             try:
                 return work()
-            except DatabaseUnavailable:
+            except DatabaseUnavailable as error:
+                if isinstance(error, StorageFull) and not waits_for_room:
+                    raise
                 self.over.wait(_RETRY_SECONDS)
         raise LeftForAnother
 

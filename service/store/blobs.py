@@ -8,7 +8,8 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from service.errors import NotFound, StoredByNewerRelease
-from service.store.database import Database
+from service.store.database import FREES, STORES, Database
+from service.store.space import require_room
 from service.store.tables import blobs
 
 _PART_BYTES = 2**22
@@ -44,6 +45,8 @@ class Blob(NamedTuple):
 
 
 def put(connection: sa.Connection, owner: str, blob: Blob) -> None:
+    require_room(connection, sum(map(len, blob.parts)))
+    connection.info[STORES] = True
     common = {"owner": owner, "name": blob.name, "format": blob.format.value, "part_count": len(blob.parts)}
     for index, part in enumerate(blob.parts):
         connection.execute(blobs.insert(), {**common, "part": index, "data": part})
@@ -54,7 +57,9 @@ def exists(connection: sa.Connection, owner: str, name: str) -> bool:
 
 
 def delete(connection: sa.Connection, owner: str, prefix: str = "") -> None:
-    connection.execute(blobs.delete().where(blobs.c.owner == owner, blobs.c.name.startswith(prefix)))
+    named = blobs.delete().where(blobs.c.owner == owner, blobs.c.name.startswith(prefix))
+    if connection.execute(named).rowcount:
+        connection.info[FREES] = True
 
 
 def stream(database: Database, owner: str, name: str, format: Format) -> Iterator[bytes]:

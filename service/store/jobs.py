@@ -79,6 +79,15 @@ def longest_wait(connection: sa.Connection) -> float:
     return connection.scalar(query) or 0.0
 
 
+def latest_problem(connection: sa.Connection, seconds: float) -> str | None:
+    """The `type` of the error of the job that ran to its end last, if it failed within these seconds."""
+    ended = sa.select(jobs.c.error, Now() - jobs.c.finished_at).where(
+        jobs.c.expires_at.is_not(None), jobs.c.status != "cancelled"
+    )
+    error, age = connection.execute(ended.order_by(jobs.c.expires_at.desc()).limit(1)).first() or (None, 0)
+    return error["type"] if error and age < seconds else None
+
+
 def settle_width(connection: sa.Connection, job_id: str, workers: int) -> int:
     """The first split decides, so that a job which starts again finds the shards that it left."""
     if workers > 1:
