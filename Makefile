@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := build/lowest
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo serve test lint lint-deploy benchmark
+.PHONY: demo serve test test-lowest lint lint-deploy benchmark
 
 demo: .venv/runtime.stamp
 	$(BIN)/tailcast run examples/loan_book.json
@@ -13,6 +14,14 @@ serve: .venv/runtime.stamp
 test: .venv/dev.stamp
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
+# The examples, on the oldest release of each direct dependency that pyproject.toml allows.
+test-lowest: .venv/lowest.stamp
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable . \
+		$(shell grep -E '^(httpx|openpyxl|pytest)==' constraints.txt)
+	NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/numba" $(LOWEST)/bin/pytest \
+		tests/service/test_examples.py tests/service/files/test_dates.py
+
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -21,7 +30,7 @@ lint: .venv/dev.stamp
 
 lint-deploy: .venv/deploy.stamp
 	$(BIN)/hadolint Dockerfile
-	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec deploy/compose.yaml
+	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec deploy/compose*.yaml
 ifeq ($(shell command -v kustomize),)
 	@echo "SKIPPED: the Kubernetes overlays, since kustomize is not installed"
 else
@@ -48,4 +57,8 @@ $(BIN)/python:
 
 .venv/deploy.stamp: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[deploy-checks]'
+	touch $@ .venv/runtime.stamp
+
+.venv/lowest.stamp: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[lowest-checks]'
 	touch $@ .venv/runtime.stamp
