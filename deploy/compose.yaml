@@ -7,7 +7,7 @@ x-tailcast: &tailcast
     target: cpu
   restart: unless-stopped
   read_only: true
-  tmpfs: [/tmp]
+  volumes: [/tmp] # on disk, since a large workbook takes gigabytes while it is written
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   stop_grace_period: 30s
@@ -15,7 +15,15 @@ x-tailcast: &tailcast
     database:
       condition: service_healthy
   healthcheck:
-    test: [CMD, python3, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/readyz')"]
+    test: # urllib would obey an HTTP_PROXY that Docker's client has put into the container
+      - CMD
+      - python3
+      - -c
+      - |
+        from http.client import HTTPConnection
+        connection = HTTPConnection("127.0.0.1", 8000, timeout=5)
+        connection.request("GET", "/readyz")
+        raise SystemExit(connection.getresponse().status != 200)
     interval: 10s
     start_period: 3m
 

@@ -26,7 +26,7 @@ spec:
             - name: TAILCAST_MAX_BODY_BYTES # two such bodies at once fit the memory limit
               value: "120000000"
           resources:
-            requests: {cpu: "2", memory: 4Gi}
+            requests: {cpu: "2", memory: 4Gi, ephemeral-storage: 4Gi}
             limits: {cpu: "2", memory: 8Gi}
           lifecycle:
             preStop: # serves on until the Service has stopped sending calls here

@@ -56,4 +56,4 @@ spec:
       volumes:
         - name: tmp
           emptyDir:
-            sizeLimit: 1Gi
+            sizeLimit: 8Gi # a pod that passes it is evicted; a workbook takes up to 1.3 GB a million rows

@@ -9,6 +9,8 @@ spec:
       maxUnavailable: 1
   template:
     spec:
+      # Where NVIDIA's runtime is not the nodes' default, as on k3s, name it. GKE needs none.
+      # runtimeClassName: nvidia
       tolerations:
         - {key: nvidia.com/gpu, operator: Exists, effect: NoSchedule}
       containers:
@@ -17,8 +19,6 @@ spec:
           env:
             - name: TAILCAST_BACKEND # not auto: without a working GPU the pod must fail
               value: gpu
-            - name: TAILCAST_SHARD_CELLS # a guess; tune it until a shard takes a second or more
-              value: "50000000000"
           resources:
             limits:
               nvidia.com/gpu: 1
