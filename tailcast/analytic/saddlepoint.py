@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcast.analytic.conditional import Conditional
-from tailcast.analytic.lugannani_rice import lugannani_rice
+from tailcast.analytic.lugannani_rice import KnownAtoms, lugannani_rice
 from tailcast.analytic.mixture import Mixture, Outcomes, Quantiles
 from tailcast.analytic.nodes import Nodes
 from tailcast.analytic.pools import Block, PooledBook
@@ -19,6 +19,7 @@ _CLEAR_GAP = 1.05  # between the names treated exactly and the rest, so that nea
 _LEAST_BINNED, _BIN_RATIO, _BINS = 32, 1.4, 10
 _FEWEST_STEPS, _MOST_STEPS, _FEW_CELLS = 10, 32, 10**6
 _LAST_SCORE = 7.0
+_STEEP = 1e9  # a tilt, times the largest loss, that leaves each obligor in its worst state
 _NEGLIGIBLE = 1e-9  # of a measure's weight
 
 
@@ -117,31 +118,24 @@ class Saddlepoint(Mixture):
     def _conditional_laws(self) -> tuple[Quantiles, Outcomes]:
         work, points, steps = self.work, self.nodes.points, self._steps
         s, cumulants = np.zeros((points.size, 2 * steps)), np.zeros((4, points.size, 2 * steps))
-        log_ends, certain, chances = np.zeros((2, points.size)), np.zeros(points.size), []
+        atoms, certain, chances = np.zeros((5, points.size)), np.zeros(points.size), []
         for rows in work.chunks(points.size, self._width):
             states = self.conditional.probabilities(points.take(rows))
             parts = [
                 cumulants_of(kinds, each, work.xp) for kinds, each in zip(self._kinds, states, strict=True)
             ]
             s[rows], cumulants[:, rows] = self._march(parts, rows.stop - rows.start)
-            log_ends[:, rows] = work.arrays.to_host(sum(part.log_probabilities_of_ends() for part in parts))
+            atoms[:, rows] = work.arrays.to_host(sum(part.atoms() for part in parts))
             certain[rows] = self.conditional.direct_losses(points.take(rows)).sum(axis=0)
             chances.append(self._outcome_probabilities(states, rows.stop - rows.start))
 
-        scores, rates = lugannani_rice(s, cumulants, np.minimum(log_ends, 0))
-        ends = [
+        least, most = (
             sum(end(rest.kinds.losses, axis=0) @ rest.kinds.counts for rest in self._rests)
             for end in (np.min, np.max)
-        ]
-        losses = np.pad(
-            np.clip(cumulants[1], ends[0], ends[1]), ((0, 0), (1, 1)), constant_values=((0, 0), ends)
         )
-        losses = np.maximum.accumulate(losses, axis=1) + (certain + self.book.constants.sum())[:, None]
-        # So steep a tilt leaves each obligor in its best or its worst state.
-        steep = 1e9 / self._unit
-        self._s = np.pad(s, ((0, 0), (1, 1)), constant_values=((0, 0), (-steep, steep)))
-        self._rates = np.pad(rates, ((0, 0), (0, 0), (1, 1)))
-        self._rates[0][:, [0, -1]] = -1 / steep, 1 / steep
+        known = KnownAtoms(least, most, atoms[0], *np.minimum(atoms[1:], 0))
+        losses, scores, self._s, self._rates = lugannani_rice(s, cumulants, known, _STEEP / self._unit)
+        losses += (certain + self.book.constants.sum())[:, None]
         outcomes = np.zeros(1)
         for place, obligor in self._plan.exact:
             block = self.book.blocks[place]

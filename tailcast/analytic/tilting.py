@@ -36,11 +36,15 @@ class Cumulants(ABC):
         The first are by one obligor's loss in each state, and the second by the count of each kind.
         """
 
-    def log_probabilities_of_ends(self) -> Array:
-        """Of the least sum and of the greatest."""
-        xp, (_, losses, counts) = self._xp, self._kinds
-        ends = ((self._probabilities * (losses == end)).sum(axis=1) for end in (self._least, self._most))
-        return xp.stack([xp.log(end) @ counts for end in ends])
+    def atoms(self) -> Array:
+        """The rows of `KnownAtoms` that run over nodes. Each adds up over blocks."""
+        xp, (_, losses, counts), chances = self._xp, self._kinds, self._probabilities
+        is_likeliest = chances == chances.max(axis=1)[:, None]
+        modes = xp.where(is_likeliest, losses, self._least).max(axis=1)
+        ends = ((chances * (losses == end)).sum(axis=1) for end in (self._least, self._most))
+        sides = ((chances * side).sum(axis=1) for side in (losses < modes[:, None], losses > modes[:, None]))
+        rows = [modes, *(xp.log(end) for end in ends), *(xp.log1p(-side) for side in sides)]
+        return xp.stack([row @ counts for row in rows])
 
 
 def cumulants_of(kinds: Kinds, states: Array, xp: Any) -> Cumulants:
