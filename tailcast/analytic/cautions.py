@@ -1,4 +1,4 @@
-"""When an analytic method is outside its comfort."""
+"""Warnings for books on which an analytic method is inaccurate."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,6 +7,7 @@ import numpy as np
 
 from api_schemas import measures, methods
 from api_schemas.results import ResultWarning
+from tailcast.analytic.granularity import Granularity
 from tailcast.analytic.large_portfolio import Systematic
 from tailcast.analytic.laws import DEEPEST_TAIL
 from tailcast.analytic.poisson import Poisson
@@ -15,13 +16,17 @@ from tailcast.analytic.solution import Solution
 from tailcast.analytic.solver import Solved, values_of
 from tailcast.analytic.suitability import MOMENTS
 from tailcast.arrays import HOST, Floats
+from tailcast.interruption import checkpoint
 from tailcast.measures.catalogue import normalising_ratio
-from tailcast.measures.distortions import distortion_of
+from tailcast.measures.distortions import distortion_of, tail_of
 
 # The share of a figure's distance from the middle of the law that one obligor's loss may be.
 _LUMPY = {"normal": 0.1, "granularity": 0.1, "saddlepoint": 0.25}
 _FEWEST_RESOLVED = 100  # of the law's resolution, in an obligor's loss
 _NOTABLE_OWN_RISK = 0.1  # of that distance; ignoring it then costs a few percent
+_NOTABLE_NAME = 0.25  # of that distance; a rare default that large hardly shows in a variance
+_NOTABLE_GAP = 0.03  # of that distance, or of the std
+_NOTABLE_ATOM = 0.05  # of that distance, if the atom is as large as it can be
 _NOTABLE_STEP = _NOTABLE_ADJUSTMENT = 0.15
 _NOTABLE_ERROR, _NOTABLE_BLUR = 0.01, 0.05  # of a measure; of a tranche or a probability
 
@@ -29,6 +34,7 @@ _NOTABLE_ERROR, _NOTABLE_BLUR = 0.01, 0.05  # of a measure; of a tranche or a pr
 def cautions(
     method: methods.Analytic, solved: Solved, measure: measures.Measure, expected_loss: float
 ) -> Iterator[ResultWarning]:
+    checkpoint()
     solution, name = solved.solution, measure.name
     values, ratio = values_of(solution, measure, expected_loss), abs(normalising_ratio(measure))
     excess, lattice_error = values[0] - expected_loss, solved.lattice_error(measure) or 0.0
@@ -41,15 +47,21 @@ def cautions(
         )
         yield ResultWarning(code="coarse_lattice", message=message)
     if isinstance(measure, MOMENTS):
+        if isinstance(solution, Systematic) and not isinstance(measure, measures.Mean):
+            std, own = float(solution.stds()[0]), math.sqrt(solution.own_variance())
+            if math.hypot(std, own) > (1 + _NOTABLE_GAP) * std + solution.laws[0].resolution:
+                yield _own_risk_ignored(name, f"whose standard deviation is {own:.4g}")
         return
     reach = _reach(solution, values[0], expected_loss)
-    weights = solution.node_weights(measure) if isinstance(solution, Systematic) else None
-    yield from _discomforts(method, solution, name, reach, weights)
-    if solution.adjustment(measure) > _NOTABLE_ADJUSTMENT * abs(excess):
-        message = (
-            f"The adjustment is too large a part of {name} to be relied on. Use saddlepoint or monte_carlo."
-        )
-        yield ResultWarning(code="large_adjustment", message=message)
+    lumps = list(_lumpiness(method, solution, name, reach))
+    if isinstance(measure, measures.TailConditionalExpectation) and not lumps:
+        lumps += _missed_atom(method, solution, measure, reach, expected_loss)
+    yield from lumps
+    if isinstance(solution, Systematic):
+        yield from _own_risk(solution, name, reach, solution.node_weights(measure), measure)
+    if isinstance(solution, Granularity):
+        is_large = solution.adjustment(measure) > _NOTABLE_ADJUSTMENT * abs(excess)
+        yield from _poor_adjustment(solution, name, reach, measure, is_large)
     weight = float(distortion_of(measure).value(np.array([DEEPEST_TAIL]), HOST)[0])
     if weight > _NOTABLE_ERROR and solution.laws[0].tails[1] < DEEPEST_TAIL:
         message = (
@@ -68,8 +80,8 @@ def _reach(solution: Solution, loss: float, expected_loss: float) -> float:
     return float(max(min(abs(loss - expected_loss), abs(loss - median)), (high - low) / 2))
 
 
-def _discomforts(
-    method: methods.Analytic, solution: Solution, name: str, reach: float, node_weights: Floats | None
+def _lumpiness(
+    method: methods.Analytic, solution: Solution, name: str, reach: float
 ) -> Iterator[ResultWarning]:
     """Where the method's own approximation is too coarse for a figure so far into the law."""
     if method.kind in _LUMPY and solution.largest_approximated > _LUMPY[method.kind] * reach:
@@ -86,14 +98,70 @@ def _discomforts(
             f"{method.kind} to be relied on. Use monte_carlo."
         )
         yield ResultWarning(code="lumpy_book", message=message)
+
+
+def _missed_atom(
+    method: methods.Analytic,
+    solution: Solution,
+    measure: measures.TailConditionalExpectation,
+    reach: float,
+    expected_loss: float,
+) -> Iterator[ResultWarning]:
+    """TCE counts the whole atom at VaR, which a continuous law spreads over one obligor's loss."""
+    if not solution.largest_approximated:
+        return
+    law, tail = solution.laws[0], tail_of(measure.level)
+    var = law.quantile(tail)
+    lower = var - solution.book.smallest_range
+    widest = lower + law.tranche_loss(lower, float(law.highs[0])) / max(law.exceedance(lower), tail)
+    is_in_middle = solution.largest_approximated > _reach(solution, var, expected_loss)
+    if is_in_middle or law.value(measure) - widest > _NOTABLE_ATOM * reach:
+        message = (
+            f"{measure.name} depends on the probability of losing exactly VaR, which {method.kind} does not "
+            "resolve on this book. Ask for es, or use fourier or monte_carlo."
+        )
+        yield ResultWarning(code="lumpy_book", message=message)
+
+
+def _own_risk(
+    solution: Systematic, name: str, reach: float, node_weights: Floats, figure: measures.Measure | float
+) -> Iterator[ResultWarning]:
+    """At the nodes that decide the figure, and then at all, since own risk may bring others into the tail."""
+    if (own := math.sqrt(node_weights @ solution.moments.variances)) > _NOTABLE_OWN_RISK * reach:
+        yield _own_risk_ignored(name, f"whose standard deviation there is {own:.4g}")
+    elif (largest := solution.book.largest_range) > _NOTABLE_NAME * reach:
+        yield _own_risk_ignored(name, f"although one of them can lose {largest:.4g}")
+    elif largest and (gap := solution.cross_check.gap(figure)) > _NOTABLE_GAP * reach:
+        yield _own_risk_ignored(name, f"which would move it by roughly {gap:.2g}")
+
+
+def _own_risk_ignored(name: str, size: str) -> ResultWarning:
+    message = f"{name} leaves out the obligors' own risk, {size}. Use saddlepoint to include it."
+    return ResultWarning(code="unsystematic_risk_ignored", message=message)
+
+
+def _poor_adjustment(
+    solution: Granularity, name: str, reach: float, figure: measures.Measure | float, is_large: bool = False
+) -> Iterator[ResultWarning]:
+    if is_large:
+        fault = f"The adjustment is too large a part of {name} to be relied on."
+    elif (gap := solution.cross_check.gap(figure)) > _NOTABLE_GAP * reach:
+        fault = f"An adjustment of second order misses {name} by roughly {gap:.2g}."
+    else:
+        return
+    yield ResultWarning(code="large_adjustment", message=f"{fault} Use saddlepoint or monte_carlo.")
+
+
+def _threshold_cautions(
+    method: methods.Analytic, solution: Solution, loss: float, reach: float
+) -> Iterator[ResultWarning]:
+    checkpoint()
+    name = f"the law around {loss:g}, which a tranche or a probability reads,"
+    yield from _lumpiness(method, solution, name, reach)
     if isinstance(solution, Systematic):
-        weights = solution.nodes.weights[0] if node_weights is None else node_weights
-        if (own := math.sqrt(weights @ solution.moments.variances)) > _NOTABLE_OWN_RISK * reach:
-            message = (
-                f"{name} leaves out the obligors' own risk, whose standard deviation there is {own:.4g}. Use "
-                "saddlepoint to include it."
-            )
-            yield ResultWarning(code="unsystematic_risk_ignored", message=message)
+        yield from _own_risk(solution, name.capitalize(), reach, solution.nodes.weights[0], loss)
+    if isinstance(solution, Granularity):
+        yield from _poor_adjustment(solution, name, reach, loss)
 
 
 def run_cautions(
@@ -108,11 +176,11 @@ def run_cautions(
         )
         yield ResultWarning(code="lumpy_book", message=message)
     reaches = {loss: _reach(solved.solution, loss, expected_loss) for each in readings for loss in each}
-    if reaches:
-        nearest = min(reaches, key=reaches.__getitem__)
-        name = f"the law around {nearest:g}, which a tranche or a probability reads,"
-        for warning in _discomforts(method, solved.solution, name, reaches[nearest], None):
-            yield ResultWarning(code=warning.code, message=warning.message[0].upper() + warning.message[1:])
+    first: dict[str, ResultWarning] = {}
+    for loss in sorted(reaches, key=reaches.__getitem__):
+        for warning in _threshold_cautions(method, solution, loss, reaches[loss]):
+            first.setdefault(warning.code, warning)
+    yield from first.values()
     if any((change or 0) > _NOTABLE_BLUR * value + 1e-12 for value, _, change in map(solved.read, readings)):
         message = (
             f"A loss unit of {solved.loss_unit:g} leaves a tranche or a probability imprecise; see its "

@@ -11,14 +11,15 @@ which is Pykhtin's. Integrating over those drivers, in place of his sum over pai
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import interpolate, special
 
 from api_schemas import measures
 from api_schemas.faults import Fault
-from tailcast.analytic.conditional import Conditional
+from tailcast.analytic.conditional import Conditional, Moments
+from tailcast.analytic.cross_check import CrossCheck, normal_along
 from tailcast.analytic.large_portfolio import law_along
 from tailcast.analytic.nodes import FactorSpace, Nodes, grid_rule, mirrored_rule
 from tailcast.analytic.solution import OverNodes, Split
@@ -32,6 +33,8 @@ _FIRST, _LAST = -7.0, 8.0
 _ALONG, _ACROSS = 301, 41  # values of z, for one driver and for several
 _OTHER_REACH = 6.0
 _SHOWN = np.linspace(-3.5, 7.5, 551)
+_CHECKED = np.linspace(_FIRST, _LAST, 121)
+_NOTABLE_SHARE = 0.01  # of the tail's probability
 
 
 def node_count(space: FactorSpace, level: int) -> int:
@@ -59,6 +62,7 @@ class Granularity(OverNodes):
         weights = np.kron(normal_density(line) / normal_density(line).sum(), self._across)
         super().__init__(conditional, Nodes(space.points(space.axes @ drivers), weights, is_random))
         self.largest_approximated, self._basis = self.book.largest_range, _basis(count)
+        self._space, self._level, self._line = space, level, line
 
         means, variances = (each.reshape(count, -1) for each in self.moments)
         self._means = self._across @ means.T
@@ -78,7 +82,23 @@ class Granularity(OverNodes):
         losses = mean - (growth - variance * (_SHOWN + bend / slope)) / (2 * slope)
         middle = len(losses) // 2
         body = np.minimum.accumulate(losses[middle::-1])[:0:-1]
-        return np.append(body, np.maximum.accumulate(losses[middle:]))
+        rising = np.append(body, np.maximum.accumulate(losses[middle:]))
+        return rising.clip(*self.book.loss_limits)
+
+    @cached_property
+    def cross_check(self) -> CrossCheck:
+        """On the first rule, which is fine enough to show a gap."""
+        if self._level:
+            return Granularity(self.conditional, self._space, 0).cross_check
+        line = max(self._line, _CHECKED, key=len)
+        # Unlike the spline, this interpolation does not swing about a steep rise.
+        with np.errstate(over="ignore"):
+            moments = Moments._make(
+                interpolate.pchip_interpolate(self._line, each.reshape(len(self._line), -1), line)
+                for each in self.moments
+            )
+        fuller = normal_along(line, moments, self._across[0], self.book.loss_limits)
+        return CrossCheck(lambda measure: float(self.values(measure)[0]), self.laws[0], fuller)
 
     def _gradient(
         self, measure: measures.Measure, means: Floats, variances: Floats
@@ -88,8 +108,15 @@ class Granularity(OverNodes):
         z = -float(special.ndtri(tail := tail_of(measure.level)))
         at, first, second = (self._basis(z, order) for order in range(3))
         slope, bend, variance, growth = first @ means, second @ means, at @ variances, first @ variances
-        beyond = np.diff(means[np.linspace(_FIRST, _LAST, len(means)) > z - 1])
-        if not slope > 1e-9 * np.abs(means).max() or beyond.min() < -1e-3 * slope:
+        # The loss must keep rising beyond the level, and must not pass the same height far on the other side.
+        is_near = self._line > z - 1
+        beyond, is_other_tail = np.diff(means[is_near]), ~is_near & (means > at @ means)
+        other_tail = normal_density(self._line[is_other_tail]).sum() * (self._line[1] - self._line[0])
+        if (
+            not slope > 1e-9 * np.abs(means).max()
+            or beyond.min() < -1e-3 * slope
+            or other_tail > _NOTABLE_SHARE * tail
+        ):
             detail = (
                 f"granularity needs a mean loss that rises along one direction of the factors, and around "
                 f"{measure.name} this book's does not; use saddlepoint or monte_carlo"
@@ -110,6 +137,10 @@ class Granularity(OverNodes):
         )
 
     def values(self, measure: measures.Measure) -> Floats:
+        """The adjustment grows without bound as the mean loss nears its limit, so it is held to that."""
+        return np.clip(self._adjusted(measure), *self.book.loss_limits)
+
+    def _adjusted(self, measure: measures.Measure) -> Floats:
         found = []
         for means, variances in zip(self._means, self._variances, strict=True):
             plain, _, by_variances = self._gradient(measure, means, variances)
@@ -134,7 +165,11 @@ class Granularity(OverNodes):
         on_means, on_variances = parts(self._variances[0])
         on_systematic = parts(self._deviations**2 @ across)[0]
         means = self.conditional.means_by_position(points, np.vstack([on_systematic, on_means]))
-        if not allocate:
-            return Split(means[: len(measures)], None)
-        own = self.conditional.covariances_by_position(points, on_variances)
-        return Split(means[: len(measures)], means[len(measures) :] + own)
+        systematic, totals = means[: len(measures)], means[len(measures) :]
+        if allocate:
+            totals += self.conditional.covariances_by_position(points, on_variances)
+        values = np.array([self._adjusted(measure)[0] for measure in measures])
+        return Split(
+            self.book.within_limits(systematic, systematic.sum(axis=1)),
+            self.book.within_limits(totals, values) if allocate else None,
+        )

@@ -130,6 +130,8 @@ def _grid(anchors: Floats, least: float, most: float, margin: float, cells: int)
     inner = np.interp(np.linspace(0, len(anchors) - 1, cells), np.arange(len(anchors)), anchors)
     inner = inner[np.unique(np.floor((inner - least) / (_LEAST_CELL * margin)), return_index=True)[1]]
     inner = inner[np.diff(inner, prepend=-np.inf) > 3 * margin]
+    if len(inner) > 1:
+        inner[-1] = most - margin  # Thinning may have dropped it, and the last cell must stay narrow.
     return np.unique(np.concatenate([[least - margin], inner, [most + margin]]))
 
 
@@ -145,6 +147,15 @@ class Normal(Mixture):
         losses = self.moments.means[:, None] + self._stds[:, None] * self._SCORES
         quantiles = Quantiles(losses, np.tile(self._SCORES, (len(losses), 1)))
         self._mix(quantiles, Outcomes(np.zeros(1), np.ones((len(losses), 1))), like)
+
+    def values(self, measure: Measure) -> Floats:
+        """A normal law has no ends, so a measure is held to the losses that are possible."""
+        return np.clip(super().values(measure), *self.book.loss_limits)
+
+    def split(self, measures: Sequence[Measure], allocate: bool) -> Split:
+        systematic, found = super().split(measures, allocate)
+        values = np.array([self.laws[0].value(measure) for measure in measures])
+        return Split(systematic, None if found is None else self.book.within_limits(found, values))
 
     def _contributions(self, on_points: Floats, on_outcomes: Floats, means: Floats) -> Floats:
         points, scores = self.nodes.points, on_points @ self._SCORES

@@ -17,6 +17,7 @@ from scipy import sparse, special
 from api_schemas.faults import Fault
 from tailcast.arrays import Array, Floats, Ints, starts_of, take_runs
 from tailcast.errors import LimitExceeded
+from tailcast.interruption import checkpoint
 from tailcast.model.dependence.default_rates import DefaultRates
 from tailcast.model.numerics import distinct_rows
 from tailcast.model.portfolio import Portfolio
@@ -110,6 +111,31 @@ class PooledBook:
     def largest_range(self) -> float:
         return max((float(block.ranges.max()) for block in self.blocks), default=0.0)
 
+    @cached_property
+    def extreme_losses(self) -> Floats:
+        """Two rows by positions: the losses with every obligor in its best state, and in its worst."""
+        found, terms = np.tile(self.constants, (2, 1)), self.direct
+        for block in self.blocks:
+            states = np.array([block.shapes.argmin(axis=0), block.shapes.argmax(axis=0)])
+            is_chosen = np.arange(block.state_count)[:, None] == states[:, None]
+            found += block.by_position(is_chosen.astype(np.float64), block.pool, self.position_count)
+        # A curve on the factors themselves is taken to have no bound.
+        for row, end, endless in zip(found, (np.minimum, np.maximum), (-np.inf, np.inf), strict=True):
+            np.add.at(row, terms.position, np.where(terms.curve == ABSENT, end(terms.amount, 0), endless))
+        return found
+
+    @property
+    def loss_limits(self) -> tuple[float, float]:
+        """No loss lies outside them."""
+        least, most = self.extreme_losses.sum(axis=1).tolist()
+        return least, most
+
+    def within_limits(self, contributions: Floats, values: Floats) -> Floats:
+        """Measures by positions, with those of the limit in place of any whose value lies beyond it."""
+        least, most = self.loss_limits
+        is_beyond = (values < least) | (values > most)
+        return np.where(is_beyond[:, None], self.extreme_losses[1 * (values > most)], contributions)
+
 
 def pool_book(portfolio: Portfolio, multipliers: Floats | None = None) -> PooledBook:
     """With each position scaled by its multiplier, if they are given."""
@@ -149,6 +175,7 @@ def read_curves(curves: Curves, index: Ints, scores: Floats) -> Floats:
     values, order = np.ones(scores.shape), np.argsort(index, kind="stable")
     distinct, starts = np.unique(index[order], return_index=True)
     for curve, rows in zip(distinct.tolist(), np.split(order, starts[1:]), strict=False):
+        checkpoint()
         if curve != ABSENT:
             values[rows] = Curve.of(curves, curve)(scores[rows])
     return values
@@ -174,6 +201,7 @@ def _blocks(
     _check_size(int(states[block_of[obligor]].sum()))
 
     for index, (edges, scores) in enumerate(grids):
+        checkpoint()
         chosen, rows = np.flatnonzero(block_of == index), np.flatnonzero(block_of[obligor] == index)
         entries = take_runs(cut_starts, chosen)[1].reshape(len(chosen), -1).T
         own = Cuts._make(column[entries] for column in cuts)

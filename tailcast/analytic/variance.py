@@ -13,6 +13,7 @@ from scipy import special
 
 from tailcast.analytic.pools import Block, PooledBook
 from tailcast.arrays import Floats
+from tailcast.interruption import checkpoint
 from tailcast.model.dependence.elliptical import Elliptical
 from tailcast.model.numerics import normal_density
 
@@ -43,6 +44,7 @@ def gaussian_covariances(book: PooledBook) -> tuple[Floats, Floats] | None:
     correlations = book.loadings @ (book.loadings @ dependence.correlation).T
     blocks, powers = [_Series(block) for block in book.blocks], np.ones((laws, laws))
     for _ in range(terms):
+        checkpoint()
         powers *= correlations
         of_book = powers @ sum((block.advance(laws) for block in blocks), np.zeros(laws))
         for block in blocks:
