@@ -3,7 +3,7 @@
 import io
 import math
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -44,20 +44,25 @@ def parquet_file(pieces: Iterator[pa.Table]) -> Iterator[bytes]:
     yield file.getvalue()
 
 
-def xlsx_file(pieces: Iterator[pa.Table], warnings: pa.Table | None = None) -> Iterator[bytes]:
+def xlsx_file(pieces: Iterator[pa.Table], warnings: pa.Table | None = None) -> Generator[bytes, None, None]:
     return workbook_file([("Contributions", pieces), ("Warnings", [warnings] if warnings else [])])
 
 
-def workbook_file(tables: Iterable[tuple[str, Iterable[pa.Table]]]) -> Iterator[bytes]:
+def workbook_file(tables: Iterable[tuple[str, Iterable[pa.Table]]]) -> Generator[bytes, None, None]:
     """A sheet for each titled table, or several for one that is too long. Rows wait on disk."""
     import xlsxwriter
 
     with tempfile.TemporaryDirectory() as folder, open(f"{folder}/book.xlsx", "w+b") as file:
-        with xlsxwriter.Workbook(
-            file, {"constant_memory": True, "tmpdir": folder, "use_zip64": True}
-        ) as book:
+        book = xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": folder, "use_zip64": True})
+        try:
             for title, pieces in tables:
                 yield from _write_sheets(book, title, pieces)
+        except BaseException:
+            # Closing the book would pack all its rows for nobody. An open file keeps its space.
+            for sheet in book.worksheets():
+                sheet.row_data_fh.close()
+            raise
+        book.close()
         file.seek(0)
         while chunk := file.read(_CHUNK_BYTES):
             yield chunk

@@ -14,11 +14,13 @@ class Settings:
     limits: Limits = field(default_factory=Limits)
     database_url: str | None = field(default=None, repr=False)
     direct_database_url: str | None = field(default=None, repr=False)
+    root_path: str = ""
     max_open_requests: int = 512
     max_running_requests: int = 4
     max_waiting_requests: int = 64
     max_sync_cells: int = 5 * 10**10
     max_sync_seconds: int = 60
+    max_xlsx_cells: int = 2 * 10**7
     upload_timeout_seconds: int = 30
     drain_seconds: int = 25
     max_cached_positions: int = 500_000
@@ -37,5 +39,6 @@ class Settings:
             limits=Limits.from_environment(),
             database_url=text_setting("TAILCAST_DATABASE_URL"),
             direct_database_url=text_setting("TAILCAST_DIRECT_DATABASE_URL"),
+            root_path=text_setting("TAILCAST_ROOT_PATH") or "",
             **{name: n for name, n in stated.items() if n is not None},
         )

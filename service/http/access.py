@@ -17,6 +17,7 @@ from tailcast.settings import text_setting
 Role = Literal["read-only", "read-write"]
 _VARIABLES: dict[Role, str] = {"read-write": "TAILCAST_API_KEYS", "read-only": "TAILCAST_READ_ONLY_API_KEYS"}
 _KEY = re.compile(r"[\x21-\x2b\x2d-\x7e]{16,}")
+_PROXY_HEADER = re.compile(r"forwarded|x-forwarded-.*|x-real-ip|via")
 
 
 class Key(NamedTuple):
@@ -95,6 +96,12 @@ class Access:
         # A page whose own name resolves to this machine is of the same origin, but sends that name.
         if not self.allow_anonymous and not is_loopback(re.sub(r":\d+$", "", host)):
             raise Forbidden("without API keys, the service answers only to localhost and loopback addresses")
+        # A proxy on this machine makes any caller look local.
+        if not self.allow_anonymous and any(map(_PROXY_HEADER.fullmatch, headers)):
+            raise Forbidden(
+                "without API keys, the service does not answer through a proxy; "
+                "set TAILCAST_API_KEYS, or pass --allow-anonymous"
+            )
         is_foreign = origin is not None and origin.partition("://")[2].lower() != host.lower()
         if is_foreign or headers.get("sec-fetch-site") in ("cross-site", "same-site"):
             raise Forbidden("without API keys, the service does not answer pages of another origin")

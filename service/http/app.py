@@ -22,9 +22,12 @@ from service.http.openapi import openapi_document
 from service.http.parameters import describe_fault, refuse_unknown_parameters
 from service.http.portfolio_routes import portfolio_routes
 from service.http.probe_routes import probe_routes
+from service.http.problem_routes import problem_routes
 from service.http.responses import problem_response
+from service.http.root_path import RootPath, checked_root_path
 from service.http.tape_routes import tape_routes
 from service.http.uploads import Uploads
+from service.http.workbooks import Workbooks
 from service.jobs.census import Census
 from service.jobs.desk import Desk
 from service.metrics import Metrics
@@ -66,13 +69,17 @@ def create_api(
     for router in (
         analysis_routes(settings, warm, uploads, desk.portfolios),
         tape_routes(settings, uploads),
-        job_routes(desk, uploads),
+        job_routes(desk, uploads, Workbooks(settings.max_xlsx_cells)),
         portfolio_routes(desk.portfolios, uploads),
     ):
         app.include_router(router, dependencies=[Depends(admit)])
     app.include_router(dashboard_routes())
+    app.include_router(problem_routes())
     app.openapi = cache(lambda: openapi_document(app, bool(access.keys)))  # type: ignore[method-assign]
-    return _with_probes(app, warm, metrics)
+    _with_probes(app, warm, metrics)
+    if prefix := checked_root_path(settings.root_path):
+        app.add_middleware(RootPath, prefix=prefix)
+    return app
 
 
 def create_probes(warm: WarmBackend, metrics: Metrics) -> FastAPI:

@@ -1,6 +1,7 @@
 """Routes for jobs."""
 
 import hashlib
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from itertools import chain
 from typing import Annotated, Any, Literal, get_args
@@ -12,7 +13,7 @@ from starlette.responses import StreamingResponse
 from api_schemas.jobs import ContributionPage, Job, JobStatus
 from service import exports
 from service.analyses import ANALYSES, RISK
-from service.errors import IdempotencyKeyReused, NoResult, NotFound, PreconditionFailed, QueueFull
+from service.errors import IdempotencyKeyReused, NoResult, NotFound, PreconditionFailed, QueueFull, TooCostly
 from service.http.parameters import Cursor, PageSize, one_of
 from service.http.preconditions import IfMatch, check_if_match
 from service.http.responses import (
@@ -29,6 +30,7 @@ from service.http.responses import (
     reference,
 )
 from service.http.uploads import Uploads
+from service.http.workbooks import Workbooks
 from service.jobs.desk import Desk, Precondition
 from service.jobs.results import SUMMARY_ROWS, View, find_table, result_json, table_rows, warnings_table
 from service.store.tasks import UNFINISHED
@@ -54,7 +56,7 @@ def _matching(if_match: list[str] | None) -> Precondition | None:
     return lambda job: check_if_match(if_match, [_tag(job, view) for view in get_args(View)])
 
 
-def job_routes(desk: Desk, uploads: Uploads) -> APIRouter:
+def job_routes(desk: Desk, uploads: Uploads, workbooks: Workbooks) -> APIRouter:
     router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], default_response_class=Response)
     by_id = problems(*STORE_ERRORS, NotFound)
     conditional = by_id | problems(*STORE_ERRORS, PreconditionFailed)
@@ -141,7 +143,8 @@ def job_routes(desk: Desk, uploads: Uploads) -> APIRouter:
     table_content["content"] |= {media_type: {} for _, media_type in exports.FORMATS.values()}
 
     @router.get(
-        "/{id}/contributions", responses={200: table_content, **problems(*STORE_ERRORS, NotFound, NoResult)}
+        "/{id}/contributions",
+        responses={200: table_content, **problems(*STORE_ERRORS, NotFound, NoResult, TooCostly)},
     )
     def get_contributions(
         id: str,
@@ -156,6 +159,7 @@ def job_routes(desk: Desk, uploads: Uploads) -> APIRouter:
                 description=f"Defaults to {_JSON_ROWS:,} for JSON, and to all for a file.",
             ),
         ] = None,
+        bom: Annotated[bool, Query(description="Begins a CSV with a byte-order mark, for Excel.")] = False,
     ) -> Response:
         """A table of contributions, in pages or as a file."""
         job = desk.get(id)
@@ -169,9 +173,11 @@ def job_routes(desk: Desk, uploads: Uploads) -> APIRouter:
         headers = {"Content-Disposition": f'attachment; filename="{job.id}-contributions.{format}"'}
         pieces = table_rows(desk.database, job, table, offset, limit)
         if format == "xlsx":  # the only format with a place for warnings
-            file = exports.xlsx_file(pieces, warnings_table(desk.database, job))
-        else:
-            file = write(pieces)
-        return StreamingResponse(file, 200, headers, media_type)
+            first = next(pieces)
+            cells = first.num_columns * len(range(table.rows)[offset:][:limit])
+            file = exports.xlsx_file(chain([first], pieces), warnings_table(desk.database, job))
+            return workbooks.response(file, cells, headers)
+        mark = [BOM_UTF8] if bom and format == "csv" else []
+        return StreamingResponse(chain(mark, write(pieces)), 200, headers, media_type)
 
     return router
