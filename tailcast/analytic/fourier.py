@@ -3,6 +3,7 @@
 The lattice spans every possible loss, so nothing wraps around.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from scipy import fft
 
 from api_schemas.measures import Measure
 from tailcast.analytic.conditional import Conditional
-from tailcast.analytic.lattice import Lattice, lattice_contributions
+from tailcast.analytic.lattice import Kinds, Lattice, lattice_contributions
 from tailcast.analytic.laws import Atoms
 from tailcast.analytic.nodes import Nodes
 from tailcast.analytic.pools import Block, PooledBook
@@ -37,15 +38,33 @@ def slopes_of(law: Atoms, masses: Floats, measures: Sequence[Measure]) -> Floats
     return slopes
 
 
-class _Kinds:
-    """A block's obligors that are alike in pool and size. Steps count from each one's least loss."""
+class _Kinds(Kinds):
+    """With each state's steps, which count from the obligor's least loss."""
 
     def __init__(self, block: Block, lattice: Lattice) -> None:
-        first, self.of_obligor = distinct_rows(block.sizes, block.pool)
-        self.pool, self.counts = block.pool[first], np.bincount(self.of_obligor)
-        whole, self.part = lattice.steps(block.shapes[:, self.pool] * block.sizes[first])
+        super().__init__(block, lattice.separate)
+        whole, self.part = lattice.steps(self.losses * ~self.is_separate)
         self.whole, self.lowest = whole - whole.min(axis=0), int(whole.min(axis=0) @ self.counts)
-        self.span = int((self.whole + (self.part > 0)).max(axis=0) @ self.counts)
+        self.step_count = int((self.whole + (self.part > 0)).max(axis=0) @ self.counts)
+
+
+def _lay_out(book: PooledBook, lattice: Lattice) -> tuple[list[_Kinds], Floats]:
+    """The kinds, and the loss at each point. A separate obligor's outcome steps over all points so far."""
+    blocks = [_Kinds(block, lattice) for block in book.blocks]
+    steps = sum(kinds.lowest for kinds in blocks) + np.arange(sum(kinds.step_count for kinds in blocks) + 1)
+    shifts = np.array([book.constants.sum()])
+    for kinds in blocks:
+        for kind in np.flatnonzero(kinds.is_separate).tolist():
+            losses, places = kinds.outcomes(kind, lattice.money)
+            kinds.whole[:, kind] = places * len(shifts) * len(steps)
+            shifts = np.add.outer(losses, shifts).ravel()
+    return blocks, lattice.losses(steps, shifts[:, None]).ravel()
+
+
+def point_count(book: PooledBook, lattice: Lattice) -> float:
+    blocks = [_Kinds(block, lattice) for block in book.blocks]
+    outcomes = math.prod(kinds.outcome_count(lattice.money) for kinds in blocks)
+    return outcomes * (sum(kinds.step_count for kinds in blocks) + 1)
 
 
 class _FewStates:
@@ -78,14 +97,25 @@ class _ManyStates:
     def __init__(self, chances: Array, whole: Ints, part: Floats, length: int, xp: Any) -> None:
         self._chances, self._part, self._length, self._xp = chances, xp.asarray(part), length, xp
         sides = np.array([whole, whole + (part > 0)])
-        steps, place = np.unique(sides, return_inverse=True)
-        shares = np.zeros((len(whole), len(steps)))
-        np.add.at(shares, (np.arange(len(whole)), place.reshape(2, -1)), np.array([1 - part, part]))
-        self._sides, self._steps, self._shares = map(xp.asarray, (sides, steps, shares))
+        order = np.argsort(sides.ravel(), kind="stable")
+        rising = sides.ravel()[order]
+        steps, starts, counts = np.unique(rising, return_index=True, return_counts=True)
+        self._sides, self._steps, self._starts = map(xp.asarray, (sides, steps, starts))
+        self._states, self._shares = (
+            xp.asarray(order % len(whole)),
+            xp.asarray(np.append(1 - part, part)[order]),
+        )
+        gaps = (1 << power for power in range(int(counts.max() - 1).bit_length()))
+        self._is_same_step = {gap: xp.asarray(rising[gap:] == rising[:-gap]) for gap in gaps}
 
     def transform(self) -> Array:
-        masses = self._xp.zeros((len(self._chances), self._length))
-        masses[:, self._steps] = self._chances @ self._shares
+        xp = self._xp
+        # The states that share a step are added in pairs, since a device's scatter adds in any order.
+        sums = xp.take(self._chances, self._states, axis=1) * self._shares
+        for gap, is_same in self._is_same_step.items():
+            sums[:, :-gap] += sums[:, gap:] * is_same
+        masses = xp.zeros((len(self._chances), self._length))
+        masses[:, self._steps] = xp.take(sums, self._starts, axis=1)
         return self._xp.fft.rfft(masses)
 
     def weights(self, others: Array, doubling: Array) -> tuple[Array, Array]:
@@ -110,8 +140,8 @@ class Fourier(OverNodes):
     def __init__(self, conditional: Conditional, nodes: Nodes, lattice: Lattice) -> None:
         super().__init__(conditional, nodes)
         xp, self._unit = self.work.xp, lattice.unit
-        self._kinds = [_Kinds(block, lattice) for block in self.book.blocks]
-        self._count = sum(kinds.span for kinds in self._kinds) + 1
+        self._kinds, losses = _lay_out(self.book, lattice)
+        self._count = len(losses)
         self._length = length = fft.next_fast_len(max(self._count, 2), real=True)
         self._frequencies = frequencies = xp.arange(length // 2 + 1)
         self._doubling = xp.where((frequencies == 0) | (2 * frequencies == length), 1.0, 2.0) / length
@@ -123,10 +153,24 @@ class Fourier(OverNodes):
             if nodes.points.size * max(length, self.book.width) <= _KEPT_CELLS:
                 self._kept.append(chunk)
         self._masses = self.work.arrays.to_host(masses)
-        lowest = sum(kinds.lowest for kinds in self._kinds)
-        losses = lattice.losses(lowest + np.arange(self._count), self.book.constants.sum())
         self._law = Atoms(losses, self._masses[0])
         self.laws = [self._law, *(Atoms(losses, row) for row in self._masses[1:])]
+
+    def quiet_probability(self) -> float:
+        """That no obligor loses or gains anything."""
+        points, total = self.nodes.points, 0.0
+        for rows in self.work.chunks(points.size, self.book.width):
+            chances = self.nodes.weights[0, rows]
+            for block, states in zip(
+                self.book.blocks, self.conditional.probabilities(points.take(rows)), strict=True
+            ):
+                quiet = self.work.arrays.to_host(
+                    (states * self.work.xp.asarray(block.shapes == 0)).sum(axis=1)
+                )
+                counts = np.bincount(block.pool, self.book.portfolio.money.to_units(block.sizes) >= 0.5)
+                chances = chances * (quiet**counts).prod(axis=1)
+            total += float(chances.sum())
+        return total
 
     def _transforms(self) -> Iterator[tuple[slice, list[Array], Array, Array]]:
         """For each chunk of nodes: the states' probabilities, the transform of the loss, and its masses."""

@@ -74,7 +74,9 @@ class Law(ABC):
     def value(self, measure: measures.Measure) -> float:
         if isinstance(measure, measures.ValueAtRisk):
             return self.quantile(tail_of(measure.level))
-        distortion = self._distortion(measure)
+        return self.distorted_mean(self._distortion(measure))
+
+    def distorted_mean(self, distortion: Distortion) -> float:
         # With the kinks as further ends of intervals, a piecewise linear distortion is integrated exactly.
         kinks = np.sort(distortion.kinks)
         at, losses = self._interval_at(kinks).astype(np.int64), self.quantiles(kinks)

@@ -5,6 +5,7 @@ integrands falls exponentially. More take Sobol points, shifted towards large lo
 """
 
 import math
+from copy import copy as shallow_copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -59,6 +60,16 @@ class FactorSpace:
         self.dimension: int = self._root.shape[1]
         self.is_supplied = sampler.supplied.weights.size > 0
         self.has_atoms = book.portfolio.dependence.has_atoms and self.dimension > 0
+        self._across: Floats | None = None
+
+    def facing(self, conditional: Conditional) -> "FactorSpace":
+        """For the same positions in other sizes: the first axis is theirs, and the rest stay near these."""
+        if conditional is self._conditional:
+            return self
+        turned = shallow_copy(self)
+        turned._conditional, turned._across = conditional, self.axes[:, 1:]
+        vars(turned).pop("axes", None)
+        return turned
 
     def points(self, drivers: Floats) -> Points:
         rows, (starts, knots, cubics) = self._root @ drivers, self._sampler.splines
@@ -84,7 +95,9 @@ class FactorSpace:
         # A book that is short gamma is flat in the middle, and loses most along some axis.
         tried = np.hstack([point[:, None], _DESIGN_RADIUS * tried])[:, 0 if point.any() else 1 :]
         direction = tried[:, np.argmax(self._means(tried))]
-        others = np.delete(eye, np.argmax(np.abs(direction)), axis=1)
+        others = (
+            np.delete(eye, np.argmax(np.abs(direction)), axis=1) if self._across is None else self._across
+        )
         axes = np.linalg.qr(np.hstack([direction[:, None], others]))[0]
         return np.asarray(axes * np.sign(axes[:, 0] @ direction), np.float64)
 

@@ -20,6 +20,7 @@ from tailcast.analytic.pools import Block, PooledBook
 from tailcast.analytic.solution import Solution, Split
 from tailcast.analytic.work import Work
 from tailcast.arrays import Array, Floats
+from tailcast.interruption import checkpoint
 
 _LOG_OF_WRAPPED = -37.0  # the probability that wraps around the lattice is below 1e-16
 
@@ -45,6 +46,7 @@ class Sectors:
         largest = max((float(losses.max()) for losses in self.losses), default=0.0) + unit
         best = np.inf
         for s in np.geomspace(1e-7, 40, 60) / largest if largest else ():
+            checkpoint()
             pairs = zip(self.rates, self.losses, strict=True)
             sums = self.total(
                 [rates * np.expm1(s * (losses + unit * (losses > 0))) for rates, losses in pairs]
@@ -112,6 +114,15 @@ class Poisson(Solution):
             # On the host, since CuPy's complex expm1 is only exp(x) - 1.
             turns = xp.asarray(np.expm1(np.arange(self._length // 2 + 1) * (-2j * np.pi / self._length)))
             yield sector, float(sectors.variances[sector]), turns * xp.fft.rfft(xp.asarray(larger))
+
+    def quiet_probability(self) -> float:
+        """That no obligor loses anything: `G(0)`, were no loss rounded."""
+        sectors = self._sectors
+        rates = sectors.total(
+            [each * (losses > 0) for each, losses in zip(sectors.rates, sectors.losses, strict=True)]
+        )
+        variances = sectors.variances[1:]
+        return float(np.exp(-rates[0] - (np.log1p(variances * rates[1:]) / variances).sum()))
 
     def error(self, values: Floats) -> float:
         return 0.0

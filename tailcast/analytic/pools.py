@@ -102,12 +102,6 @@ class PooledBook:
         return sum(block.shapes.size for block in self.blocks) + len(self.direct.amount) + 1
 
     @property
-    def smallest_range(self) -> float:
-        """Among the obligors whose loss is not certain."""
-        ranges = (block.ranges[block.ranges > 0].min(initial=np.inf) for block in self.blocks)
-        return float(min(ranges, default=np.inf))
-
-    @property
     def largest_range(self) -> float:
         return max((float(block.ranges.max()) for block in self.blocks), default=0.0)
 
@@ -137,8 +131,10 @@ class PooledBook:
         return np.where(is_beyond[:, None], self.extreme_losses[1 * (values > most)], contributions)
 
 
-def pool_book(portfolio: Portfolio, multipliers: Floats | None = None) -> PooledBook:
-    """With each position scaled by its multiplier, if they are given."""
+def pool_book(
+    portfolio: Portfolio, multipliers: Floats | None = None, halvings: Ints | None = None
+) -> PooledBook:
+    """With each position scaled by its multiplier, and its steps halved so often, if those are given."""
     book, money = portfolio.book, portfolio.money
     scale = np.ones(book.position_count) if multipliers is None else multipliers
     terms, pds = book.terms, portfolio.term_probabilities
@@ -159,9 +155,12 @@ def pool_book(portfolio: Portfolio, multipliers: Floats | None = None) -> Pooled
     noisy = np.flatnonzero(~is_direct)
     obligor = np.unique(owners[noisy], return_inverse=True)[1]
     is_tied = np.diff(rows.starts) > 0
+    finer = np.full(obligor.max(initial=-1) + 1, 0 if halvings is None else halvings.min())
+    if halvings is not None:
+        np.maximum.at(finer, obligor, halvings[terms.position[noisy]])
     return PooledBook(
         portfolio,
-        list(_blocks(portfolio, terms.take(noisy), pds[noisy], obligor, residuals, is_tied)),
+        list(_blocks(portfolio, terms.take(noisy), pds[noisy], obligor, residuals, is_tied, finer)),
         terms.take(np.flatnonzero(is_direct)),
         money.to_currency(book.constants) * scale,
         portfolio.expected_losses * scale,
@@ -182,21 +181,27 @@ def read_curves(curves: Curves, index: Ints, scores: Floats) -> Floats:
 
 
 def _blocks(
-    portfolio: Portfolio, terms: Terms, pds: Floats, obligor: Ints, residuals: Floats, is_tied: Array
+    portfolio: Portfolio,
+    terms: Terms,
+    pds: Floats,
+    obligor: Ints,
+    residuals: Floats,
+    is_tied: Array,
+    finer: Ints,
 ) -> Iterator[Block]:
     if not obligor.size:
         return
     count = int(obligor.max()) + 1
     by_pd = isinstance(portfolio.dependence, DefaultRates)
     tops = np.where(np.isfinite(terms.upper), pds, np.inf) if by_pd else terms.upper
-    owners, cuts = _cuts(portfolio, terms, tops, obligor, residuals)
+    owners, cuts = _cuts(portfolio, terms, tops, obligor, residuals, finer)
     cut_starts = starts_of(np.bincount(owners, minlength=count))
 
     second = np.full(count, ABSENT)
     np.maximum.at(second, obligor, terms.recovery)
     recovery_kind = np.where(second == ABSENT, 0, 1 + is_tied[second])
-    first, block_of = distinct_rows(np.diff(cut_starts), recovery_kind)
-    grids = [_recovery_grid(kind) for kind in recovery_kind[first].tolist()]
+    first, block_of = distinct_rows(finer * (recovery_kind > 0), np.diff(cut_starts), recovery_kind)
+    grids = list(map(_recovery_grid, recovery_kind[first].tolist(), finer[first].tolist()))
     states = (np.diff(cut_starts)[first] + 1) * np.array([len(scores) for _, scores in grids])
     _check_size(int(states[block_of[obligor]].sum()))
 
@@ -213,7 +218,7 @@ def _blocks(
 
 
 def _cuts(
-    portfolio: Portfolio, terms: Terms, tops: Floats, obligor: Ints, residuals: Floats
+    portfolio: Portfolio, terms: Terms, tops: Floats, obligor: Ints, residuals: Floats, finer: Ints
 ) -> tuple[Ints, Cuts]:
     """Every obligor's distinct cuts, in order of obligor."""
     parts = [
@@ -224,7 +229,7 @@ def _cuts(
     smooth = smooth[np.unique(obligor[smooth], return_index=True)[1]]
     # A step of a quarter of the residual adds 0.5% to the conditional variance (Sheppard's correction).
     steps = np.clip(residuals[terms.variable[smooth]] / 4, _FINEST_STEP, _WIDEST_STEP)
-    halvings = np.ceil(np.log2(_WIDEST_STEP / steps))
+    halvings = np.ceil(np.log2(_WIDEST_STEP / steps)) + finer[obligor[smooth]]
     _check_size(int((2 * _REACH / _WIDEST_STEP * 2**halvings).sum()))
     for halving in np.unique(halvings).tolist():
         rows = smooth[halvings == halving]
@@ -238,13 +243,19 @@ def _cuts(
     return owners[kept], Cuts(thresholds[kept], laws[kept], ranks[kept])
 
 
-def _recovery_grid(kind: int) -> tuple[Floats, Floats]:
+def _recovery_grid(kind: int, halvings: int) -> tuple[Floats, Floats]:
     """Cuts and scores for no recovery variable, for one of the obligor's own, and for one with loadings."""
-    if kind < 2:
-        scores, weights = special.roots_hermitenorm(_RECOVERY_NODES if kind else 1)
-        return special.ndtri(np.cumsum(weights)[:-1] / weights.sum()), scores
-    scores = np.arange(-5, 5.1, _WIDEST_STEP)
-    return (scores[1:] + scores[:-1]) / 2, scores
+    if kind == 2:
+        scores = np.linspace(-5, 5, round(10 / _WIDEST_STEP * 2**halvings) + 1)
+        return (scores[1:] + scores[:-1]) / 2, scores
+    count = round(_RECOVERY_NODES * 2**halvings) if kind else 1
+    if count <= _RECOVERY_NODES:
+        scores, weights = special.roots_hermitenorm(count)
+    else:
+        # Gauss's nodes would spread outwards, and close up only as the root of their number.
+        scores = (np.arange(count) + 0.5) * (12 / count) - 6
+        weights = np.exp(-(scores**2) / 2)
+    return special.ndtri(np.cumsum(weights)[:-1] / weights.sum()), scores
 
 
 def _term_losses(portfolio: Portfolio, terms: Terms, tops: Floats, ranks: Floats, recovery: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +14,19 @@ from api_schemas.faults import Fault
 from tailcast.analytic import fourier, granularity, saddlepoint
 from tailcast.analytic.conditional import Conditional
 from tailcast.analytic.large_portfolio import Systematic
-from tailcast.analytic.lattice import MAX_POINTS, Lattice, own_unit, round_unit
+from tailcast.analytic.lattice import Lattice
+from tailcast.analytic.lattice_choice import check_points, choose_lattice, halvings_for, plain_lattice
+from tailcast.analytic.lattice_error import LatticeError, largest_step
 from tailcast.analytic.mixture import GRID_CELLS, Normal
-from tailcast.analytic.nodes import MAX_NODES, FactorSpace
+from tailcast.analytic.nodes import MAX_NODES, FactorSpace, Nodes
 from tailcast.analytic.poisson import Poisson, Sectors
-from tailcast.analytic.pools import PooledBook
+from tailcast.analytic.pools import PooledBook, pool_book
 from tailcast.analytic.readings import Reading
 from tailcast.analytic.solution import Solution
 from tailcast.analytic.suitability import MOMENTS, counts_poisson_events
 from tailcast.analytic.work import Work
-from tailcast.arrays import HOST, Floats
-from tailcast.errors import InvalidRequest, LimitExceeded
+from tailcast.arrays import HOST, Array, Floats
+from tailcast.errors import InvalidRequest
 from tailcast.measures.distortions import distortion_of
 from tailcast.model.dependence.default_rates import GammaSectors
 
@@ -32,16 +35,18 @@ _REACHES = np.arange(7.0, 12.5, 0.5)
 _MODEST_CELLS, _FREE_CELLS = 2 * 10**8, 2 * 10**6
 _MOST_NODE_CELLS = 2**25  # nodes times factors
 _FEWEST_POINTS, _USUAL_POINTS = 2**11, 2**19
+_MOST_STEPS = 2**16  # of all continuous losses together
 _ADVICE = "round the obligors' terms so that more are alike, or use monte_carlo"
 _PROBABILITY_SLACK = 5  # a tail probability moves about so many times as much as its quantile
 
 
 class Solved(NamedTuple):
     solution: Solution
-    coarser: Solution | None = None  # on a lattice of twice the unit, if the book does not lie on its own
+    coarser: Solution | None = None  # with twice the unit and the steps, unless the law is exact
     loss_unit: float | None = None
     cells: float = 0.0
     tolerance: float = 0.0
+    discretisation: LatticeError | None = None
 
     def meets_tolerance(self, measure: measures.Measure, values: Floats) -> bool:
         # On a lattice, the least change in the probabilities can move VaR by a whole unit.
@@ -50,19 +55,18 @@ class Solved(NamedTuple):
         return self.solution.error(values) <= self.tolerance * abs(float(values[0])) + slack
 
     def lattice_error(self, measure: measures.Measure) -> float | None:
-        if not (self.coarser and self.loss_unit) or isinstance(measure, MOMENTS):
+        if not (self.coarser and self.discretisation):
             return None if self.loss_unit is None else 0.0
-        change = abs(self.coarser.laws[0].value(measure) - self.solution.laws[0].value(measure))
-        return max(change, self.loss_unit * isinstance(measure, measures.ValueAtRisk))
+        if not isinstance(measure, MOMENTS):
+            return self.discretisation.of_measure(measure)
+        # Moments are not read off the lattice, so only the steps of continuous losses matter.
+        of_std = moment_weights(measure)[1] * (self.coarser.book is not self.solution.book)
+        return of_std and abs(of_std * float(self.coarser.stds()[0] - self.solution.stds()[0]))
 
     def read(self, reading: Reading) -> tuple[float, float, float | None]:
         """A figure of the law, its error of integration, and that of the lattice."""
         values = np.array([reading(law) for law in self.solution.laws])
-        change = 0.0
-        if self.coarser and self.loss_unit:
-            # Both lattices may miss the same detail, so losses within a unit of a threshold count too.
-            blur = reading.blur(self.solution.laws[0], self.loss_unit, self.solution.book.smallest_range)
-            change = max(abs(reading(self.coarser.laws[0]) - values[0]), blur)
+        change = self.discretisation.of_reading(reading) if self.discretisation else 0.0
         return values[0], self.solution.error(values), None if self.loss_unit is None else change
 
     def reads_precisely(self, readings: Sequence[Reading]) -> bool:
@@ -92,6 +96,12 @@ def reach_for(wanted: Sequence[measures.Measure]) -> float:
 
 
 class Solver:
+    """Solves the book or, if they are given, its `sides`: the same positions in other sizes.
+
+    Sides share their nodes and their lattice, so that most of their errors cancel in a difference. `traded`
+    marks the positions in which they differ. With `on_one_lattice`, no obligor is kept separate.
+    """
+
     def __init__(
         self,
         method: methods.Analytic,
@@ -99,50 +109,69 @@ class Solver:
         book: PooledBook,
         work: Work,
         readings: Sequence[Reading] = (),
+        *,
+        sides: Sequence[PooledBook] = (),
+        traded: Array | None = None,
+        on_one_lattice: bool = False,
     ) -> None:
-        self._readings = readings
+        self._readings, self._traded, self._on_one_lattice = readings, traded, on_one_lattice
         self._method, self._wanted, self._book, self._work = method, wanted, book, work
-        self._conditional = Conditional(book, work)
-        self.space = FactorSpace(self._conditional, reach_for(wanted))
+        conditional = Conditional(book, work)
+        self._books = list(sides) or [book]
+        self._conditionals = [Conditional(side, work) for side in sides] or [conditional]
+        self.space = FactorSpace(conditional, reach_for(wanted))
 
     def solve(self) -> Solved:
-        method, book, conditional, space = self._method, self._book, self._conditional, self.space
+        (solved,) = self.solve_sides()
+        return solved
+
+    def solve_sides(self) -> list[Solved]:
+        method, books, space = self._method, self._books, self.space
+        width = max(book.width for book in books)
+
+        def on_nodes(solution: Callable[[Conditional, Nodes], Solution]) -> Callable[[int], list[Solution]]:
+            return partial(self._on_nodes, solution, self._conditionals)
+
         if isinstance(method, methods.Fourier):
-            return self._poisson(method) if counts_poisson_events(method, book) else self._fourier(method)
+            return (
+                self._poisson(method) if counts_poisson_events(method, self._book) else self._fourier(method)
+            )
         if isinstance(method, methods.Granularity):
             if not space.dimension:
                 detail = (
                     "a group depends on no factor, so granularity cannot measure it alone; use saddlepoint"
                 )
                 raise InvalidRequest([Fault.at("standalone_by", detail=detail)])
+            # The direction of the loss is part of this method's formula, so each side keeps its own.
+            spaces = [(each, space.facing(each)) for each in self._conditionals]
             return self._refined(
-                lambda level: granularity.Granularity(conditional, space, level),
-                3 * book.width,
+                lambda level: [granularity.Granularity(*each, level) for each in spaces],
+                3 * width,
                 lambda level: granularity.node_count(space, level),
             )
-        if isinstance(method, methods.LargePortfolio) or not book.blocks:
+        if isinstance(method, methods.LargePortfolio) or not self._book.blocks:
             # Nothing smooths this law between the nodes, so it takes as many as come cheaply.
-            first = sum(space.count(level) * (book.width + 30) <= _FREE_CELLS for level in range(1, 8))
-            return self._refined(
-                lambda level: Systematic(conditional, space.nodes(level)), 2 * book.width, first=first
-            )
+            first = sum(space.count(level) * (width + 30) <= _FREE_CELLS for level in range(1, 8))
+            return self._refined(on_nodes(Systematic), 2 * width, first=first)
         if isinstance(method, methods.Saddlepoint):
-            cells = saddlepoint.cells_per_node(book) + 4 * GRID_CELLS
-            return self._refined(
-                lambda level: saddlepoint.Saddlepoint(conditional, space.nodes(level)), cells
-            )
-        return self._refined(
-            lambda level: Normal(conditional, space.nodes(level)), 3 * book.width + 4 * GRID_CELLS
-        )
+            cells = max(map(saddlepoint.cells_per_node, books)) + 4 * GRID_CELLS
+            return self._refined(on_nodes(saddlepoint.Saddlepoint), cells)
+        return self._refined(on_nodes(Normal), 3 * width + 4 * GRID_CELLS)
+
+    def _on_nodes(
+        self, solution: Callable[[Conditional, Nodes], Solution], sides: list[Conditional], level: int
+    ) -> list[Solution]:
+        nodes = self.space.nodes(level)
+        return [solution(side, nodes) for side in sides]
 
     def _refined(
         self,
-        solve: Callable[[int], Solution],
+        solve: Callable[[int], list[Solution]],
         cells_per_node: float,
         count: Callable[[int], int] | None = None,
         first: int = 0,
         loss_unit: float | None = None,
-    ) -> Solved:
+    ) -> list[Solved]:
         """Up to a modest amount of work or, if a tolerance is stated, up to the limit."""
         count, tolerance, work = count or self.space.count, self._method.tolerance, self._work
         searched = 12 * self.space.dimension * self._book.width  # for the direction of the loss
@@ -153,70 +182,89 @@ class Solver:
         )
         tolerance = tolerance or (_SOBOL_TOLERANCE if self.space.dimension > 2 else _GRID_TOLERANCE)
         for level in itertools.count(first):
-            solved = Solved(solve(level), None, loss_unit, count(level) * cells_per_node, tolerance)
-            if not count(level) < count(level + 1) <= most_nodes or self._is_precise(solved):
+            cells = count(level) * cells_per_node
+            sides = [Solved(each, None, loss_unit, cells, tolerance) for each in solve(level)]
+            if not count(level) < count(level + 1) <= most_nodes or all(map(self._is_precise, sides)):
                 break
-        return solved
+        return sides
 
     def _is_precise(self, solved: Solved) -> bool:
-        expected_loss = float(self._book.expected_losses.sum())
+        expected_loss = float(solved.solution.book.expected_losses.sum())
         return solved.reads_precisely(self._readings) and all(
             solved.meets_tolerance(measure, values_of(solved.solution, measure, expected_loss))
             for measure in self._wanted
         )
 
-    def _fourier(self, method: methods.Fourier) -> Solved:
-        book, space = self._book, self.space
-        span = sum(float(block.ranges.sum()) for block in book.blocks)
-        per_point = fourier.cells_per_point(book)
-        affordable = _MODEST_CELLS / (2 * space.count(0) * per_point)
-        lattice = self._lattice(method, span, min(max(affordable, _FEWEST_POINTS), 2**14), 8 * affordable)
-        is_exact = lattice.holds(book)
-        points = span / lattice.unit + 1 + (0 if is_exact else sum(len(block.pool) for block in book.blocks))
-        self._work.allow(
-            space.count(0) * per_point * points, "raise loss_unit, or use saddlepoint", "method", "loss_unit"
+    def _fourier(self, method: methods.Fourier) -> list[Solved]:
+        space, work = self.space, self._work
+        affordable = _MODEST_CELLS / (2 * space.count(0) * max(map(fourier.cells_per_point, self._books)))
+        usual, most = min(max(affordable, _FEWEST_POINTS), 2**14), min(8 * affordable, 2 * _USUAL_POINTS)
+        span = max(sum(float(block.ranges.sum()) for block in book.blocks) for book in self._books)
+        states = max(usual, min(span / (method.loss_unit or math.inf), _MOST_STEPS))
+        books, coarser_books = self._in_steps(states)
+        if method.loss_unit or self._on_one_lattice:
+            lattice = plain_lattice(books, method.loss_unit, span, usual, most)
+        else:
+            lattice = choose_lattice(books, usual, most, self._traded)
+        cells = max(
+            fourier.cells_per_point(book) * fourier.point_count(book, lattice) + book.width for book in books
         )
-        solved = self._refined(
-            lambda level: fourier.Fourier(self._conditional, space.nodes(level), lattice),
-            per_point * points,
-            loss_unit=lattice.unit,
-        )
-        assert isinstance(solved.solution, fourier.Fourier)
-        doubled = lattice._replace(unit=2 * lattice.unit)
-        coarser = None if is_exact else fourier.Fourier(self._conditional, solved.solution.nodes, doubled)
-        return solved._replace(coarser=coarser)
+        work.allow(space.count(0) * cells, "raise loss_unit, or use saddlepoint", "method", "loss_unit")
+        conditionals = [Conditional(book, work) for book in books]
+        solve = partial(self._on_nodes, partial(fourier.Fourier, lattice=lattice), conditionals)
+        sides = self._refined(solve, cells, loss_unit=lattice.unit)
+        first = sides[0].solution
+        assert isinstance(first, fourier.Fourier)
 
-    def _poisson(self, method: methods.Fourier) -> Solved:
+        def coarser(book: PooledBook, doubled: Lattice) -> Solution:
+            return fourier.Fourier(Conditional(book, work), first.nodes, doubled)
+
+        return [_with_error(*each, lattice, coarser) for each in zip(sides, coarser_books, strict=True)]
+
+    def _poisson(self, method: methods.Fourier) -> list[Solved]:
         dependence, work = self._book.portfolio.dependence, self._work
         assert isinstance(dependence, GammaSectors)
-        sectors = Sectors(self._book, dependence.variances)
-        per_point = 8 * len(sectors.variances) * (1 + len(self._wanted))
+        books, coarser_books = self._in_steps(_MOST_STEPS)
+        sides = [Sectors(book, dependence.variances) for book in books]
+        per_point = 8 * len(sides[0].variances) * (1 + len(self._wanted))
         affordable = max(_MODEST_CELLS / per_point, _FEWEST_POINTS)
-        lattice = self._lattice(method, sectors.reach(0.0), min(affordable, _USUAL_POINTS), 4 * affordable)
-        points = sectors.reach(lattice.unit) / lattice.unit
-        _check_points(points, lattice.unit)
+        usual, most = min(affordable, _USUAL_POINTS), min(4 * affordable, 2 * _USUAL_POINTS)
+        lattice = plain_lattice(books, method.loss_unit, max(each.reach(0.0) for each in sides), usual, most)
+        points = max(each.reach(lattice.unit) for each in sides) / lattice.unit
+        check_points(points, lattice.unit)
         work.allow(per_point * points, "raise loss_unit", "method", "loss_unit")
-        doubled = lattice._replace(unit=2 * lattice.unit)
-        coarser = None if lattice.holds(self._book) else Poisson(sectors, work, doubled)
-        return Solved(Poisson(sectors, work, lattice), coarser, lattice.unit, per_point * points)
 
-    def _lattice(
-        self, method: methods.Fourier, span: float, usual_points: float, most_if_exact: float
-    ) -> Lattice:
-        unit = method.loss_unit or own_unit(self._book)
-        if not method.loss_unit and not span < unit * max(
-            min(most_if_exact, 2 * _USUAL_POINTS), usual_points
-        ):
-            unit = round_unit(span / usual_points) if span else 1.0
-        _check_points(span / unit, unit)
-        return Lattice(unit, self._book.portfolio.money)
+        def coarser(book: PooledBook, doubled: Lattice) -> Solution:
+            return Poisson(Sectors(book, dependence.variances), work, doubled)
 
-
-def _check_points(points: float, unit: float) -> None:
-    if not points <= MAX_POINTS:
-        least = round_unit(unit * points / MAX_POINTS) if math.isfinite(points) else unit
-        detail = (
-            f"a loss_unit of {unit:g} needs more than the limit of {MAX_POINTS:,} points; raise it to "
-            f"{least:g} or more, or leave it out"
+        solved = (
+            Solved(Poisson(each, work, lattice), None, lattice.unit, per_point * points) for each in sides
         )
-        raise LimitExceeded([Fault.at("method", "loss_unit", detail=detail)])
+        return [_with_error(*each, lattice, coarser) for each in zip(solved, coarser_books, strict=True)]
+
+    def _in_steps(self, states: float) -> tuple[list[PooledBook], list[PooledBook]]:
+        """The sides with about so many states for their continuous losses, and with half as many."""
+        if not any(map(largest_step, self._books)):
+            return self._books, self._books
+        halvings = halvings_for(self._books, states)
+        fine, coarse = (
+            [pool_book(book.portfolio, halvings=each) for book in self._books]
+            for each in (halvings, halvings - 1)
+        )
+        return fine, coarse
+
+
+def _with_error(
+    solved: Solved,
+    coarser_book: PooledBook,
+    lattice: Lattice,
+    solve: Callable[[PooledBook, Lattice], Solution],
+) -> Solved:
+    solution, book = solved.solution, solved.solution.book
+    assert isinstance(solution, fourier.Fourier | Poisson)
+    unit = 0.0 if lattice.holds(book) else lattice.unit
+    if not unit and coarser_book is book:
+        return solved
+    coarser = solve(coarser_book, lattice._replace(unit=lattice.unit + unit))
+    error = LatticeError(book, solution.laws[0], coarser.laws[0], unit, solution.quiet_probability())
+    return solved._replace(coarser=coarser, discretisation=error)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tailcast.arrays import ArrayLibrary
+from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 from tailcast.simulation.backend import Progress
 
@@ -37,6 +38,7 @@ class Work:
             yield slice(start, min(start + step, count))
 
     def advance(self, cells: float) -> None:
+        checkpoint()
         # How often the nodes will be refined is not known, so the bar only approaches its end.
         self._done += cells
         self._progress(self._done / (self._done + max(self._expected / 2, _FIXED_CELLS)))

@@ -74,7 +74,7 @@ class Replica:
             fine, *rough = (Atoms(*law_on_grid(self._book.portfolio, _CELLS // fewer)) for fewer in (1, 4, 6))
             span = float(np.ptp(fine.losses)) or 1.0
             return Laws(fine, rough, round_unit(span / _POINTS), None, False)
-        solver = Solver(self._method, self._wanted, self._book, work)
+        solver = Solver(self._method, self._wanted, self._book, work, on_one_lattice=True)
         solved = solver.solve()
         law, *copies = solved.solution.laws
         rougher = (copies if solver.space.dimension else []) + (

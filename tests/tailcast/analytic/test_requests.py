@@ -96,7 +96,7 @@ def test_the_currency_does_not_matter(kind, size):
         ("normal", TABLE_13_1, {}, ES[0], "lumpy_book"),
         ("granularity", GRADED, {}, ES[0], "large_adjustment"),
         ("saddlepoint", [loan(n, loadings={"V": 0.2}) for n in range(20)], {}, ES[0], "lumpy_book"),
-        ("fourier", [loan("alone", pd=0.05, lgd=0.5, lgd_std=0.2)], {}, ES[0], "lumpy_book"),
+        ("saddlepoint", [loan("alone", pd=0.05, lgd=0.5, lgd_std=0.2)], {}, ES[0], "lumpy_book"),
         ("large_portfolio", TABLE_13_1, {}, ES[0], "unsystematic_risk_ignored"),
         ("fourier", TABLE_13_1, {"loss_unit": 5}, ES[0], "coarse_lattice"),
         ("normal", GRADED, {}, {"kind": "aimax", "t": 4}, "tail_unresolved"),
