@@ -13,6 +13,7 @@ from scipy import fft
 from api_schemas.measures import Measure
 from tailcast.analytic.conditional import Conditional
 from tailcast.analytic.lattice import Kinds, Lattice, lattice_contributions
+from tailcast.analytic.lattice_error import Frequencies
 from tailcast.analytic.laws import Atoms
 from tailcast.analytic.nodes import Nodes
 from tailcast.analytic.pools import Block, PooledBook
@@ -156,21 +157,21 @@ class Fourier(OverNodes):
         self._law = Atoms(losses, self._masses[0])
         self.laws = [self._law, *(Atoms(losses, row) for row in self._masses[1:])]
 
-    def quiet_probability(self) -> float:
-        """That no obligor loses or gains anything."""
-        points, total = self.nodes.points, 0.0
+    def frequencies(self) -> Frequencies:
+        points, blocks, quiet = self.nodes.points, self.book.blocks, 0.0
+        counts = [
+            np.bincount(block.pool, self.book.portfolio.money.to_units(block.sizes) >= 0.5)
+            for block in blocks
+        ]
+        sums = [np.zeros(block.shapes.shape) for block in blocks]
         for rows in self.work.chunks(points.size, self.book.width):
-            chances = self.nodes.weights[0, rows]
-            for block, states in zip(
-                self.book.blocks, self.conditional.probabilities(points.take(rows)), strict=True
-            ):
-                quiet = self.work.arrays.to_host(
-                    (states * self.work.xp.asarray(block.shapes == 0)).sum(axis=1)
-                )
-                counts = np.bincount(block.pool, self.book.portfolio.money.to_units(block.sizes) >= 0.5)
-                chances = chances * (quiet**counts).prod(axis=1)
-            total += float(chances.sum())
-        return total
+            chances = weights = self.nodes.weights[0, rows]
+            found = map(self.work.arrays.to_host, self.conditional.probabilities(points.take(rows)))
+            for block, count, total, states in zip(blocks, counts, sums, found, strict=True):
+                total += np.tensordot(weights, states, 1)
+                chances = chances * ((states * (block.shapes == 0)).sum(axis=1) ** count).prod(axis=1)
+            quiet += float(chances.sum())
+        return Frequencies([total[:, block.pool] for block, total in zip(blocks, sums, strict=True)], quiet)
 
     def _transforms(self) -> Iterator[tuple[slice, list[Array], Array, Array]]:
         """For each chunk of nodes: the states' probabilities, the transform of the loss, and its masses."""

@@ -6,10 +6,12 @@ each figure also allows for what lies within a step of where it reads the law.
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from api_schemas import measures
+from tailcast.analytic.lattice import Kinds, Lattice
 from tailcast.analytic.laws import Law
 from tailcast.analytic.pools import PooledBook
 from tailcast.analytic.readings import Reading
@@ -19,8 +21,8 @@ from tailcast.simulation.book import ABSENT
 
 # Twice the unit at least doubles the variance of rounding, and near an atom the error follows its root.
 _SAFETY = 1 / (math.sqrt(2) - 1)
-_MOST_UNITS = 2  # that merged atoms add to an ES; where rounding adds more, the second law shows it
-_NEAR = 3  # units within which rounding may have carried a loss past the atom of no loss
+_MOST_WIDTHS = 2  # that merged atoms add to an ES; where rounding adds more, the second law shows it
+_NEAR = 3  # widths within which rounding may have carried a loss past the atom of no loss
 
 
 def largest_step(book: PooledBook) -> float:
@@ -37,11 +39,45 @@ def largest_step(book: PooledBook) -> float:
     return found
 
 
-class LatticeError:
-    """`unit` is 0 if no loss is rounded. With probability `quiet`, no obligor loses or gains anything."""
+class Frequencies(NamedTuple):
+    of_states: list[Floats]  # by block, states by obligors: how often each is expected to occur
+    quiet: float  # the probability that no obligor loses or gains anything
 
-    def __init__(self, book: PooledBook, law: Law, coarser: Law, unit: float, quiet: float) -> None:
-        self._law, self._coarser, self._unit, self._quiet = law, coarser, unit, quiet
+
+class _Rounding:
+    """How far the roundings of many obligors, added up, carry a loss from its atom."""
+
+    def __init__(self, book: PooledBook, lattice: Lattice, frequencies: Frequencies) -> None:
+        sizes, rates, variance = [], [], 0.0
+        for block, each in zip(book.blocks, frequencies.of_states, strict=True):
+            kinds = Kinds(block, lattice.separate)
+            losses = (kinds.losses * ~kinds.is_separate)[:, kinds.of_obligor]
+            part = lattice.steps(losses).part
+            variance += float((each * part * (1 - part)).sum()) * lattice.unit**2
+            is_event = lattice.money.to_units(np.abs(losses)) >= 0.5
+            sizes.append(np.abs(losses[is_event]))
+            rates.append(each[is_event])
+        size, rate = np.concatenate(sizes), np.concatenate(rates)
+        self._mean, self._variance = float(book.expected_losses.sum()), variance
+        self._gross, self._gap = float(size @ rate) or math.inf, 0.0
+        if size.size:
+            # Where events are many, atoms lie no further apart than the size of the smallest tenth of them.
+            order = np.argsort(size)
+            self._gap = float(size[order[np.searchsorted(np.cumsum(rate[order]), rate.sum() / 10)]])
+
+    def spread(self, losses: Floats | float) -> Array:
+        """Two standard deviations. The number of events, and so the variance, grows with the loss."""
+        variances = self._variance * (1 + np.abs(losses - self._mean) / self._gross)
+        return np.minimum(2 * np.sqrt(variances), self._gap)
+
+
+class LatticeError:
+    def __init__(
+        self, book: PooledBook, law: Law, coarser: Law, lattice: Lattice, frequencies: Frequencies
+    ) -> None:
+        self._law, self._coarser, self._quiet = law, coarser, frequencies.quiet
+        self._unit = 0.0 if lattice.holds(book) else lattice.unit
+        self._rounding = _Rounding(book, lattice, frequencies)
         self._step, self._certain = largest_step(book), float(book.constants.sum())
         masses = np.diff(law.tails)
         self._losses, self._masses = law.highs[masses > 0][::-1], masses[masses > 0][::-1]
@@ -69,7 +105,7 @@ class LatticeError:
     def _of_distortion(self, distortion: Distortion) -> float:
         """The measure is a mixture of the ES beyond each atom, and rounding raises each of those.
 
-        It does so by at most a quarter of a unit times the mass that it carries past that ES's threshold,
+        It does so by at most a quarter of its width times the mass that it carries past that ES's threshold,
         over the tail's probability.
         """
         change = _SAFETY * abs(
@@ -79,9 +115,10 @@ class LatticeError:
             return change
         tails = np.unique(self._law.tails)  # worst first, and between atoms
         slopes = np.diff(distortion.value(tails, HOST)) / np.diff(tails)
-        near = self._movable(self._losses, 1.001 * self._unit)[::-1]
-        carried = np.minimum(np.maximum(near[1:], near[:-1]) / 4, _MOST_UNITS * tails[1:-1])
-        return max(change, -self._unit * float(np.diff(slopes) @ carried))
+        widths = 1.001 * self._unit + self._rounding.spread(self._losses)
+        near, widths = self._movable(self._losses, widths)[::-1], widths[::-1]
+        carried = np.minimum(np.maximum(near[1:], near[:-1]) / 4, _MOST_WIDTHS * tails[1:-1]) * widths[1:]
+        return max(change, -float(np.diff(slopes) @ carried))
 
     def _of_tail_expectation(self, measure: measures.TailConditionalExpectation) -> float:
         """TCE is ES at the probability of a loss of VaR or more, and the lattice merges and splits atoms."""
@@ -110,10 +147,10 @@ class LatticeError:
         return above, at_least
 
     def _width(self, loss: float) -> float:
-        """How far a loss near this one may lie from its place: a unit, or the gap between steps there."""
+        """How far a loss near this one may lie from its place: by rounding, or by the steps there."""
         at = int(np.searchsorted(self._losses, loss))
         gap = np.diff(self._losses[max(at - 3, 0) : at + 3]).max(initial=0)
-        return max(self._unit, min(self._step, float(gap)))
+        return max(self._unit + float(self._rounding.spread(loss)), min(self._step, float(gap)))
 
     @cached_property
     def _movable_tails(self) -> Floats:
@@ -122,7 +159,7 @@ class LatticeError:
         masses[at] = max(masses[at] - self._quiet, 0.0)
         return np.append(np.cumsum(masses[::-1])[::-1], 0.0)
 
-    def _movable(self, losses: Floats | float, width: float) -> Array:
+    def _movable(self, losses: Floats | float, width: Floats | float) -> Array:
         """The probability within this width of each loss that may be out of place."""
         first = np.searchsorted(self._losses, losses - width)
         stop = np.searchsorted(self._losses, losses + width, side="right")

@@ -15,6 +15,7 @@ from scipy import fft, sparse, special
 from api_schemas.measures import Measure
 from tailcast.analytic.fourier import slopes_of, without_noise
 from tailcast.analytic.lattice import Lattice, lattice_contributions
+from tailcast.analytic.lattice_error import Frequencies
 from tailcast.analytic.laws import Atoms
 from tailcast.analytic.pools import Block, PooledBook
 from tailcast.analytic.solution import Solution, Split
@@ -115,14 +116,15 @@ class Poisson(Solution):
             turns = xp.asarray(np.expm1(np.arange(self._length // 2 + 1) * (-2j * np.pi / self._length)))
             yield sector, float(sectors.variances[sector]), turns * xp.fft.rfft(xp.asarray(larger))
 
-    def quiet_probability(self) -> float:
-        """That no obligor loses anything: `G(0)`, were no loss rounded."""
+    def frequencies(self) -> Frequencies:
+        """The probability of no loss is `G(0)`, were no loss rounded."""
         sectors = self._sectors
         rates = sectors.total(
             [each * (losses > 0) for each, losses in zip(sectors.rates, sectors.losses, strict=True)]
         )
         variances = sectors.variances[1:]
-        return float(np.exp(-rates[0] - (np.log1p(variances * rates[1:]) / variances).sum()))
+        quiet = np.exp(-rates[0] - (np.log1p(variances * rates[1:]) / variances).sum())
+        return Frequencies(sectors.rates, float(quiet))
 
     def error(self, values: Floats) -> float:
         return 0.0

@@ -266,5 +266,5 @@ def _with_error(
     if not unit and coarser_book is book:
         return solved
     coarser = solve(coarser_book, lattice._replace(unit=lattice.unit + unit))
-    error = LatticeError(book, solution.laws[0], coarser.laws[0], unit, solution.quiet_probability())
+    error = LatticeError(book, solution.laws[0], coarser.laws[0], lattice, solution.frequencies())
     return solved._replace(coarser=coarser, discretisation=error)

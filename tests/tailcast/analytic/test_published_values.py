@@ -126,7 +126,7 @@ def test_the_creditrisk_plus_manual():
     assert result.expected_loss == pytest.approx(14_221_863, abs=1)
     assert values(result) == pytest.approx([12.613e6, 55.243e6, 76.987e6], abs=2000)
     assert codes(result) == {"poisson_defaults"}
-    assert 1000 <= result.measures[1].lattice_error < 3000
+    assert 1000 <= result.measures[1].lattice_error < 1e-4 * 55.243e6
 
 
 def test_poisson_defaults_of_one_size_are_negative_binomial_with_contributions_by_rate():
