@@ -102,6 +102,12 @@ class PooledBook:
         return sum(block.shapes.size for block in self.blocks) + len(self.direct.amount) + 1
 
     @property
+    def smallest_range(self) -> float:
+        """Among the obligors whose loss is not certain."""
+        ranges = (block.ranges[block.ranges > 0].min(initial=np.inf) for block in self.blocks)
+        return float(min(ranges, default=np.inf))
+
+    @property
     def largest_range(self) -> float:
         return max((float(block.ranges.max()) for block in self.blocks), default=0.0)
 
