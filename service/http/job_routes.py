@@ -37,7 +37,8 @@ from service.store.tasks import UNFINISHED
 from service.wire import json_bytes
 
 _JSON_ROWS, _MOST_JSON_ROWS = 1000, 50_000
-_KEY = r'^([\x20-\x7e]{1,255}|"[\x20-\x7e]{1,255}")$'
+# Bare, or in quotes with any quotes and backslashes escaped.
+_KEY = r'^([\x20-\x7e]{1,255}|"([\x20\x21\x23-\x5b\x5d-\x7e]|\\["\\]){1,255}")$'
 
 
 def _job_content(description: str, *headers: str) -> dict[str, Any]:

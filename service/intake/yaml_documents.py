@@ -10,6 +10,7 @@ import yaml
 from service.intake.encodings import decode
 from service.intake.files import File
 from service.intake.json_documents import read_json
+from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 
 _MOST_BYTES = 2**20  # the parser takes seconds for this much
@@ -21,6 +22,12 @@ _NUMBER = re.compile(
 _WORDS = {"": "null", "~": "null", "null": "null", "true": "true", "false": "false"}
 
 
+class _Loader(yaml.BaseLoader):
+    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+        checkpoint()
+        return super().compose_node(parent, index)
+
+
 def read_yaml(file: File, limits: Limits) -> Any:
     too_long = file.refusal(
         f"a YAML file may hold {_MOST_BYTES:,} bytes, with its aliases; use JSON for more"
@@ -29,7 +36,7 @@ def read_yaml(file: File, limits: Limits) -> Any:
         raise too_long
     pieces, length = [], 0
     try:
-        for piece in _json_pieces(yaml.compose(decode(file)[0], yaml.BaseLoader)):
+        for piece in _json_pieces(yaml.compose(decode(file)[0], _Loader)):
             pieces.append(piece)
             if (length := length + len(piece)) > _MOST_JSON:
                 raise too_long

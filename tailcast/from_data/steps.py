@@ -1,13 +1,15 @@
 """The steps that every analysis of data takes: check the sizes, settle the sign, and time the work."""
 
+import datetime
 import time
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping, Sequence, Sized
 
 import numpy as np
 
 from api_schemas.from_data.shared import Outcomes
 from api_schemas.results import Run
-from tailcast.arrays import Floats
+from tailcast.arrays import Floats, Ints
+from tailcast.interruption import checked
 from tailcast.limits import Limits
 from tailcast.requests import member
 from tailcast.risk import VERSION
@@ -24,12 +26,20 @@ def check_data_sizes(document: object, limits: Limits, *fields: str) -> None:
             limits.check("max_observations", held.size, "observations", field)
         elif isinstance(held, list | tuple) and held:
             is_table = isinstance(held[0], list | tuple | np.ndarray)
-            size = sum(len(row) for row in held if isinstance(row, Sized)) if is_table else len(held)
+            size = sum(len(row) for row in checked(held) if isinstance(row, Sized)) if is_table else len(held)
             limits.check("max_observations", size, "observations", field)
 
 
 def losses_of(request: Outcomes) -> Floats:
-    return np.array(request.losses) if request.pnl is None else 0.0 - np.array(request.pnl)
+    return floats_of(request.losses or []) if request.pnl is None else 0.0 - floats_of(request.pnl)
+
+
+def floats_of(numbers: Sequence[float]) -> Floats:
+    return np.fromiter(checked(numbers), np.float64, len(numbers))
+
+
+def ordinals_of(dates: Sequence[datetime.date]) -> Ints:
+    return np.fromiter(map(datetime.date.toordinal, checked(dates)), np.int64, len(dates))
 
 
 class HostWork:

@@ -11,7 +11,7 @@ from api_schemas.faults import MAX_FAULTS, Fault
 from api_schemas.positions import BasePosition
 from tailcast.arrays import Array, Floats, Ints
 from tailcast.errors import InvalidRequest
-from tailcast.interruption import checkpoint
+from tailcast.interruption import checked, checkpoint
 
 Kind_co = TypeVar("Kind_co", bound=BasePosition, covariant=True)
 
@@ -30,8 +30,7 @@ class Batch(Generic[Kind_co]):
 
     def column(self, field: str, default: Array = None) -> Floats:
         """Where the field is not stated: the default, or else NaN."""
-        checkpoint()
-        values = np.array(list(map(attrgetter(field), self.positions)), np.float64)
+        values = np.array(list(map(attrgetter(field), checked(self.positions))), np.float64)
         return values if default is None else np.where(np.isnan(values), default, values)
 
     def fault(self, row: int, *path: str | int, detail: str) -> Fault:

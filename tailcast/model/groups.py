@@ -14,7 +14,7 @@ from api_schemas.methods import SmoothMethod
 from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints, starts_of
 from tailcast.errors import InvalidRequest
-from tailcast.interruption import checkpoint
+from tailcast.interruption import checked, checkpoint
 
 _RESERVED = ("position", "obligor")
 
@@ -37,13 +37,12 @@ class Grouping:
 
     @classmethod
     def of(cls, labels: Sequence[str | None]) -> "Grouping":
-        checkpoint()
-        # Generators, unlike lists, let other threads run while a million labels are hashed.
-        keys = list(dict.fromkeys(label for label in labels))
+        # The checkpoints also let other threads run while a million labels are hashed.
+        keys = list(dict.fromkeys(checked(labels)))
         if len(keys) == len(labels):
             return cls(keys, np.arange(len(keys)))
-        place = dict(zip(keys, range(len(keys)), strict=True))
-        return cls(keys, np.fromiter(map(place.__getitem__, labels), np.int64, len(labels)))
+        place = dict(zip(checked(keys), range(len(keys)), strict=True))
+        return cls(keys, np.fromiter(map(place.__getitem__, checked(labels)), np.int64, len(labels)))
 
     @cached_property
     def sizes(self) -> Ints:
@@ -71,10 +70,10 @@ def groupings_by(
     positions: Sequence[Labelled], asked: dict[tuple[str | int, ...], str]
 ) -> dict[str, Grouping]:
     """`asked` holds each name under its place in the request. Also checks the ids and the tags' names."""
-    ids = [position.id for position in positions]
-    if len({name for name in ids}) < len(ids):  # noqa: C416 (other threads run meanwhile)
+    ids = [position.id for position in checked(positions)]
+    if len(set(checked(ids))) < len(ids):
         raise InvalidRequest(_repeated_ids(ids))
-    tags = dict.fromkeys(chain.from_iterable(position.tags or () for position in positions))
+    tags = dict.fromkeys(chain.from_iterable(position.tags or () for position in checked(positions)))
     if any(name in tags for name in _RESERVED):
         raise InvalidRequest(_reserved_tags(positions))
     InvalidRequest.raise_if_any(

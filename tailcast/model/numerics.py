@@ -8,15 +8,18 @@ import numpy as np
 from scipy import special
 
 from tailcast.arrays import Array, Floats, Ints
+from tailcast.interruption import checkpoint
 
 _LEGENDRE_NODES, _LEGENDRE_WEIGHTS = special.roots_legendre(8)
 
 
 def distinct_rows(*columns: Array) -> tuple[Ints, Ints]:
     """One row of each set of equal rows, and each row's place among those."""
+    checkpoint()
     order = np.lexsort(columns)
     is_first = np.arange(len(order)) == 0
     for column in columns:
+        checkpoint()
         ordered = column[order]
         is_first[1:] |= ordered[1:] != ordered[:-1]
     place = np.empty_like(order)
@@ -28,6 +31,7 @@ def root_of(rising: Callable[[Floats], Floats], low: Floats, high: Floats, halvi
     """Where a rising function is zero, by bisection and then one secant."""
     width = high - low
     for _ in range(halvings):
+        checkpoint()
         width = width / 2
         low = low + width * (rising(low + width) < 0)
     below, above = rising(low), rising(low + width)

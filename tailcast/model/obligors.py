@@ -11,6 +11,7 @@ from api_schemas.faults import MAX_FAULTS, Fault
 from api_schemas.positions import BasePosition
 from tailcast.arrays import Array, Ints, SparseRows, starts_of
 from tailcast.errors import InvalidRequest
+from tailcast.interruption import checked
 from tailcast.model.batches import Batch
 from tailcast.model.groups import Grouping
 
@@ -35,15 +36,17 @@ class Obligors:
         self.refuse([any(stated.values()) for stated in self.stated_loadings], lambda _: detail)
 
     def factor_names(self) -> set[str]:
-        return set(chain.from_iterable(self.stated_loadings))
+        return set(chain.from_iterable(checked(self.stated_loadings)))
 
     def loadings(self, factors: list[str]) -> SparseRows:
         """Without zeros and in the factors' order, so that the order of a request's keys changes no bit."""
         place = {name: index for index, name in enumerate(factors)}
         stated = self.stated_loadings
         rows = np.repeat(np.arange(len(stated)), np.fromiter(map(len, stated), np.int64, len(stated)))
-        columns = np.fromiter(map(place.__getitem__, chain.from_iterable(stated)), np.int64, len(rows))
-        values = np.fromiter(chain.from_iterable(map(dict.values, stated)), np.float64, len(rows))
+        columns = np.fromiter(
+            map(place.__getitem__, chain.from_iterable(checked(stated))), np.int64, len(rows)
+        )
+        values = np.fromiter(chain.from_iterable(map(dict.values, checked(stated))), np.float64, len(rows))
         kept = np.argsort(rows * len(factors) + columns, kind="stable")
         kept = kept[values[kept] != 0]
         return SparseRows(
@@ -52,16 +55,16 @@ class Obligors:
 
 
 def gather_obligors(batch: Batch[BasePosition], field: str = "loadings") -> Obligors:
-    names = [position.obligor or position.id for position in batch.positions]
+    names = [position.obligor or position.id for position in checked(batch.positions)]
     grouping = Grouping.of(names)
-    loadings = [stated or {} for stated in map(attrgetter(field), batch.positions)]
+    loadings = [stated or {} for stated in map(attrgetter(field), checked(batch.positions))]
     source = np.arange(len(batch))
     if len(grouping.keys) < len(batch):
         has_none = np.fromiter((not stated for stated in loadings), bool, len(loadings))
         order = np.lexsort((has_none, grouping.of_position))
         source = order[starts_of(grouping.sizes)[:-1]]
         InvalidRequest.raise_if_any(_conflicts(batch, field, loadings, source[grouping.of_position].tolist()))
-        names, loadings = [names[row] for row in source], [loadings[row] for row in source]
+        names, loadings = [names[row] for row in checked(source)], [loadings[row] for row in source]
     return Obligors(batch, field, names, grouping.of_position, loadings, source)
 
 
@@ -71,7 +74,7 @@ def _conflicts(
     def nonzero(stated: dict[str, float]) -> dict[str, float]:
         return {name: value for name, value in stated.items() if value}
 
-    for row, (stated, source) in enumerate(zip(loadings, sources, strict=True)):
+    for row, (stated, source) in enumerate(zip(checked(loadings), sources, strict=True)):
         if stated and stated != loadings[source] and nonzero(stated) != nonzero(loadings[source]):
             position = batch.positions[row]
             detail = (

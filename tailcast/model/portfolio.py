@@ -85,6 +85,7 @@ def compile_portfolio(request: RiskRequest, limits: Limits, reach: float = SCORE
     batches = batches_by_kind(positions)
     obligors = gather_obligors(positions)
     holders = recovery_obligors(obligors, batches.values())
+    checkpoint()
     refuse_idle_fields(model)
     quadratics = batches.get(QuadraticPosition) or Batch(positions.indices[:0], [])
     factors = factor_names(model, [obligors, holders] if holders else [obligors], quadratics)
@@ -96,8 +97,10 @@ def compile_portfolio(request: RiskRequest, limits: Limits, reach: float = SCORE
         warnings += similar_names(f"{tag!r} tags", groupings[tag].keys)
 
     seed = request.method.seed if isinstance(request.method, MonteCarlo) else 0
+    checkpoint()
     dependence = compile_dependence(model, factors, obligors, seed, warnings)
     recoveries = Recoveries(holders, obligors, dependence)
+    checkpoint()
     transfers = Transfers(model, obligors, dependence, warnings, reach)
     # Formulas pass through infinities on purpose. Whatever is not finite in the end is refused.
     with np.errstate(all="ignore"):
@@ -112,6 +115,7 @@ def _assemble(transfers: Transfers, recoveries: Recoveries, groupings: dict[str,
     terms, means, curves = transfers.collect()
     gates, probabilities = (terms.lower, terms.upper), terms.upper - terms.lower
     power_tails = PowerTails.joined(transfers.power_tails).sized(terms, curves)
+    checkpoint()
     variables, terms = dependence.place(transfers.variables, terms)
     if recoveries.variables is not None:
         seconds = len(variables.keys) + recoveries.of_obligor[terms.recovery]
@@ -125,6 +129,7 @@ def _assemble(transfers: Transfers, recoveries: Recoveries, groupings: dict[str,
     expected_losses = constants + np.bincount(terms.position, terms.amount * means, len(constants))
 
     money = _money(transfers, terms, curves, expected_losses)
+    checkpoint()
     amounts = money.to_units(terms.amount)
     has_scores = ((terms.curve != ABSENT) & (terms.recovery == ABSENT)).any()
     book = Book(

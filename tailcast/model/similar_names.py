@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from unicodedata import normalize
 
 from api_schemas.results import ResultWarning
+from tailcast.interruption import checked
 
 
 def similar_names(what: str, names: Sequence[str | None]) -> Iterator[ResultWarning]:
     """At most one warning, for the first two of these distinct names that differ only in case or spacing."""
     first: dict[str, str] = {}
-    for name in filter(None, names):
+    for name in filter(None, checked(names)):
         other = first.setdefault(" ".join(normalize("NFKC", name).casefold().split()), name)
         if other is not name:
             message = (

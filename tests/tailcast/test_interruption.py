@@ -2,10 +2,13 @@
 
 from itertools import count
 
+import numpy as np
 import pytest
 
+import tailcast
 from tailcast import interruption
-from tailcast.interruption import checkpoint, interruptible, watched
+from tailcast.interruption import checked, checkpoint, interruptible, watched, within
+from tests.support.books import loan
 
 
 @pytest.fixture(autouse=True)
@@ -57,3 +60,46 @@ def test_a_callers_own_watch_takes_the_checkpoints():
     with watched(lambda: events.append("checked")):
         analysis(progress=events.append)
     assert events == ["checked", 0.5, "checked"]
+
+
+def test_an_inner_watch_keeps_the_outer_one():
+    with pytest.raises(ValueError, match="enough"), watched(refuse):
+        within(1e9, checkpoint)
+
+
+def test_work_is_given_up_once_its_time_has_passed():
+    assert within(1e9, checkpoint)
+    assert not within(50, lambda: sum(checked(range(10**6))))
+
+
+def test_checked_items_are_the_same_items():
+    assert list(checked(iter(range(2500)))) == list(range(2500))
+
+
+@pytest.mark.parametrize("kind", [list, tuple, np.array])
+def test_a_fault_far_into_a_long_list_keeps_its_index(kind):
+    losses, dates = [1.0] * 2500, ["2025-01-01"] * 2500
+    losses[2345], dates[1234] = 1e40, "2025-02-30"
+    with pytest.raises(tailcast.InvalidRequest) as refusal:
+        tailcast.backtest({"losses": kind(losses), "dates": kind(dates), "var": 1, "level": 0.99})
+    too_large, no_day = refusal.value.faults
+    assert (too_large.pointer, no_day.pointer) == ("#/losses/2345", "#/dates/1234")
+    assert "at most 1e+30" in too_large.detail
+    assert "there is no day 2025-02-30" in no_day.detail
+
+
+def test_the_validation_of_stresses_checks_between_eigenvalue_problems(monkeypatch):
+    """With 2,000 factors each takes half a second, and 200 such stresses would take thousands of them."""
+    events, solve = [], np.linalg.eigvalsh
+    monkeypatch.setattr(np.linalg, "eigvalsh", lambda matrix: events.append("E") or solve(matrix))
+
+    def solved_for(stresses):
+        base = {"model": {"factors": list("abcdef"), "correlation": 0.3}, "positions": [loan("L")]}
+        scenarios = [{"name": str(n), "correlations": [{"correlation": -0.5}]} for n in range(stresses)]
+        events.clear()
+        request = {"base": base | {"method": {"scenarios": 100}}, "scenarios": scenarios}
+        tailcast.stress(request, "numpy", progress=lambda fraction: events.append("."))
+        assert "EE" not in "".join(events)
+        return events.count("E")
+
+    assert solved_for(3) - solved_for(2) <= 2  # An equal stress does not search for its repair again.

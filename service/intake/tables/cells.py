@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tailcast.arrays import Floats, Ints
+from tailcast.interruption import checkpoint
 
 Mask = NDArray[np.bool_]
 HeaderTest = Callable[[str], bool]  # whether the caller knows a column of this name
@@ -20,12 +21,14 @@ _BLANKS = " \t\n\r\v\f\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
 
 def mask_of(flags: pa.Array) -> Mask:
+    checkpoint()
     mask: Mask = flags.fill_null(False).to_numpy(zero_copy_only=False)
     return mask
 
 
 def tidy(text: pa.Array) -> pa.Array:
     """Trimmed, with null for nothing, and with one spelling of each accent and space."""
+    checkpoint()
     text = pc.utf8_trim(text.cast(TEXT), _BLANKS)
     if (is_foreign := pc.invert(pc.string_is_ascii(text)).fill_null(False)).true_count:
         foreign = text.filter(is_foreign).dictionary_encode()
@@ -64,6 +67,7 @@ class Cells:
         return pc.coalesce(self.text, wholes.cast(TEXT), others.cast(TEXT))
 
     def take(self, rows: Ints) -> "Cells":
+        checkpoint()
         return Cells(self.text.take(rows), None if self.stored is None else self.stored[rows])
 
     def texts(self, rows: Ints) -> list[str]:

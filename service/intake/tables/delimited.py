@@ -17,6 +17,7 @@ from service.intake.files import DecimalMark, File
 from service.intake.tables.cells import MOST_COLUMNS, TEXT, Cells, Grid, HeaderTest, letter_of, mask_of, tidy
 from service.intake.tables.notation import is_number
 from service.intake.tables.spaces import spaced_width, without_padding
+from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 
 # On a tie the first wins, since commas also stand inside numbers.
@@ -87,6 +88,7 @@ def _find_separator(sample: str, is_known: HeaderTest | None, decimal: DecimalMa
 def _parse(file: File, data: bytes, separator: str, limits: Limits) -> pa.Array:
     reader, batches, height, width = _reader(data, separator), [], 0, 0
     while True:
+        checkpoint()
         batch: list[list[str]] = []
         try:
             batch.extend(islice(reader, _BATCH_ROWS))
@@ -106,6 +108,7 @@ def _refuse_swallowed_rows(file: File, columns: list[Cells], separator: str) -> 
     """A stray quote makes one cell of all the rows up to the next quote, and they would be lost."""
     number = rf"{re.escape(separator)}[^\w{re.escape(separator)}]*\d"
     for index, cells in enumerate(columns):
+        checkpoint()
         is_broken = pc.or_(pc.match_substring(cells.text, "\n"), pc.match_substring(cells.text, "\r"))
         broken = np.flatnonzero(mask_of(is_broken))
         for row, text in zip(broken.tolist(), cells.texts(broken), strict=True):

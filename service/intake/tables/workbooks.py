@@ -19,6 +19,7 @@ from service.intake.files import File
 from service.intake.tables.cells import TEXT, Cells, Grid, HeaderTest, tidy
 from service.intake.tables.packages import Package
 from tailcast.arrays import Floats
+from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 
 _BATCH_ROWS = 500
@@ -87,6 +88,7 @@ def _candidates(file: File, workbook: CalamineWorkbook) -> list[str]:
 
 def _choose(file: File, workbook: CalamineWorkbook, names: list[str], is_known: HeaderTest | None) -> str:
     def merit(name: str) -> int:
+        checkpoint()
         sheet = workbook.get_sheet_by_name(name)
         if sheet.start is None:
             return 0
@@ -114,6 +116,7 @@ def _columns(sheet: CalamineSheet, errors: list[tuple[int, int, str]]) -> list[C
     pieces: list[list[tuple[pa.Array, Floats]]] = [[] for _ in range(sheet.width)]
     errors = sorted(errors, reverse=True)
     while batch := list(islice(rows, _BATCH_ROWS)):
+        checkpoint()
         while errors and errors[-1][0] < height + len(batch):
             row, column, text = errors.pop()
             if row >= height and 0 <= column - left < sheet.width:

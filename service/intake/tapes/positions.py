@@ -12,6 +12,7 @@ from api_schemas.model.ratings import is_withdrawn
 from service.intake.tables.labels import Labels, combinations, respelt
 from service.intake.tapes.sheet import TapeSheet
 from tailcast.arrays import Floats
+from tailcast.interruption import checked, checkpoint
 
 _Entries = tuple[Sequence[Any], bool]  # a value for each row, and whether some are None
 
@@ -79,10 +80,12 @@ def _tags(tags: Mapping[str, Labels]) -> _Entries:
 
 
 def _texts(labels: Labels) -> _Entries:
+    checkpoint()
     return labels.listed(), bool((labels.codes < 0).any())
 
 
 def _numbers(values: Floats) -> _Entries:
+    checkpoint()
     is_empty = np.isnan(values)
     if is_empty.any():
         return np.where(is_empty, np.array(None), values).tolist(), True
@@ -91,9 +94,9 @@ def _numbers(values: Floats) -> _Entries:
 
 def _objects(members: Mapping[str, _Entries]) -> list[dict[str, Any]]:
     rows = zip(*(values for values, _ in members.values()), strict=True)
-    objects: list[dict[str, Any]] = list(map(dict, map(zip, repeat(tuple(members)), rows)))
+    objects: list[dict[str, Any]] = list(map(dict, map(zip, repeat(tuple(members)), checked(rows))))
     for name, (values, has_gaps) in members.items():
-        for row, value in zip(objects, values, strict=True) if has_gaps else ():
+        for row, value in zip(checked(objects), values, strict=True) if has_gaps else ():
             if value is None:
                 del row[name]
     return objects

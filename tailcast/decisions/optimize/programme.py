@@ -8,6 +8,7 @@ from api_schemas.faults import Fault
 from tailcast.arrays import Floats
 from tailcast.decisions.optimize.region import Limit, Region
 from tailcast.errors import InvalidRequest
+from tailcast.interruption import checkpoint
 
 _MOST_LEVERAGE = 1000.0  # one programme spans returns that differ by this factor; more would cost digits
 _OPTIONS: dict[str, bool | float | str] = {
@@ -75,6 +76,7 @@ class Programme:
         self._highs.addRows(len(lows), lows, highs, matrix.nnz, starts, columns, matrix.data)
 
     def _add_limit(self, limit: Limit, first: int) -> None:
+        checkpoint()
         rows = []
         for end, sign in ((limit.low, -1), (limit.high, 1)):
             if np.isfinite(end):
@@ -100,6 +102,7 @@ class Programme:
         costs = self._row(np.ones(1), self._count) if of_sizes is None else self._row(of_sizes)
         self._highs.changeColsCost(self._width, np.arange(self._width, dtype=np.int32), costs[0])
         for _ in range(2):  # a basis that has gone stale is worth one fresh start
+            checkpoint()
             self._highs.run()
             self.work += self._highs.getInfo().simplex_iteration_count * self._highs.getNumNz()
             if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:

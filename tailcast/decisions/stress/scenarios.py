@@ -101,6 +101,7 @@ def prepare(subject: Subject, scenario: StressScenario, index: int) -> Stressed:
         matrix, shrinkage = shocked_correlation(
             dependence, scenario.correlations, subject.shares, *path, "correlations"
         )
+        checkpoint()
         if (matrix != dependence.correlation).any():
             update = {"factors": dependence.factors, "correlation": matrix.tolist(), "market_loadings": None}
             request = request.model_copy(update={"model": request.model.model_copy(update=update)})

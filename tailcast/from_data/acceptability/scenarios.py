@@ -16,6 +16,7 @@ from tailcast.arrays import HOST, Floats
 from tailcast.from_data.acceptability.families import Family, Risk
 from tailcast.from_data.measure.errors import Evidence
 from tailcast.from_data.measure.sample import ROUNDING, DataSample
+from tailcast.interruption import checkpoint
 from tailcast.measures.distortions import Distortion
 from tailcast.measures.estimate import Estimate
 from tailcast.measures.sample import Sample
@@ -35,6 +36,7 @@ class Scenarios(ABC):
 
     def __init__(self, sample: Sample, mean: float | None) -> None:
         to_host = sample.arrays.to_host
+        checkpoint()
         self._losses, self._tails = to_host(sample.losses), to_host(sample.exceedance)
         masses, least = to_host(sample.masses), self._losses[-1]
         own_mean = float(least + (masses * (self._losses - least)).sum())
@@ -137,6 +139,7 @@ class GivenScenarios(Scenarios):
 
 def _outline(losses: Floats, tails: Floats, masses: Floats) -> tuple[Floats, Floats]:
     """Neighbouring atoms merged at their mean, so that a search need not pass over them all."""
+    checkpoint()
     if len(losses) <= 2 * _OUTLINE_POINTS:
         return losses, tails
     marks = np.append(np.linspace(0, 1, _OUTLINE_POINTS), np.geomspace(tails[1], 1, _OUTLINE_POINTS))
@@ -146,4 +149,5 @@ def _outline(losses: Floats, tails: Floats, masses: Floats) -> tuple[Floats, Flo
 
 
 def _distorted(losses: Floats, tails: Floats, distortion: Distortion) -> float:
+    checkpoint()
     return float(losses[-1] - (distortion.value(tails[1:-1], HOST) * np.diff(losses)).sum())

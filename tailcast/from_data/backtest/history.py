@@ -10,7 +10,8 @@ from api_schemas.faults import Fault
 from api_schemas.from_data.backtest import BacktestDays, BacktestRequest
 from tailcast.arrays import Floats, Ints
 from tailcast.errors import InvalidRequest
-from tailcast.from_data.steps import losses_of
+from tailcast.from_data.steps import floats_of, losses_of, ordinals_of
+from tailcast.interruption import checkpoint
 
 MOST_PLOTTED = 3000
 
@@ -27,6 +28,7 @@ class History(NamedTuple):
         return self.days is None or len(self.days) < 2 or bool(np.median(np.diff(self.days)) == 1)
 
     def at(self, places: Ints) -> BacktestDays:
+        checkpoint()
         losses, var = self.losses[places], self.var[places]
         days = None if self.days is None else self.days[places].tolist()
         return BacktestDays(
@@ -39,6 +41,7 @@ class History(NamedTuple):
 
     def thinned(self) -> BacktestDays:
         """Of each stretch, the largest loss, the largest gain, and the day that stood highest against VaR."""
+        checkpoint()
         count = len(self.losses)
         if count <= MOST_PLOTTED:
             return self.at(np.arange(count))
@@ -53,7 +56,9 @@ class History(NamedTuple):
 
 def history_of(request: BacktestRequest) -> History:
     losses = losses_of(request)
-    var = np.broadcast_to(np.asarray(request.var, np.float64), losses.shape)
+    var = np.broadcast_to(
+        floats_of(request.var) if isinstance(request.var, list) else request.var, losses.shape
+    )
     if (negative := np.count_nonzero(var < 0)) > np.count_nonzero(var > 0):
         found = f"{negative:,} of {len(var):,} are" if isinstance(request.var, list) else f"{var[0]:g} is"
         detail = (
@@ -62,7 +67,7 @@ def history_of(request: BacktestRequest) -> History:
         raise InvalidRequest([Fault.at("var", detail=detail)])
     if request.dates is None:
         return History(losses, var, None, np.arange(len(losses)))
-    days = np.fromiter(map(datetime.date.toordinal, request.dates), np.int64, len(losses))
+    days = ordinals_of(request.dates)
     order = np.argsort(days, kind="stable")
     InvalidRequest.raise_if_any(
         Fault.at(

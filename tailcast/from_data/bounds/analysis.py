@@ -29,6 +29,7 @@ from tailcast.from_data.laws import NamedLaw
 from tailcast.from_data.probabilities import check_probabilities, rescaling_warnings
 from tailcast.from_data.steps import HostWork
 from tailcast.input_warnings import repeats_input_warnings
+from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 from tailcast.measures.levels import about_levels
 from tailcast.requests import member, validated
@@ -107,6 +108,7 @@ def _margins(risks: list[BoundsRisk]) -> list[Margin]:
     margins: list[Margin] = []
     named: dict[object, Continuous] = {}
     for place, risk in enumerate(risks):
+        checkpoint()
         if risk.losses is None and risk.pnl is None:
             laws = risk.loss_law, risk.pnl_law
             margins.append(named.setdefault(laws, Continuous(NamedLaw.of_loss(*laws))))

@@ -15,6 +15,7 @@ from tailcast.from_data.bounds.margins import (
     Margin,
     has_correlation,
 )
+from tailcast.interruption import checkpoint
 
 
 def attainable_correlations(margins: Sequence[Margin], tick: Callable[[], None]) -> tuple[Floats, Floats]:
@@ -44,6 +45,7 @@ def _rounded(correlation: float) -> float:
 
 def _product(first: Margin, second: Margin, tail: float, is_opposed: bool) -> float:
     """The integral over the tail of the product of the standardised losses."""
+    checkpoint()
     if isinstance(first, Discrete):
         edges = np.minimum(first.edges[: np.searchsorted(first.edges, tail) + 1], tail)
         shares = np.diff(

@@ -10,6 +10,7 @@ from scipy import special
 from tailcast.arrays import HOST, Array, Floats
 from tailcast.from_data.copula.moments import panel_rule, standardised_loss
 from tailcast.from_data.laws import NamedLaw
+from tailcast.interruption import checkpoint
 from tailcast.measures.sample import Sample
 from tailcast.model.numerics import normal_density
 
@@ -99,6 +100,7 @@ class Discrete:
         return cls(sample.losses, sample.exceedance)
 
     def negated(self) -> "Discrete":
+        checkpoint()
         return Discrete(-self.losses[::-1], 1 - self.edges[::-1])
 
     @cached_property
@@ -107,6 +109,7 @@ class Discrete:
 
     @cached_property
     def _deviations(self) -> Floats:
+        checkpoint()
         shifted = self.losses - self.var(0.5)
         deviations: Floats = shifted - shifted @ self.masses
         return deviations
@@ -132,6 +135,7 @@ class Discrete:
         return self.edges[np.searchsorted(-self.losses, -losses)]
 
     def mean_between(self, near: float, far: float) -> float:
+        checkpoint()
         first, last = np.searchsorted(self.edges[1:-1], [near, far])
         masses = np.diff(np.clip(self.edges[first : last + 2], near, far))
         return float(self.losses[first : last + 1] @ (masses / masses.sum()))

@@ -27,6 +27,7 @@ from tailcast.from_data.copula.pairs import EllipticalPair, Pair, archimedean_pa
 from tailcast.from_data.laws import NamedLaw
 from tailcast.from_data.steps import HostWork
 from tailcast.input_warnings import repeats_input_warnings
+from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 from tailcast.requests import validated
 from tailcast.simulation.backend import Backend, Progress
@@ -117,6 +118,7 @@ class _Figures:
     laws: list[NamedLaw]
 
     def of(self, kind: str, pair: Pair) -> float:
+        checkpoint()
         if kind == "kendall":
             return pair.kendall()
         if kind == "spearman":

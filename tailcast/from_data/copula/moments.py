@@ -9,6 +9,7 @@ from scipy import special
 from tailcast.arrays import Array, Floats
 from tailcast.from_data.copula.pairs import EllipticalPair, Pair
 from tailcast.from_data.laws import NamedLaw
+from tailcast.interruption import checkpoint
 from tailcast.model.numerics import gauss_panels, normal_density
 
 HEAVIEST_TAIL = 2.25  # at this index, 2e-7 of the variance lies beyond the farthest reach
@@ -65,6 +66,7 @@ def _reach(law: NamedLaw) -> float:
 
 
 def _mean_product(pair: Pair, of_first: Standardised, of_second: Standardised, reach: float) -> float:
+    checkpoint()
     count = math.ceil(reach / _STEP)
     first = _STEP * np.arange(-count, count + 1.0)[:, None]
     edges = np.linspace(-reach, reach, math.ceil(2 * reach / _PANEL) + 1)[None, :]

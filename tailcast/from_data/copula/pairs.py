@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from tailcast.arrays import Array, Floats
+from tailcast.interruption import checkpoint
 from tailcast.model.dependence.archimedean import FAMILIES, log_one_minus_exp
 from tailcast.model.numerics import gauss_panels, score_of_student, student_of_score, student_quantile
 
@@ -65,6 +66,7 @@ class EllipticalPair(Pair):
 
         From a correlation of -1 every term is positive, so the smallest probabilities keep their digits.
         """
+        checkpoint()
         least, most = max(u + v - 1, 0.0), min(u, v)
         if abs(self.correlation) == 1:
             return most if self.correlation > 0 else least
@@ -111,6 +113,7 @@ class _ArchimedeanPair(Pair):
 
     def _log_both_below(self, u: float, v: float) -> float:
         """From the same generator as the simulation's thresholds."""
+        checkpoint()
         family = FAMILIES[self.kind](self.theta)
         thresholds = family.quantile(np.array([u, v]))
         with np.errstate(over="ignore", divide="ignore"):

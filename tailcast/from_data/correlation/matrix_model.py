@@ -19,6 +19,7 @@ from tailcast.from_data.correlation.jackknife import Estimates
 from tailcast.from_data.correlation.moves import Moves
 from tailcast.from_data.correlation.sufficiency import common_moves
 from tailcast.from_data.correlation.tables import pair_table
+from tailcast.interruption import checkpoint
 from tailcast.model.dependence.correlation import is_semi_definite, repaired_matrix
 from tailcast.simulation.backend import Progress
 
@@ -82,6 +83,7 @@ class MatrixModel:
         matrix = linear.values
         if not is_semi_definite(matrix):
             matrix = np.clip(repaired_matrix(matrix, names, self._warnings), -1, 1)
+        checkpoint()
         model = EstimatedModel(factors=names, correlation=matrix.tolist())
         if dof is not None:
             model["copula"] = {"kind": "student_t", "dof": dof}

@@ -11,9 +11,21 @@ import numpy as np
 from tailcast.arrays import Floats, Ints
 from tailcast.from_data.correlation.jackknife import Estimates, Jackknife, groups_of, membership
 from tailcast.from_data.correlation.moves import Moves
+from tailcast.interruption import checkpoint
 from tailcast.simulation.backend import Progress
 
 _ROUNDING = 1e-12
+_MOST_PRODUCTS = 2**32  # at once; about a fifth of a second
+
+
+def summed_products(left: Floats, right: Floats) -> Floats:
+    """`left.T @ right`, in blocks of rows with a checkpoint before each."""
+    sums = np.zeros((left.shape[1], right.shape[1]))
+    step = max(_MOST_PRODUCTS // max(sums.size, 1), 1)
+    for start in range(0, len(left), step):
+        checkpoint()
+        sums += left[start : start + step].T @ right[start : start + step]
+    return sums
 
 
 class _Sums(NamedTuple):
@@ -26,10 +38,16 @@ class _Sums(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats, weights: Floats) -> "_Sums":
+        checkpoint()
         present, known = 1.0 * ~np.isnan(values), np.nan_to_num(values)
+        checkpoint()
         weighted = weights[:, None] * known
-        totals = (weights[:, None] * present).T @ present
-        return cls(totals, weighted.T @ present, (weighted * known).T @ present, weighted.T @ known)
+        return cls(
+            summed_products(weights[:, None] * present, present),
+            summed_products(weighted, present),
+            summed_products(weighted * known, present),
+            summed_products(weighted, known),
+        )
 
     def correlations(self, recentre: bool, whole: "_Sums") -> Floats:
         """NaN where a series does not vary."""
@@ -91,6 +109,7 @@ def _cochrane(window: int, spans: Floats) -> Floats:
 
 def _mean_squares(moves: Moves, squares: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
     """The means; and for each group, the change in their logarithms without it, and its share."""
+    checkpoint()
     by_group = membership(groups_of(moves)).T * weights
     sums, totals = by_group @ np.nan_to_num(squares), by_group @ ~np.isnan(squares)
     means = np.maximum(sums.sum(axis=0) / totals.sum(axis=0), np.finfo(float).tiny)

@@ -13,6 +13,8 @@ from tailcast.from_data.correlation import cautions
 from tailcast.from_data.correlation.calendar import even_places, open_days
 from tailcast.from_data.correlation.faults import check_work, listed, refuse
 from tailcast.from_data.correlation.splits import describe_jumps
+from tailcast.from_data.steps import ordinals_of
+from tailcast.interruption import checkpoint
 
 SERIES_FIELDS = ("prices", "spreads", "returns")
 _DAYS_IN_YEAR = 365.25
@@ -59,6 +61,7 @@ def moves_of(request: CorrelationRequest, warnings: list[ResultWarning]) -> Move
         ranges: Floats = np.nanmax(table, axis=0) - np.nanmin(table, axis=0)
         _refuse_first(field, names, ranges == 0, _CONSTANT)
         table = _without_stale_returns(table) if are_returns else _without_stale_quotes(table)
+    checkpoint()
     days, table = open_days(days, table, are_returns)
     if len(days) < 3:
         refuse(field, detail=f"{field} has values on fewer than three dates; send a longer history")
@@ -71,7 +74,9 @@ def moves_of(request: CorrelationRequest, warnings: list[ResultWarning]) -> Move
     if field == "prices":
         jumps = describe_jumps(names, lambda row: str(datetime.date.fromordinal(days[row])), table)
         warnings += [ResultWarning(code="price_jump", message=message) for message in jumps]
+    checkpoint()
     table = np.log(table) if field == "prices" else -table if field == "spreads" else table
+    checkpoint()
     steps = table.copy() if are_returns else np.diff(table, axis=0, prepend=np.nan)
     steps[1:][np.diff(places) > 1] = np.nan  # a return after a break may span it
     if are_returns:
@@ -81,6 +86,7 @@ def moves_of(request: CorrelationRequest, warnings: list[ResultWarning]) -> Move
     # Step `n` leads from date `n` to the next, so a window holds the steps from `starts` up to `ends`.
     ends = np.flatnonzero(np.isin(places - window, places))
     starts = np.searchsorted(places, places[ends] - window)
+    checkpoint()
     is_known = ~np.isnan(steps)
     known = _window_sums(1.0 * is_known, starts, ends)
     if are_returns:
@@ -88,14 +94,18 @@ def moves_of(request: CorrelationRequest, warnings: list[ResultWarning]) -> Move
     else:
         values = table[ends] - table[starts]
     grain = _grain(table)
+    checkpoint()
     values = np.round(values / grain) * grain
     _check_movement(field, names, values, grain)
+    checkpoint()
     warnings += cautions.of_steps(names, steps, are_returns)
 
+    checkpoint()
     totals, spans = (np.nansum(steps, axis=0), is_known.sum(axis=0)) if are_returns else _reach(table, places)
     drifts = totals / spans
     squares = (steps - drifts) ** 2
     within = _window_sums(squares, starts, ends) / np.where(known > 0, known, np.nan)
+    checkpoint()
     used = np.flatnonzero(~np.isnan(values).all(axis=1))
     return Moves(
         field=field,
@@ -127,11 +137,14 @@ def _sorted_table(request: CorrelationRequest) -> tuple[Ints, Floats]:
                 "date, with null for a gap"
             )
             refuse(field, name, detail=detail)
-    days = np.array([day.toordinal() for day in request.dates], np.int64)
+    days = ordinals_of(request.dates)
     order = np.argsort(days, kind="stable")
     for place in order[1:][np.diff(days[order]) == 0][:1].tolist():
         refuse("dates", place, detail=f"{request.dates[place]} is listed more than once; give each date once")
-    table = np.array(list(series.values()), float).T
+    table = np.empty((len(series), len(days))).T
+    for column, values in enumerate(series.values()):
+        checkpoint()
+        table[:, column] = np.array(values, float)
     if field == "prices":
         for row, column in np.argwhere(table <= 0)[:1].tolist():
             name = list(series)[column]
@@ -145,6 +158,7 @@ def _sorted_table(request: CorrelationRequest) -> tuple[Ints, Floats]:
 
 def _previous(table: Floats) -> Floats:
     """The latest value before each row."""
+    checkpoint()
     rows = np.where(np.isnan(table), 0, np.arange(len(table))[:, None])
     latest = np.take_along_axis(table, np.maximum.accumulate(rows, axis=0), axis=0)
     return np.vstack([np.full((1, table.shape[1]), np.nan), latest])[:-1]
@@ -163,9 +177,11 @@ def _without_stale_returns(table: Floats) -> Floats:
 
 def _window_sums(steps: Floats, starts: Ints, ends: Ints) -> Floats:
     """A gap adds nothing. Runs of 1, 2, 4... steps are summed, as a wild one would swamp a running total."""
+    checkpoint()
     runs, sums = np.nan_to_num(steps), np.zeros((len(starts), steps.shape[1]))
     lengths, size = ends - starts, 1
     while size <= lengths.max(initial=0):
+        checkpoint()
         takes = lengths & size > 0
         sums[takes] += runs[(starts + lengths % size)[takes]]
         runs, size = runs[:-size] + runs[size:], 2 * size
@@ -174,6 +190,7 @@ def _window_sums(steps: Floats, starts: Ints, ends: Ints) -> Floats:
 
 def _grain(table: Floats) -> Floats:
     """Moves are rounded to this, so that 1.3 - 1.2 ties with 1.4 - 1.3."""
+    checkpoint()
     sizes = (np.abs(column[np.nan_to_num(column) != 0]) for column in table.T)
     typical = np.array([np.median(size) if size.size else 1.0 for size in sizes])
     grain: Floats = 10.0 ** (np.ceil(np.log10(np.maximum(typical, 1e-30))) - _DIGITS)
@@ -187,6 +204,7 @@ def _refuse_first(field: str, names: list[str], at_fault: NDArray[np.bool_], wha
 
 
 def _check_movement(field: str, names: list[str], values: Floats, grain: Floats) -> None:
+    checkpoint()
     needs = "a return at every step" if field == "returns" else "a quote at each end"
     what = f"has fewer than two moves, since a window needs {needs}; leave it out, or change the window"
     _refuse_first(field, names, (~np.isnan(values)).sum(axis=0) < 2, what)

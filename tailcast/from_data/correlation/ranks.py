@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from tailcast.arrays import Floats, Ints
 from tailcast.from_data.correlation.jackknife import Estimates, Jackknife, groups_of, membership
 from tailcast.from_data.correlation.moves import Moves
+from tailcast.interruption import checkpoint
 from tailcast.simulation.backend import Progress
 
 _CELLS = 2**16  # worked on at once, to stay in the processor's cache
@@ -34,12 +35,12 @@ def _implied(ranks: Estimates, angle: float, size: float) -> Estimates:
 
 def _places(values: Floats) -> tuple[Ints, Ints, Ints]:
     """For each row: its order, and how many entries lie below each one, and below or level with it."""
-    order = np.argsort(values, axis=1)
-    ordered = np.take_along_axis(values, order, axis=1)
-    below, up_to = (
-        np.array([np.searchsorted(*each, side=side) for each in zip(ordered, values, strict=True)])
-        for side in ("left", "right")
-    )
+    order, below, up_to = np.empty((3, *values.shape), np.int64)
+    for index, row in enumerate(values):
+        checkpoint()
+        order[index] = np.argsort(row)
+        ordered = row[order[index]]
+        below[index], up_to[index] = (np.searchsorted(ordered, row, side=side) for side in ("left", "right"))
     return order, below, up_to
 
 

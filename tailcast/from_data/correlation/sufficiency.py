@@ -7,7 +7,7 @@ from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats, Ints
 from tailcast.from_data.correlation.faults import refuse
 from tailcast.from_data.correlation.jackknife import groups_of, membership
-from tailcast.from_data.correlation.moments import is_weighted
+from tailcast.from_data.correlation.moments import is_weighted, summed_products
 from tailcast.from_data.correlation.moves import Moves
 
 _LEAST_MOVES = 10
@@ -29,11 +29,11 @@ def measurable_series(moves: Moves, weights: Floats, present: NDArray[np.bool_])
 
 def common_moves(moves: Moves, weights: Floats, warnings: list[ResultWarning]) -> Ints:
     """How many each pair has. Refuses a pair with too few, and warns of one with few."""
-    present = 1.0 * moves.present
-    counts = (present.T @ present).astype(np.int64)
+    present = moves.present.astype(np.float64)
+    counts = summed_products(present, present).astype(np.int64)
     totals, squares = np.zeros((2, *counts.shape))
     for rows in groups_of(moves):
-        part = (present[rows].T * weights[rows]) @ present[rows]
+        part = summed_products(present[rows] * weights[rows, None], present[rows])
         totals += part
         squares += part**2
     windows = _independent(totals, squares)

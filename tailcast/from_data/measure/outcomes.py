@@ -12,7 +12,8 @@ from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
 from tailcast.errors import InvalidRequest
 from tailcast.from_data.probabilities import check_probabilities, rescaling_warnings
-from tailcast.from_data.steps import check_data_sizes
+from tailcast.from_data.steps import check_data_sizes, floats_of
+from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 from tailcast.requests import validated
 
@@ -78,9 +79,10 @@ def _as_written(singles: Floats) -> Floats:
 
 def _array(listed: list[float] | list[list[float]], name: str) -> Floats:
     if not isinstance(listed[0], list):
-        return np.array(listed)
+        return floats_of(listed)
     table = np.empty((len(listed), width := len(listed[0])))
     for index, row in enumerate(listed):
+        checkpoint()
         if isinstance(row, list) and len(row) != width:
             detail = f"this row has {len(row)} numbers, and the first has {width}; give one for each position"
             raise InvalidRequest([Fault.at(name, index, detail=detail)])

@@ -6,6 +6,7 @@ import numpy as np
 
 from tailcast.arrays import HOST, Array, Floats
 from tailcast.from_data.measure.outcomes import Table
+from tailcast.interruption import checkpoint
 from tailcast.measures.sample import Sample
 
 ROUNDING = 1e-13  # of the amounts that were added up
@@ -24,9 +25,12 @@ class DataSample(Sample):
             # What was added up is unknown, so 0.1 + 0.2 - 0.3 is judged by the list's usual amount.
             amounts = sizes[sizes > 0]
             sizes = np.maximum(sizes, np.partition(amounts, len(amounts) // 2)[len(amounts) // 2])
+        checkpoint()
         self._roundings = ROUNDING * sizes
         losses = np.where(np.abs(losses) <= self._roundings, 0.0, table.sign * losses)
+        checkpoint()
         super().__init__(HOST, losses, weights)
+        checkpoint()
         self.is_sampled = table.is_sampled
 
         # Rows may come sorted or in cycles, so their places must not decide which are pooled.
@@ -37,19 +41,23 @@ class DataSample(Sample):
         self.replicates = rng.integers(_MOST_REPLICATES, size=count) if is_pooled else np.arange(count)
 
     def _are_apart(self, ranked: Array, tolerance: float) -> Array:
+        checkpoint()
         roundings = self._roundings[self.order]
         are_apart = ranked[:-1] - ranked[1:] > np.maximum(roundings[:-1], roundings[1:])
         if are_apart.all():
             return are_apart
         # Many losses far from 0 can each be within rounding of the next, yet are no tie.
+        checkpoint()
         starts = np.append(0, np.flatnonzero(are_apart) + 1)
         counts = np.diff(starts, append=len(ranked))
         widths = ranked[starts] - ranked[starts + counts - 1]
+        checkpoint()
         is_chain = widths > _WIDEST_ATOM * np.maximum.reduceat(roundings, starts)
         return are_apart | (np.repeat(is_chain, counts)[1:] & (ranked[:-1] > ranked[1:]))
 
     def _weigh(self, weights: Array) -> None:
         super()._weigh(weights)
+        checkpoint()
         self.probabilities = np.maximum(weights / weights.sum(), _RAREST)
         self.masses = np.add.reduceat(self.probabilities, self.starts[:-1])
         summed = np.append(0.0, np.cumsum(self.masses))
@@ -66,6 +74,7 @@ def _totals(matrix: Floats) -> tuple[Floats, Floats]:
     totals, sizes = np.empty((2, len(matrix)))
     step = max(_CHUNK_CELLS // matrix.shape[1], 1)
     for start in range(0, len(matrix), step):
+        checkpoint()
         rows = np.ascontiguousarray(matrix[start : start + step])  # so that the layout cannot change a sum
         totals[start : start + step], sizes[start : start + step] = rows.sum(axis=1), np.abs(rows).sum(axis=1)
     return totals, sizes

@@ -17,6 +17,7 @@ from tailcast.from_data.tail.profile import (
     log_rate_ratio,
     region_scores,
 )
+from tailcast.interruption import checkpoint
 
 _MOST_EXACT = 2000
 _BIN = 0.02  # in the logit of an excess over the largest
@@ -40,6 +41,7 @@ class Excesses:
 
     def scale_and_shape(self, bends: Floats) -> tuple[Floats, Floats]:
         """The likeliest at each bend. That scale is the mean `m`."""
+        checkpoint()
         values, ratios = straightened(bends, self._sizes)
         scales = values @ self._weights
         return scales, scales * ratios
@@ -54,9 +56,12 @@ def _condensed(sizes: Floats) -> tuple[Floats, Floats]:
 
     In the logit of a size, each term of `m` is one smooth curve shifted by the bend, so `m` keeps ten digits.
     """
+    checkpoint()
     logits = np.clip(special.logit(sizes), -_FAR_LOGIT, _FAR_LOGIT)
+    checkpoint()
     bins = ((logits + _FAR_LOGIT) / _BIN).astype(np.int64)
     rests = logits - (bins * _BIN - _FAR_LOGIT)
+    checkpoint()
     used = np.flatnonzero(counts := np.bincount(bins))
     means, squares = (np.bincount(bins, rests**power)[used] / counts[used] for power in (1, 2))
     centres, spreads = used * _BIN - _FAR_LOGIT + means, np.sqrt(np.maximum(squares - means**2, 0))

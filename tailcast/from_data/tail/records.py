@@ -10,7 +10,8 @@ from api_schemas.from_data.shared import Outcomes
 from api_schemas.from_data.tail import MAX_GROUPS, TailRequest
 from tailcast.arrays import Floats, Ints
 from tailcast.errors import InvalidRequest, LimitExceeded
-from tailcast.from_data.steps import losses_of
+from tailcast.from_data.steps import losses_of, ordinals_of
+from tailcast.interruption import checked, checkpoint
 
 LEAST_FOR_LIKELIHOOD = 10
 DAYS_A_YEAR = 365.25
@@ -33,6 +34,7 @@ class Series(NamedTuple):
         return "" if self.key is None else f" of group {self.key!r}"
 
     def above(self, threshold: float) -> Floats:
+        checkpoint()
         return self.losses[self.losses > threshold]
 
 
@@ -55,14 +57,16 @@ class Record(NamedTuple):
             raise refusal(field, detail="the series is constant, so it has no tail to fit; check the column")
         days, order = None, np.arange(len(losses))
         if request.dates is not None:
-            days = np.fromiter((day.toordinal() for day in request.dates), np.int64, len(losses))
+            days = ordinals_of(request.dates)
             days = days[order := np.argsort(days, kind="stable")]
+        checkpoint()
         whole = Series(None, losses[order], days)
         groups = [] if request.groups is None else _split(whole, request.groups, order)
         years = _years(request.observed_years, days)
         return cls(whole, groups, years, request.observed_years is not None, field)
 
     def check_ties(self, values: Floats, what: str) -> None:
+        checkpoint()
         distinct, counts = np.unique(values, return_counts=True)
         if len(distinct) < _LEAST_DISTINCT or 2 * counts.max() > len(values):
             detail = (
@@ -74,11 +78,11 @@ class Record(NamedTuple):
 
 
 def _split(whole: Series, names: list[str], order: Ints) -> list[Series]:
-    places = {name: place for place, name in enumerate(dict.fromkeys(names))}
+    places = {name: place for place, name in enumerate(dict.fromkeys(checked(names)))}
     if len(places) > MAX_GROUPS:
         detail = f"{len(places):,} groups exceed the limit of {MAX_GROUPS}; merge some"
         raise LimitExceeded([Fault.at("groups", detail=detail)])
-    group_of = np.fromiter(map(places.__getitem__, names), np.uint8, len(names))[order]
+    group_of = np.fromiter(map(places.__getitem__, checked(names)), np.uint8, len(names))[order]
     members = np.split(np.argsort(group_of, kind="stable"), np.cumsum(np.bincount(group_of))[:-1])
     return [
         Series(name, whole.losses[own], None if whole.days is None else whole.days[own])

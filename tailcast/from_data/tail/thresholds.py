@@ -10,6 +10,7 @@ from tailcast.errors import InvalidRequest
 from tailcast.from_data.tail.pareto import ParetoFit
 from tailcast.from_data.tail.profile import NoMaximum
 from tailcast.from_data.tail.records import LEAST_FOR_LIKELIHOOD, Record, Series, refusal
+from tailcast.interruption import checkpoint
 
 _LEAST_FOR_POSTERIOR = 5
 _MOST_SHARE, _USUAL_LEAST = 0.1, 25
@@ -32,9 +33,11 @@ def clear_of_ties(losses: Floats, threshold: float) -> float:
     A rounded loss stands for the amounts half a step to each side, so the excesses start between two values.
     Above a pile of equal losses, such as the zeros of quiet days, they start at the next loss.
     """
+    checkpoint()
     distinct, counts = np.unique(losses[losses > threshold], return_counts=True)
     if len(distinct) < 2:
         return threshold
+    checkpoint()
     first, second = float(distinct[0]), float(distinct[1])
     below = float(losses[losses <= threshold].max(initial=-np.inf))
     if counts[0] == 1:

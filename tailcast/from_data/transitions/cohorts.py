@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcast.arrays import Ints
-from tailcast.from_data.transitions.months import days_of
+from tailcast.from_data.steps import ordinals_of
 from tailcast.from_data.transitions.periods import snapshot_months
 from tailcast.from_data.transitions.records import Records
 from tailcast.from_data.transitions.scale import WITHDRAWN
@@ -23,7 +23,7 @@ def count_cohorts(records: Records, dates: list[datetime.date], spacing: int | N
     """Works on spells in one rating, so the work does not grow with obligors times periods."""
     periods, default = len(dates) - 1, records.default
     # An entry first shows at the boundary on or after it, and only an obligor's last before each boundary.
-    shows_at = np.searchsorted(days_of(dates), records.days)
+    shows_at = np.searchsorted(ordinals_of(dates), records.days)
     lasts = np.flatnonzero(np.diff(records.obligors * (periods + 2) + shows_at, append=-1))
     has_defaulted = np.diff(np.cumsum(records.states == default)[lasts], prepend=0) > 0
     begins, states = shows_at[lasts], records.states[lasts]

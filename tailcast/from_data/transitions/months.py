@@ -2,21 +2,18 @@
 
 import calendar
 import datetime
-from collections.abc import Sequence
 
 import numpy as np
 
 from tailcast.arrays import Ints
+from tailcast.interruption import checkpoint
 
 _EPOCH = datetime.date(1970, 1, 1)
 MONTH_END = 31
 
 
-def days_of(dates: Sequence[datetime.date]) -> Ints:
-    return np.fromiter(map(datetime.date.toordinal, dates), np.int64, len(dates))
-
-
 def months_of(days: Ints) -> Ints:
+    checkpoint()
     moments = (days - _EPOCH.toordinal()).astype("datetime64[D]")
     return moments.astype("datetime64[M]").astype(np.int64) + 12 * _EPOCH.year
 

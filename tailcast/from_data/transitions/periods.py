@@ -9,7 +9,8 @@ from api_schemas.faults import Fault
 from api_schemas.from_data.transitions import TransitionsRequest
 from tailcast.arrays import Ints
 from tailcast.errors import InvalidRequest
-from tailcast.from_data.transitions.months import MONTH_END, day_in, days_of, month_of, months_of
+from tailcast.from_data.steps import ordinals_of
+from tailcast.from_data.transitions.months import MONTH_END, day_in, month_of, months_of
 from tailcast.from_data.transitions.records import Records
 
 MAX_PERIODS = 1200
@@ -80,6 +81,6 @@ def snapshot_months(records: Records, dates: list[datetime.date]) -> Ints:
 
     It is that of the latest entry if that is recent, so that 1 January can read 31 December's snapshot.
     """
-    days, known = days_of(dates), np.unique(records.days[records.is_rated])
+    days, known = ordinals_of(dates), np.unique(records.days[records.is_rated])
     latest = known[np.maximum(np.searchsorted(known, days, side="right") - 1, 0)]
     return months_of(np.where((latest <= days) & (days - latest < 28), latest, days))

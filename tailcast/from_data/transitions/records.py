@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from api_schemas.from_data.transitions import RatingHistories
 from api_schemas.results import ResultWarning
 from tailcast.arrays import Ints
-from tailcast.from_data.transitions.months import days_of, months_of
+from tailcast.from_data.steps import ordinals_of
+from tailcast.from_data.transitions.months import months_of
 from tailcast.from_data.transitions.scale import WITHDRAWN
+from tailcast.interruption import checked, checkpoint
 
 _DAY_SPAN = datetime.date.max.toordinal() + 1
 
@@ -33,13 +35,15 @@ class Records(NamedTuple):
 def records_of(
     histories: RatingHistories, states: Ints, default: int, warnings: list[ResultWarning]
 ) -> Records:
-    numbers = {name: number for number, name in enumerate(dict.fromkeys(histories.obligors))}
-    obligors = np.fromiter(map(numbers.__getitem__, histories.obligors), np.int64, len(states))
-    days = days_of(histories.dates)
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(checked(histories.obligors)))}
+    obligors = np.fromiter(map(numbers.__getitem__, checked(histories.obligors)), np.int64, len(states))
+    days = ordinals_of(histories.dates)
     # Of one day's entries the gravest stands: default, then withdrawal, then the worse rating.
     gravity = np.where(states == WITHDRAWN, 2 * default - 1, 2 * states)
     moments = obligors * _DAY_SPAN + days
+    checkpoint()
     order = np.argsort(moments * (2 * default + 1) + gravity)
+    checkpoint()
     is_overruled = np.diff(moments[order], append=-1) == 0
     conflicts = order[is_overruled & (np.diff(states[order], append=0) != 0)]
     if conflicts.size:
@@ -50,6 +54,7 @@ def records_of(
             "or else a withdrawal, or else the worse rating."
         )
         warnings.append(ResultWarning(code="conflicting_ratings", message=message))
+    checkpoint()
     kept = order[~is_overruled]
     return Records(obligors[kept], days[kept], months_of(days[kept]), states[kept], default)
 
@@ -59,6 +64,7 @@ def snapshot_spacing(records: Records) -> tuple[int | None, bool]:
 
     Snapshots come at one interval and repeat unchanged ratings. Actions do neither.
     """
+    checkpoint()
     is_rated, gaps = records.is_rated, np.diff(records.months)
     is_pair = (np.diff(records.obligors) == 0) & is_rated[1:] & is_rated[:-1] & (gaps > 0)
     if not is_pair.any():

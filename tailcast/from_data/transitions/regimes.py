@@ -7,7 +7,8 @@ import reprlib
 import numpy as np
 
 from api_schemas.from_data.transitions import RegimeHistory
-from tailcast.from_data.transitions.months import days_of, month_of, months_of
+from tailcast.from_data.steps import ordinals_of
+from tailcast.from_data.transitions.months import month_of, months_of
 from tailcast.from_data.transitions.periods import refuse
 
 MAX_REGIMES = 20
@@ -18,7 +19,7 @@ def regimes_of(
     history: RegimeHistory, starts: list[datetime.date], ends: list[datetime.date]
 ) -> tuple[list[str], list[str]]:
     """The regimes in order, and that of each period."""
-    months = months_of(days_of(history.dates))
+    months = months_of(ordinals_of(history.dates))
     order = np.argsort(months, kind="stable")
     edges = np.searchsorted(months[order], [list(map(_nearest_turn, side)) for side in (starts, ends)])
     entries = [order[first:last].tolist() for first, last in edges.T]

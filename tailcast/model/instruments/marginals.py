@@ -10,6 +10,7 @@ from scipy import special
 from api_schemas.positions import marginals
 from api_schemas.results import ResultWarning
 from tailcast.arrays import Array, Floats, Ints
+from tailcast.interruption import checkpoint
 from tailcast.model.batches import rows_by_type
 from tailcast.model.dependence.base import SCORE_REACH
 from tailcast.model.dependence.supplied import Supplied
@@ -74,6 +75,7 @@ class Moves(NamedTuple):
         return cls(_LOGNORMAL, np.expm1(median), np.exp(median) * deviation, deviation)
 
     def score_of(self, moves: Array) -> Floats:
+        checkpoint()
         return self.law.score((moves - self.location) / self.scale, self.shape)
 
 
@@ -110,6 +112,7 @@ def add_empirical(
     """A step for each move of the rows with an empirical marginal. `loss` takes a row and its moves."""
     for row, marginal in enumerate(stated):
         if type(marginal) is marginals.EmpiricalMarginal:
+            checkpoint()
             moves, counts = np.unique(marginal.moves, return_counts=True)
             edges = np.append(0, np.cumsum(counts)) / counts.sum()
             transfers.add_steps(np.full(len(moves), positions[row]), edges[:-1], edges[1:], loss(row, moves))
@@ -129,6 +132,7 @@ def admit_tails(
     is_supplied = isinstance(transfers.dependence, Supplied)
     variances = transfers.variables.residuals[variables] ** 2 if is_supplied else np.ones(len(positions))
     for side, (of_move, power) in enumerate(zip(moves.law.tail_indices(moves.shape), powers, strict=True)):
+        checkpoint()
         indices = of_move / (np.abs(power) * variances)
         transfers.obligors.batch.refuse(
             np.bincount(positions[indices <= _HEAVIEST_TAIL]),

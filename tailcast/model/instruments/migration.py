@@ -6,6 +6,7 @@ from api_schemas.model import Model
 from api_schemas.positions.credit import Migration, RatedBond
 from tailcast.arrays import Floats, Ints
 from tailcast.errors import InvalidRequest
+from tailcast.interruption import checkpoint
 from tailcast.model.batches import Batch
 from tailcast.model.checks import first_out_of_order, refuse_model
 from tailcast.model.instruments.recovery import Recoveries
@@ -97,6 +98,7 @@ def _add_survivals(
 
     Those are of the likeliest rating, so that most scenarios meet no step and are skipped.
     """
+    checkpoint()
     from_default = np.cumsum(scale.transitions[:, ::-1], axis=1)
     at_or_below = (from_default / from_default[:, -1:])[today, ::-1]
     likeliest = scale.transitions[today, :-1].argmax(axis=1)
@@ -120,6 +122,7 @@ def _bond_values(batch: Batch[RatedBond], model: Model, ratings: list[str]) -> F
     maturities, frequencies = maturities[first], frequencies[first]
 
     def discounts(years: Floats) -> Floats:
+        checkpoint()
         ahead = np.maximum(years - model.horizon_years, 0)
         return np.column_stack([(1 + np.interp(ahead, tenors, curve)) ** -ahead for curve in yields])
 

@@ -12,6 +12,7 @@ from api_schemas.positions.market import (
 )
 from tailcast.arrays import Floats, Ints
 from tailcast.errors import InvalidRequest
+from tailcast.interruption import checked
 from tailcast.model.batches import Batch
 from tailcast.model.checks import first_out_of_order
 from tailcast.model.instruments.marginals import NORMAL, Moves, add_empirical, admit_tails, continuous_moves
@@ -99,7 +100,7 @@ def compile_tables(batch: Batch[TablePosition], transfers: Transfers) -> None:
             detail=f"moves must rise, but {table.moves[place]:g} follows {table.moves[place - 1]:g}; sort "
             "the table by move, and give each move once",
         )
-        for row, table in enumerate(tables)
+        for row, table in enumerate(checked(tables))
         if (place := first_out_of_order(table.moves)) is not None
     )
     stated = [table.marginal for table in tables]
@@ -118,8 +119,8 @@ def _table_gain(table: TablePosition, x: Floats) -> Floats:
 def _add_ramps(batch: Batch[TablePosition], moves: Moves, transfers: Transfers) -> None:
     tables = batch.positions
     owner = np.repeat(np.arange(len(tables)), [len(table.moves) for table in tables])
-    points = np.array([move for table in tables for move in table.moves])
-    gains = np.array([gain for table in tables for gain in table.gains])
+    points = np.fromiter(checked(move for table in tables for move in table.moves), float)
+    gains = np.fromiter(checked(gain for table in tables for gain in table.gains), float)
     is_inner = owner[1:] == owner[:-1]
     owner, widths = owner[1:][is_inner], np.diff(points)[is_inner]
     slopes = np.diff(gains)[is_inner] / widths

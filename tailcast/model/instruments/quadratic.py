@@ -10,6 +10,7 @@ import numpy as np
 from api_schemas.positions.market import QuadraticPosition
 from tailcast.arrays import Floats, Ints, SparseRows
 from tailcast.errors import InvalidRequest
+from tailcast.interruption import checkpoint
 from tailcast.model.batches import Batch
 from tailcast.model.dependence.base import joined
 from tailcast.model.dependence.elliptical import Elliptical
@@ -61,6 +62,7 @@ def compile_quadratics(batch: Batch[QuadraticPosition], transfers: Transfers) ->
 
 def _variables(directions: Floats, columns: Ints, dependence: Elliptical) -> tuple[Variables, Floats]:
     """Sums of factors, each divided by its standard deviation so that it has a normal score."""
+    checkpoint()
     count = len(directions)
     stds = np.ones(count)
     if not isinstance(dependence, Supplied):
@@ -102,6 +104,7 @@ def _derivatives(
         raise InvalidRequest([batch.fault(row, "scales", detail=detail)])
     gammas = np.zeros((len(names), len(names)))
     for name, stated in position.gammas.items():
+        checkpoint()
         for other, value in stated.items():
             mirror = position.gammas.get(other, {}).get(name, value)
             if abs(value - mirror) > 1e-9 * abs(value):
@@ -123,6 +126,7 @@ def _signed_size(values: Floats) -> float:
 
 
 def _principal_axes(gammas: Floats) -> tuple[Floats, Floats]:
+    checkpoint()
     size = _signed_size(gammas)
     values, vectors = np.linalg.eigh(gammas / size + 0.0)  # adding 0 clears the sign of a zero
     kept = np.abs(values) > _ROUNDING

@@ -95,6 +95,7 @@ class Tabulation:
                     later += _refined(chunk.take(~is_done), excess[~is_done])
             parts = _Parts._make(map(np.concatenate, zip(*later, strict=True)))
             is_noisy = np.bincount(parts.row) > _MOST_PARTS
+        checkpoint()
         curves, rows, means = zip(*done, strict=True)
         return Pieces(joined_curves(curves), np.concatenate(rows), np.concatenate(means))
 

@@ -10,6 +10,7 @@ from api_schemas.model import Model
 from api_schemas.results import ResultWarning
 from tailcast.arrays import Array, Floats, Ints, starts_of, take_runs
 from tailcast.errors import LimitExceeded
+from tailcast.interruption import checkpoint
 from tailcast.model.dependence.base import SCORE_REACH, Dependence, joined
 from tailcast.model.dependence.supplied import Supplied
 from tailcast.model.numerics import distinct_rows
@@ -116,6 +117,7 @@ class Transfers:
                 Terms._make(map(np.concatenate, zip(*parts, strict=True))),
                 np.concatenate(all_means),
             )
+        checkpoint()
         if (np.diff(terms.position) < 0).any():
             order = np.argsort(terms.position, kind="stable")
             terms, means = terms.take(order), means[order]
@@ -155,16 +157,19 @@ class Transfers:
         except TooManyNodes:
             _refuse_size()
 
+        checkpoint()
         order = np.lexsort((pieces.curves.origins, pieces.row))
         starts, entries = take_runs(starts_of(np.bincount(pieces.row, minlength=len(first))), place)
         row, piece = np.repeat(kept, np.diff(starts)), order[entries]
         is_any_unit = self.reads_raw_move[positions[row]] & (supplied is not None)
+        checkpoint()
         is_sound = pieces.curves.bounds()[piece] < np.where(is_any_unit, np.inf, _STEEPEST)
         self.obligors.batch.refuse(
             np.bincount(positions[row[~is_sound]]),
             detail="the position's value spans too many orders of magnitude to simulate; check the units of "
             "its terms, above all its volatility, and of any supplied factor",
         )
+        checkpoint()
         earlier = sum(len(curves.origins) for curves in self._curves)
         self._curves.append(pieces.curves)
         self.spend(len(pieces.curves.values))
