@@ -36,6 +36,12 @@ class WhatIfRequest(Trade, Decision):
 
 
 class TradeMeasure(MeasureChange):
+    integration_error: float | None = Field(
+        default=None, description="Under an analytic method, the error that integration leaves in `value`."
+    )
+    lattice_error: float | None = Field(
+        default=None, description="Under `fourier`, the error that the lattice leaves in `value`."
+    )
     contribution: float | None = Field(
         default=None, description="The trade's Euler contribution to the measure after it, as one position."
     )

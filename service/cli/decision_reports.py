@@ -47,6 +47,8 @@ def _trade_columns(measures: Sequence[TradeMeasure], returns: Numbers) -> dict[s
     amounts = {
         "Change": [each.value for each in measures],
         "Std error": [each.std_error for each in measures],
+        "Integration error": [each.integration_error for each in measures],
+        "Lattice error": [each.lattice_error or None for each in measures],
         "Contribution": [each.contribution for each in measures],
         "Its error": [each.contribution_std_error for each in measures],
         "Its capital": [each.contribution_capital for each in measures],

@@ -1,7 +1,7 @@
 """Answers a risk request by an analytic method."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from api_schemas.risk import RiskRequest
 from tailcast.analytic.cautions import cautions, run_cautions
 from tailcast.analytic.hessian import chosen_groups, hessians
 from tailcast.analytic.mixture import GRID_CELLS
+from tailcast.analytic.nodes import FactorSpace
 from tailcast.analytic.pools import PooledBook, pool_book
 from tailcast.analytic.readings import Probability, Reading, TrancheLoss
 from tailcast.analytic.solution import OverNodes, Solution, Split
@@ -18,6 +19,8 @@ from tailcast.analytic.solver import Solved, Solver, moment_weights, values_of
 from tailcast.analytic.standalone import ADVICE, standalone
 from tailcast.analytic.suitability import MOMENTS, refuse_unsuited
 from tailcast.analytic.work import Work
+from tailcast.arrays import Ints
+from tailcast.interruption import checkpoint
 from tailcast.measures.catalogue import normalising_ratio
 from tailcast.model.groups import Grouping
 from tailcast.model.portfolio import Portfolio
@@ -29,39 +32,83 @@ _MEASURES_AT_ONCE = 8  # to bound memory
 def analyse(
     request: RiskRequest, method: methods.Analytic, portfolio: Portfolio, report: Report, work: Work
 ) -> Findings:
-    book, wanted = pool_book(portfolio), request.measures
-    tranches = [TrancheLoss(each.attachment, each.detachment) for each in request.tranches]
-    exceedances = [Probability(loss) for loss in request.exceedance_at]
-    readings: list[Reading] = [*tranches, *exceedances]
-    solver = Solver(method, wanted, book, work, readings)
-    refuse_unsuited(request, book, solver.space)
-    asked = method.hessian if isinstance(method, methods.SmoothMethod) else None
-    groups = chosen_groups(asked, portfolio.groupings[asked.by], wanted) if asked else []
-    alone_by = {name: portfolio.groupings[name] for name in request.standalone_by}
-    if count := sum(len(grouping.keys) for grouping in alone_by.values()):
-        work.allow(solver.space.count(0) * GRID_CELLS, ADVICE, "standalone_by", repeats=count + 1)
-
+    book = pool_book(portfolio)
+    solver = Solver(method, request.measures, book, work, readings_of(request))
+    check_request(request, portfolio, book, solver.space, work)
     solved = solver.solve()
-    warnings = list(run_cautions(method, solved, readings, portfolio.expected_loss))
-    bends: dict[int, Hessian] = {}
-    if asked:
-        work.allow(solved.cells, "each key takes two laws", "method", "hessian", repeats=2 * len(groups))
-        bends = _hessians(solved.solution, wanted, asked.by, portfolio.groupings[asked.by], groups, warnings)
-    alone = {name: standalone(method, wanted, portfolio, name, work) for name in alone_by}
+    computed = computed_measures(solved, request.measures, portfolio.expected_loss, bool(portfolio.groupings))
+    return findings_of(request, portfolio, solved, computed, report, work, np.arange(book.position_count))
 
-    results: list[MeasureEstimate] = []
+
+def readings_of(request: RiskRequest) -> list[Reading]:
+    """The tranches, and then the probabilities."""
+    tranches = [TrancheLoss(each.attachment, each.detachment) for each in request.tranches]
+    return [*tranches, *map(Probability, request.exceedance_at)]
+
+
+def check_request(
+    request: RiskRequest, portfolio: Portfolio, book: PooledBook, space: FactorSpace, work: Work
+) -> None:
+    """Refuses what can be refused before any law is computed."""
+    refuse_unsuited(request, book, space)
+    if asked := _hessian_of(request):
+        chosen_groups(asked, portfolio.groupings[asked.by], request.measures)
+    if count := sum(len(portfolio.groupings[name].keys) for name in set(request.standalone_by)):
+        work.allow(space.count(0) * GRID_CELLS, ADVICE, "standalone_by", repeats=count + 1)
+
+
+def _hessian_of(request: RiskRequest) -> methods.HessianOf | None:
+    return request.method.hessian if isinstance(request.method, methods.SmoothMethod) else None
+
+
+def computed_measures(
+    solved: Solved, wanted: Sequence[measures.Measure], expected_loss: float, allocate: bool
+) -> Iterator[Computed]:
     for start in range(0, len(wanted), _MEASURES_AT_ONCE):
         batch = wanted[start : start + _MEASURES_AT_ONCE]
-        for place, split in enumerate(
-            _splits(solved.solution, batch, book, bool(portfolio.groupings)), start
-        ):
-            measure = wanted[place]
-            found = _computed(solved, measure, split, portfolio.expected_loss)
-            result = report.computed(
-                measure, found, {name: alone[name][0][place] for name in alone}, bends.get(place)
-            )
-            results.append(result)
-            warnings += cautions(method, solved, measure, portfolio.expected_loss)
+        splits = _splits(solved.solution, batch, solved.solution.book, allocate)
+        for measure, split in zip(batch, splits, strict=True):
+            checkpoint()
+            yield _computed(solved, measure, split, expected_loss)
+
+
+def findings_of(
+    request: RiskRequest,
+    portfolio: Portfolio,
+    solved: Solved,
+    computed: Iterable[Computed],
+    report: Report,
+    work: Work,
+    rows: Ints,
+) -> Findings:
+    """`rows` are the portfolio's positions in the book that was solved, where any others have no size."""
+    method, wanted, readings = request.method, request.measures, readings_of(request)
+    assert not isinstance(method, methods.MonteCarlo)
+    tranches, exceedances = readings[: len(request.tranches)], readings[len(request.tranches) :]
+    warnings = list(run_cautions(method, solved, readings, portfolio.expected_loss))
+    bends: dict[int, Hessian] = {}
+    if asked := _hessian_of(request):
+        grouping, of_position = (
+            portfolio.groupings[asked.by],
+            np.zeros(solved.solution.book.position_count, np.int64),
+        )
+        of_position[rows] = grouping.of_position
+        groups = chosen_groups(asked, grouping, wanted)
+        work.allow(solved.cells, "each key takes two laws", "method", "hessian", repeats=2 * len(groups))
+        bends = _hessians(
+            solved.solution, wanted, asked.by, Grouping(grouping.keys, of_position), groups, warnings
+        )
+    alone = {
+        name: standalone(method, wanted, portfolio, name, work)
+        for name in dict.fromkeys(request.standalone_by)
+    }
+
+    results: list[MeasureEstimate] = []
+    for place, (measure, found) in enumerate(zip(wanted, computed, strict=True)):
+        results.append(
+            report.computed(measure, found, {name: alone[name][0][place] for name in alone}, bends.get(place))
+        )
+        warnings += cautions(method, solved, measure, portfolio.expected_loss)
     return Findings(
         results,
         [

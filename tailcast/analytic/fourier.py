@@ -23,6 +23,7 @@ from tailcast.model.numerics import distinct_rows
 
 _KEPT_CELLS = 2**22  # transforms are kept for the allocation up to this size, and otherwise computed again
 _FEW_STATES = 16  # up to here, summing the states' transforms beats an FFT
+_NO_LOSS = 1e-20  # of an obligor's largest
 _TINY = 1e-100  # keeps each factor of a transform off 0, so that it can be divided out
 
 
@@ -159,17 +160,16 @@ class Fourier(OverNodes):
 
     def frequencies(self) -> Frequencies:
         points, blocks, quiet = self.nodes.points, self.book.blocks, 0.0
-        counts = [
-            np.bincount(block.pool, self.book.portfolio.money.to_units(block.sizes) >= 0.5)
-            for block in blocks
-        ]
+        counts = [np.bincount(block.pool, self.book.is_real(block.sizes)) for block in blocks]
         sums = [np.zeros(block.shapes.shape) for block in blocks]
         for rows in self.work.chunks(points.size, self.book.width):
             chances = weights = self.nodes.weights[0, rows]
             found = map(self.work.arrays.to_host, self.conditional.probabilities(points.take(rows)))
             for block, count, total, states in zip(blocks, counts, sums, found, strict=True):
                 total += np.tensordot(weights, states, 1)
-                chances = chances * ((states * (block.shapes == 0)).sum(axis=1) ** count).prod(axis=1)
+                chances = chances * ((states * (np.abs(block.shapes) < _NO_LOSS)).sum(axis=1) ** count).prod(
+                    axis=1
+                )
             quiet += float(chances.sum())
         return Frequencies([total[:, block.pool] for block, total in zip(blocks, sums, strict=True)], quiet)
 

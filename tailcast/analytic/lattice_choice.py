@@ -108,7 +108,7 @@ def _without_largest(books: Sequence[PooledBook], separate: Array, most_outcomes
     ranges = np.zeros(len(separate))
     for block in (block for book in books for block in book.blocks):
         np.maximum.at(ranges, block.member_position, block.ranges[block.member_obligor])
-    for least in np.unique(ranges[~separate & (ranges > 0)])[::-1][:_MOST_SEPARATE]:
+    for least in np.unique(ranges[~separate & books[0].is_real(ranges)])[::-1][:_MOST_SEPARATE]:
         option = _Option.of(books, separate | (ranges >= least))
         if option.outcomes > most_outcomes:
             return

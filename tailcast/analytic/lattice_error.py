@@ -36,7 +36,7 @@ def largest_step(book: PooledBook) -> float:
             steps = np.abs(np.diff(along, axis=0))
             largest = np.minimum(steps[1:], steps[:-1]).max(axis=(0, 1), initial=0)
             found = max(found, float((largest[block.pool] * sizes).max()))
-    return found
+    return found if book.is_real(np.array(found)) else 0.0
 
 
 class Frequencies(NamedTuple):
@@ -54,7 +54,7 @@ class _Rounding:
             losses = (kinds.losses * ~kinds.is_separate)[:, kinds.of_obligor]
             part = lattice.steps(losses).part
             variance += float((each * part * (1 - part)).sum()) * lattice.unit**2
-            is_event = lattice.money.to_units(np.abs(losses)) >= 0.5
+            is_event = book.is_real(losses)
             sizes.append(np.abs(losses[is_event]))
             rates.append(each[is_event])
         size, rate = np.concatenate(sizes), np.concatenate(rates)

@@ -120,7 +120,10 @@ class Poisson(Solution):
         """The probability of no loss is `G(0)`, were no loss rounded."""
         sectors = self._sectors
         rates = sectors.total(
-            [each * (losses > 0) for each, losses in zip(sectors.rates, sectors.losses, strict=True)]
+            [
+                each * self.book.is_real(losses)
+                for each, losses in zip(sectors.rates, sectors.losses, strict=True)
+            ]
         )
         variances = sectors.variances[1:]
         quiet = np.exp(-rates[0] - (np.log1p(variances * rates[1:]) / variances).sum())

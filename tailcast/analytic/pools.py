@@ -101,10 +101,14 @@ class PooledBook:
         """The cells that one node takes."""
         return sum(block.shapes.size for block in self.blocks) + len(self.direct.amount) + 1
 
+    def is_real(self, losses: Floats) -> Array:
+        """Whether each is a unit of money or more in size. Less stands for a position that is not held."""
+        return self.portfolio.money.to_units(np.abs(losses)) >= 0.5
+
     @property
     def smallest_range(self) -> float:
         """Among the obligors whose loss is not certain."""
-        ranges = (block.ranges[block.ranges > 0].min(initial=np.inf) for block in self.blocks)
+        ranges = (block.ranges[self.is_real(block.ranges)].min(initial=np.inf) for block in self.blocks)
         return float(min(ranges, default=np.inf))
 
     @property

@@ -263,7 +263,7 @@ def _with_error(
     solution, book = solved.solution, solved.solution.book
     assert isinstance(solution, fourier.Fourier | Poisson)
     unit = 0.0 if lattice.holds(book) else lattice.unit
-    if not unit and coarser_book is book:
+    if not unit and not largest_step(book):
         return solved
     coarser = solve(coarser_book, lattice._replace(unit=lattice.unit + unit))
     error = LatticeError(book, solution.laws[0], coarser.laws[0], lattice, solution.frequencies())

@@ -9,8 +9,9 @@ from api_schemas.methods import MonteCarlo
 from api_schemas.risk import RiskRequest
 from tailcast.decisions.comparison import Side, with_nested
 from tailcast.decisions.session import Session, repeated_names
+from tailcast.decisions.what_if.analytic import compare_computed
 from tailcast.decisions.what_if.cache import BASES
-from tailcast.decisions.what_if.effects import Effect, trade_change
+from tailcast.decisions.what_if.effects import ComputedEffect, Effect, trade_change
 from tailcast.decisions.what_if.redraw import Compared, compare, draw_base
 from tailcast.decisions.what_if.trades import Base, Traded
 from tailcast.errors import InvalidRequest, faults_within
@@ -51,24 +52,25 @@ def what_if(
         traded.check(limits)
 
     is_cached = drawn is not None
-    with session.running(_BASE_COST * (not is_cached) + 1 + len(others)):
+    with session.running(_BASE_COST * bool(most and not is_cached) + 1 + len(others)):
         if isinstance(method, MonteCarlo):
             kept = drawn or draw_base(base, most, session.backend, session.stage(_BASE_COST))
             BASES.keep(kept, limits.max_cache_bytes)
-            before = kept.side
 
             def compared(traded: Traded) -> Compared:
+                if traded is main and main.is_empty:
+                    return Compared(
+                        kept.side, kept.side, [Effect(0.0, 0.0, 0.0)] * len(kept.side.deviations), []
+                    )
                 return compare(kept, traded, traded is main, session)
         else:
-            with faults_within("base"):
-                before = _computed(base.request, session, _BASE_COST)
 
             def compared(traded: Traded) -> Compared:
-                with traded.faults_in_place():
-                    return Compared(before, _computed(traded.request(traded is main), session), None, [])
+                if traded is main and main.is_empty:
+                    return _untraded(base.request, session)
+                return compare_computed(traded, traded is main, session)
 
-        nothing = [Effect(0.0, 0.0, 0.0)] * len(before.deviations) if most else None
-        found = Compared(before, before, nothing, []) if main.is_empty else compared(main)
+        found = compared(main)
         candidates = _ranked(request.candidates, others, compared)
         if most:
             BASES.keep(kept, limits.max_cache_bytes)  # again, since it may now hold more factors
@@ -84,9 +86,12 @@ def what_if(
     )
 
 
-def _computed(request: RiskRequest, session: Session, cost: float = 1.0) -> Side:
-    result = run(request, session.backend, progress=session.stage(cost), limits=session.limits)
-    return Side(result, [None] * len(result.measures), math.nan)
+def _untraded(request: RiskRequest, session: Session) -> Compared:
+    with faults_within("base"):
+        result = run(request, session.backend, progress=session.stage(), limits=session.limits)
+    side = Side(result, [None] * len(result.measures), math.nan)
+    nothing = ComputedEffect(0.0, 0.0, None if result.run.loss_unit is None else 0.0)
+    return Compared(side, side, [nothing] * len(result.measures), [])
 
 
 def _ranked(

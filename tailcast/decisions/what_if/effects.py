@@ -1,6 +1,7 @@
 """A trade's effect on each measure, from its own loss in every scenario."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,14 @@ class Effect(NamedTuple):
     contribution: float
     std_error: float
     least_change_error: float
+
+
+class ComputedEffect(NamedTuple):
+    """Under an analytic method. The errors are those of the change."""
+
+    contribution: float
+    integration_error: float
+    lattice_error: float | None
 
 
 def effects_of(after: Simulation, losses: Array, legs: tuple[Leg, Leg]) -> list[Effect]:
@@ -75,18 +84,21 @@ def _contribution(sample: Sample, weighting: Weighting, losses: Array) -> tuple[
 
 
 def trade_change(
-    before: Side, after: Side, effects: list[Effect] | None, expected_return: float | None
+    before: Side, after: Side, effects: Sequence[Effect | ComputedEffect], expected_return: float | None
 ) -> TradeChange:
-    expected, found = after.result.expected_loss - before.result.expected_loss, iter(effects or ())
+    expected, found = after.result.expected_loss - before.result.expected_loss, iter(effects)
     changes = []
     for place, measure in enumerate(after.result.measures):
         effect = None if measure.value is None else next(found, None)
-        fields = change_of(before, after, place, effect.least_change_error if effect else 0.0).model_dump()
+        drawn = effect if isinstance(effect, Effect) else None
+        fields = change_of(before, after, place, drawn.least_change_error if drawn else 0.0).model_dump()
+        if isinstance(effect, ComputedEffect):
+            fields |= {"integration_error": effect.integration_error, "lattice_error": effect.lattice_error}
         if effect:
             capital = None if measure.capital is None else effect.contribution - expected
             fields |= {
                 "contribution": effect.contribution,
-                "contribution_std_error": effect.std_error,
+                "contribution_std_error": drawn.std_error if drawn else None,
                 "contribution_capital": capital,
             }
             # The mean's capital is sampling noise alone.
@@ -95,7 +107,7 @@ def trade_change(
                 rate = expected_return / capital
                 fields |= {
                     "return_on_capital": rate,
-                    "return_on_capital_std_error": abs(rate) * effect.std_error / capital,
+                    "return_on_capital_std_error": abs(rate) * drawn.std_error / capital if drawn else None,
                 }
         changes.append(TradeMeasure(**fields))
     return TradeChange(expected_loss=expected, measures=changes)

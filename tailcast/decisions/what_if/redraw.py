@@ -14,7 +14,7 @@ from tailcast.arrays import Array, Ints
 from tailcast.decisions.comparison import Side, assessed
 from tailcast.decisions.session import Session
 from tailcast.decisions.what_if.cache import Drawn, Seal
-from tailcast.decisions.what_if.effects import Effect, Leg, effects_of
+from tailcast.decisions.what_if.effects import ComputedEffect, Effect, Leg, effects_of
 from tailcast.decisions.what_if.tail_sample import tail_sample
 from tailcast.decisions.what_if.trades import Base, Traded
 from tailcast.errors import faults_within
@@ -35,7 +35,7 @@ _DRAWN_CELLS = 2**21
 class Compared(NamedTuple):
     before: Side
     after: Side
-    effects: list[Effect] | None
+    effects: list[Effect] | list[ComputedEffect]
     warnings: list[ResultWarning]
 
 

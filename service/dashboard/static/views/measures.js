@@ -25,10 +25,11 @@ export const pluck = (records, field) => records.map((record) => record?.[field]
 export const around = (value, error) =>
   value == null || error == null ? null : [value - 1.96 * error, value + 1.96 * error];
 
-export function errorRemark({ std_error, integration_error }) {
+export function errorRemark({ std_error, integration_error, lattice_error }) {
   if (std_error != null) return `± ${compact(std_error, 2)} std error`;
-  return integration_error == null
-    ? "no error estimate"
+  if (integration_error == null) return "no error estimate";
+  return lattice_error
+    ? `± ${compact(integration_error + lattice_error, 2)} integration and lattice error`
     : `± ${compact(integration_error, 2)} integration error`;
 }
 
@@ -38,7 +39,7 @@ export const measureTile = (measure) => [
   measure.value != null && errorRemark(measure),
 ];
 
-const errorColumns = (records, show) =>
+export const errorColumns = (records, show) =>
   ["std_error", "integration_error", "lattice_error"].map((field) => ({
     title: words(field),
     values: pluck(records, field),

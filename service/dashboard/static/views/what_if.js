@@ -7,7 +7,7 @@ import { plainTable } from "../widgets/plain_table.js";
 import { comparisonView, sideOf, warningsOf } from "./comparison.js";
 import { amounts } from "./contributions.js";
 import { tablePanel } from "./generic.js";
-import { MOST_TILES, errorRemark, perMeasure, pluck, units, warningsNotice } from "./measures.js";
+import { MOST_TILES, errorColumns, errorRemark, perMeasure, pluck, units, warningsNotice } from "./measures.js";
 
 export function whatIfView({ before, after, change, candidates, warnings }) {
   const isTraded = !candidates.length || change.expected_loss || change.measures.some(({ value }) => value);
@@ -80,7 +80,7 @@ function ranking(candidates, index, select) {
     { title: "Trade", values: pluck(candidates, "name"), width: 1.6 },
     amounts("Expected return", pluck(candidates, "expected_return")),
     amounts("Change", values, { show: signed(show) }),
-    amounts("Std error", pluck(measures, "std_error"), { show }),
+    ...errorColumns(measures, show),
     ...tradeColumns(measures),
     barColumn("Change in risk", [{ values, intervals: pluck(measures, "interval") }]),
   ];

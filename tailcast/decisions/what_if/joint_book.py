@@ -1,0 +1,104 @@
+"""One book that holds the positions from before a trade and those from after it.
+
+Each side is that book with the other side's positions scaled to almost nothing. So both have the same
+factors, pools and states, and an analytic method's choices do not jump between them. A position of almost
+no size moves no figure, yet its contribution over its size is the derivative that a sale needs.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from api_schemas.risk import RiskRequest
+from tailcast.arrays import Floats, Ints
+from tailcast.decisions.what_if.trades import Traded
+from tailcast.interruption import checkpoint
+from tailcast.limits import Limits
+from tailcast.model.groups import labels_of
+from tailcast.model.portfolio import Portfolio
+
+_ALMOST_NOTHING = 2.0**-100  # of the largest possible position, far less than a unit of money
+
+
+@dataclass(frozen=True)
+class JointBook:
+    portfolio: Portfolio
+    rows: tuple[Ints, Ints]  # of the positions before the trade, and after it
+
+    @classmethod
+    def of(cls, traded: Traded, after: RiskRequest, limits: Limits) -> "JointBook":
+        before = traded.base.request.positions
+        old, new = (
+            [before[row] for row in traded.changed],
+            [after.positions[row] for row in traded.changed_after],
+        )
+        had, has = _loadings(old), _loadings(new)
+        names = _unused_names({*traded.base.row_of, *traded.base.obligor_of, *(name for name, _ in has)})
+        # An obligor has one set of loadings, so one whose loadings change becomes two.
+        moved = {name for name, field in had.keys() & has.keys() if had[name, field] != has[name, field]}
+        obligors = {name: next(names) for name in sorted(moved)}
+        positions, rows = list(before), np.delete(np.arange(len(before)), traded.removed)
+        rows = np.append(rows, np.full(len(traded.trade.add), -1))
+        for row, position in zip(traded.changed_after.tolist(), new, strict=True):
+            checkpoint()
+            obligor = position.obligor or position.id
+            if obligor in moved or rows[row] < 0 or position is not before[rows[row]]:
+                rows[row] = len(positions)
+                update = {"id": next(names), "obligor": obligors.get(obligor, obligor)}
+                positions.append(position.model_copy(update=update))
+        request = RiskRequest.model_construct(model=traded.model, positions=positions)
+        return cls(traded.compile(request, limits), (np.arange(len(before)), rows))
+
+    @property
+    def trade(self) -> Floats:
+        """1 for each position that the trade brings, -1 for each that it takes away, and 0 for the rest."""
+        before, after = (
+            np.bincount(rows, minlength=self.portfolio.book.position_count) for rows in self.rows
+        )
+        return (after - before).astype(np.float64)
+
+    def sizes(self, side: int) -> Floats:
+        sizes = np.full(self.portfolio.book.position_count, _ALMOST_NOTHING)
+        sizes[self.rows[side]] = 1
+        return sizes
+
+    def sized(self, sizes: Floats) -> Portfolio:
+        book, expected_losses = self.portfolio.book, self.portfolio.expected_losses * sizes
+        terms = book.terms._replace(amount=book.terms.amount * sizes[book.terms.position])
+        constants: Any = book.constants * sizes  # no longer whole units, which only a simulation needs
+        return replace(
+            self.portfolio,
+            book=replace(book, terms=terms, constants=constants),
+            expected_losses=expected_losses,
+        )
+
+    @property
+    def largest_trade_loss(self) -> float:
+        """The trade neither loses nor gains more."""
+        book = self.portfolio.book
+        return float(
+            self.portfolio.money.to_currency(
+                (book.position_bounds + np.abs(book.constants)) @ np.abs(self.trade)
+            )
+        )
+
+
+def _loadings(positions: Sequence[Any]) -> dict[tuple[str, str], dict[str, float]]:
+    """By obligor and field. Recovery loadings count only where an LGD is random."""
+    found: dict[tuple[str, str], dict[str, float]] = {}
+    for obligor, position in zip(labels_of(positions, "obligor"), positions, strict=True):
+        for field in ("loadings", "recovery_loadings")[
+            : 1 + (getattr(position, "lgd_std", None) is not None)
+        ]:
+            stated = getattr(position, field) or {}
+            found.setdefault((str(obligor), field), {}).update(
+                {name: each for name, each in stated.items() if each}
+            )
+    return found
+
+
+def _unused_names(taken: set[str | None]) -> Iterator[str]:
+    return (name for number in count() if (name := f"traded {number}") not in taken)
