@@ -111,6 +111,8 @@ class Database:
             raise
         if frees:
             self._reclaim()
+        if stores:
+            self._space.keep_reserve()
         if stores or frees:
             self._full_until = 0.0
 

@@ -15,6 +15,7 @@ _log = logging.getLogger(__name__)
 _RESERVE_BYTES = 8 * 2**20  # enough for SQLite to log the deletion of some 2 GB
 _LEAST_FREE_BYTES = 2**20
 _PAGES_AT_ONCE = 128  # moved in one transaction, whose log must fit in the least free space
+_RESERVE_ROWS = 30_000  # about 1 MB in PostgreSQL
 _POSTGRESQL_DISK_FULL = "53100"
 
 
@@ -30,20 +31,31 @@ def is_disk_full(error: BaseException | None) -> bool:
 
 
 class ServerSpace:
-    """PostgreSQL's disk is out of sight. Its log is recycled, so deleting needs no new space."""
+    """PostgreSQL deletes without new space, but a vacuum needs a little, which a table holds in reserve."""
 
-    is_short = False
+    is_short = False  # its disk is out of sight
 
     def __init__(self, engine: sa.Engine) -> None:
-        self._engine = engine
+        self._engine = engine.execution_options(isolation_level="AUTOCOMMIT")
+        self._has_reserve = False
 
     def make_room(self) -> None:
-        """Only the server can."""
+        """A shortage shows only when a write is refused."""
+
+    def keep_reserve(self) -> None:
+        if not self._has_reserve:
+            # Without room for it, or while another process makes it, the next call tries again.
+            with suppress(sa.exc.SQLAlchemyError), self._engine.connect() as connection:
+                rows = f"SELECT generate_series(1, {_RESERVE_ROWS})"
+                connection.exec_driver_sql(f"CREATE TABLE IF NOT EXISTS tailcast_reserve AS {rows}")
+                self._has_reserve = True
 
     def reclaim(self, is_full: bool) -> None:
         """Deleted rows, and those of a write that failed, hold their space until a vacuum."""
         if is_full:  # otherwise autovacuum is soon enough
-            with self._engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+            with self._engine.connect() as connection:
+                self._has_reserve = False
+                connection.exec_driver_sql("DROP TABLE IF EXISTS tailcast_reserve")
                 connection.exec_driver_sql("VACUUM (SKIP_LOCKED) tailcast_blobs")
 
 
@@ -69,14 +81,16 @@ class FileSpace:
         """Data is written twice, to the log and then to the file, and neither copy may use the reserve."""
         pages = _pragma(connection, "page_count") - _pragma(connection, "freelist_count")
         growth = pages * _pragma(connection, "page_size") + size - self._path.stat().st_size
-        if self._spare_bytes() < size + max(growth, 0):
+        room = self._spare_bytes()
+        if growth <= 0 and not _pragma(connection, "auto_vacuum"):
+            room = self._free_bytes()  # no deletion from a file that cannot shrink would restore the reserve
+        if room < size + max(growth, 0):
             raise storage_full()
-        if not self._reserve.exists():
-            try:
+
+    def keep_reserve(self) -> None:
+        if not (self._reserve.exists() or self.is_short):
+            with suppress(OSError):  # a part of it is better than none
                 self._reserve.write_bytes(os.urandom(_RESERVE_BYTES))  # which no file system can compress
-            except OSError as error:
-                self._reserve.unlink(missing_ok=True)
-                raise storage_full() from error
 
     def reclaim(self, is_full: bool) -> None:
         """Gives the space of deleted data back to the disk."""

@@ -3,12 +3,15 @@
 import os
 import secrets
 import shutil
+import sqlite3
 import subprocess
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from service.errors import StorageFull
 from service.store import blobs
 from service.store.blobs import Blob, Format
 from service.store.database import Database
@@ -120,7 +123,31 @@ def test_deleting_shrinks_the_file_and_spares_the_rest(tmp_path):
     assert blobs.read(database, "second", "data", Format.ARRAYS) == data
 
 
+def test_a_file_that_cannot_shrink_takes_data_again_after_a_deletion(tmp_path, monkeypatch):
+    def store(owner, size):
+        with database.transaction() as connection:
+            blobs.put(connection, owner, Blob.of("data", Format.ARRAYS, bytes(size)))
+
+    with closing(sqlite3.connect(tmp_path / "old.db")) as old:
+        old.execute("PRAGMA journal_mode = WAL")  # as release 0.1.0 began its files
+    database = Database(f"sqlite:///{tmp_path}/old.db")
+    database.migrate()
+    store("first", 6 * MIB)
+    (tmp_path / "old.db.reserve").unlink()
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(total=32 * MIB, free=3 * MIB))
+    with pytest.raises(StorageFull):
+        store("second", MIB)
+    with database.transaction() as connection:
+        blobs.delete(connection, "first")
+    store("second", MIB)
+    assert blobs.read(database, "second", "data", Format.ARRAYS) == bytes(MIB)
+
+
 def test_a_result_that_postgresql_has_no_room_for_ends_its_job_and_shows_in_every_replica(postgres, backend):
+    def reserves(client):
+        with client.database.transaction() as connection:
+            return connection.exec_driver_sql("SELECT count(to_regclass('tailcast_reserve'))").scalar()
+
     url = postgres.new_database()
     with serving(backend, database_url=url, with_worker=True) as client:
         with client.database.transaction() as connection:
@@ -129,10 +156,15 @@ def test_a_result_that_postgresql_has_no_room_for_ends_its_job_and_shows_in_ever
                 "CREATE TRIGGER refusal BEFORE INSERT ON tailcast_blobs "
                 "FOR EACH ROW WHEN (NEW.name = 'result') EXECUTE FUNCTION refuse()"
             )
+        assert store_portfolio(client).is_success
+        assert reserves(client) == 1
         location = submit(client, SMALL)
         assert ended(client, location)["error"]["type"] == "/problems/storage-full"
+        assert reserves(client) == 0
         assert state(client) == (0, 1)
         with serving(backend, database_url=url) as replica:
             assert state(replica) == (0, 1)
         assert client.delete(location).status_code == 204
         assert state(client) == (1, 0)
+        assert store_portfolio(client).is_success
+        assert reserves(client) == 1
