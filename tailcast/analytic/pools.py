@@ -101,6 +101,14 @@ class PooledBook:
         """The cells that one node takes."""
         return sum(block.shapes.size for block in self.blocks) + len(self.direct.amount) + 1
 
+    def obligors_of(self, positions: Array) -> list[tuple[int, int]]:
+        """The block and obligor of those that hold any of the marked positions."""
+        return [
+            (place, obligor)
+            for place, block in enumerate(self.blocks)
+            for obligor in np.unique(block.member_obligor[positions[block.member_position]]).tolist()
+        ]
+
     def is_real(self, losses: Floats) -> Array:
         """Whether each is a unit of money or more in size. Less stands for a position that is not held."""
         return self.portfolio.money.to_units(np.abs(losses)) >= 0.5

@@ -14,7 +14,7 @@ from tailcast.analytic.tilting import Cumulants, Kinds, cumulants_of
 from tailcast.arrays import Array, Floats
 from tailcast.model.numerics import distinct_rows
 
-_MOST_OUTCOMES = 64
+_MOST_OUTCOMES, _MOST_TRADE_OUTCOMES = 64, 8
 _CLEAR_GAP = 1.05  # between the names treated exactly and the rest, so that near twins are treated alike
 _LEAST_BINNED, _BIN_RATIO, _BINS = 32, 1.4, 10
 _FEWEST_STEPS, _MOST_STEPS, _FEW_CELLS = 10, 32, 10**6
@@ -30,19 +30,28 @@ class Plan(NamedTuple):
     labels: list[Floats]  # by block: obligors of one pool with equal labels form a kind
 
 
-def plan_for(book: PooledBook, std: float) -> Plan:
-    return Plan(_exact_names(book, std), [_labels(block) for block in book.blocks])
+def plan_for(book: PooledBook, std: float, traded: Array | None = None) -> Plan:
+    """A few traded obligors are exact too, since the error in one name is large beside its own effect."""
+    own = [] if traded is None else book.obligors_of(traded)
+    if _bits(book, own) > math.log2(_MOST_TRADE_OUTCOMES):
+        own = []
+    return Plan(own + _exact_names(book, std, own), [_labels(block) for block in book.blocks])
 
 
-def _exact_names(book: PooledBook, std: float) -> list[tuple[int, int]]:
+def _bits(book: PooledBook, names: list[tuple[int, int]]) -> float:
+    return sum(math.log2(book.blocks[place].state_count) for place, _ in names)
+
+
+def _exact_names(book: PooledBook, std: float, apart: list[tuple[int, int]]) -> list[tuple[int, int]]:
     """All of a tiny book, and otherwise the largest of those that can lose more than the book's std."""
-    bits = sum(len(block.pool) * math.log2(block.state_count) for block in book.blocks)
+    bits = sum(len(block.pool) * math.log2(block.state_count) for block in book.blocks) - _bits(book, apart)
     least = 0.0 if bits <= math.log2(_MOST_OUTCOMES) else std
     largest = [
         (float(block.ranges[obligor]), place, obligor)
         for place, block in enumerate(book.blocks)
         if block.state_count <= _MOST_OUTCOMES
-        for obligor in np.argsort(-block.ranges)[: _MOST_OUTCOMES.bit_length()].tolist()
+        for obligor in np.argsort(-block.ranges)[: _MOST_OUTCOMES.bit_length() + len(apart)].tolist()
+        if (place, obligor) not in apart
     ]
     largest.sort(reverse=True)
     count, outcomes = 0, 1
@@ -102,9 +111,18 @@ def cells_per_node(book: PooledBook) -> int:
 
 
 class Saddlepoint(Mixture):
-    def __init__(self, conditional: Conditional, nodes: Nodes, like: "Saddlepoint | None" = None) -> None:
+    def __init__(
+        self,
+        conditional: Conditional,
+        nodes: Nodes,
+        like: "Saddlepoint | None" = None,
+        traded: Array | None = None,
+    ) -> None:
         super().__init__(conditional, nodes)
-        self._plan: Plan = like._plan if like else plan_for(self.book, float(self._integrated_stds()[0]))
+        self._plan: Plan = (
+            like._plan if like else plan_for(self.book, float(self._integrated_stds()[0]), traded)
+        )
+        self.exact_names = self._plan.exact
         self._rests = _rests(self.book, self._plan)
         self._kinds = [Kinds._make(map(self.work.xp.asarray, rest.kinds)) for rest in self._rests]
         self._width = sum(rest.kinds.losses.size for rest in self._rests)

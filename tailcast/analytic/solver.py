@@ -155,7 +155,7 @@ class Solver:
             return self._refined(on_nodes(Systematic), 2 * width, first=first)
         if isinstance(method, methods.Saddlepoint):
             cells = max(map(saddlepoint.cells_per_node, books)) + 4 * GRID_CELLS
-            return self._refined(on_nodes(saddlepoint.Saddlepoint), cells)
+            return self._refined(on_nodes(partial(saddlepoint.Saddlepoint, traded=self._traded)), cells)
         return self._refined(on_nodes(Normal), 3 * width + 4 * GRID_CELLS)
 
     def _on_nodes(

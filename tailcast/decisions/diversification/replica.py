@@ -57,8 +57,8 @@ class Replica:
         self._is_gridded = has_curves and portfolio is not self.portfolio and len(curves) <= _MOST_TERMS
         if has_curves and not self._is_gridded:
             message = (
-                "In this book, values that vary smoothly are taken at a few dozen points, and random LGDs at "
-                "eight. `errors` leave that out, and a property may fail for it alone."
+                "In this book, values that vary smoothly and random LGDs are taken in steps. `errors` may "
+                "miss part of that, and a property may fail for it alone."
             )
             self.warnings = [*self.warnings, ResultWarning(code="coarse_curves", message=message)]
         self._book = pool_book(portfolio)

@@ -5,15 +5,16 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
-from api_schemas import measures
-from api_schemas.methods import MonteCarlo
+from api_schemas import measures, methods
+from api_schemas.results import ResultWarning
 from api_schemas.risk import RiskRequest
 from tailcast.analytic.analysis import check_request, computed_measures, findings_of, readings_of
 from tailcast.analytic.pools import pool_book
+from tailcast.analytic.saddlepoint import Saddlepoint
 from tailcast.analytic.solver import Solved, Solver, values_of
 from tailcast.analytic.suitability import MOMENTS
 from tailcast.analytic.work import Work
-from tailcast.arrays import Floats, Ints
+from tailcast.arrays import Array, Floats, Ints
 from tailcast.decisions.comparison import Side
 from tailcast.decisions.session import Session
 from tailcast.decisions.what_if.effects import ComputedEffect
@@ -27,13 +28,15 @@ from tailcast.model.portfolio import Portfolio
 from tailcast.report import Computed, Report, normalised
 from tailcast.risk import result_of
 
+# The share of a measure's capital that a traded obligor may lose; beyond it the change can be a tenth off.
+_LUMPY = {"large_portfolio": 0.03, "saddlepoint": 0.05, "normal": 0.1, "granularity": 0.1}
 _UNBOUNDED = measures.TailConditionalExpectation | measures.GaussianValueAtRisk
 
 
 def compare_computed(traded: Traded, is_detailed: bool, session: Session) -> Compared:
     began, base, later = time.perf_counter(), traded.base, traded.request(is_detailed)
     method, work = later.method, Work(session.backend.arrays, session.limits, session.stage())
-    assert not isinstance(method, MonteCarlo)
+    assert not isinstance(method, methods.MonteCarlo)
     earlier = base.request
     if not is_detailed:
         earlier = later = later.model_copy(update={"method": method.model_copy(update={"hessian": None})})
@@ -70,7 +73,37 @@ def compare_computed(traded: Traded, is_detailed: bool, session: Session) -> Com
         _effect(measure, solutions, expected_losses, slopes, largest)
         for measure, *slopes in zip(later.measures, *gradients, strict=True)
     ]
-    return Compared(sides[0], sides[1], effects, [])
+    warnings = _lumpy_trade(method, solutions, later.measures, joint.trade != 0)
+    return Compared(sides[0], sides[1], effects, list(warnings))
+
+
+def _lumpy_trade(
+    method: methods.Analytic, sides: list[Solved], wanted: list[measures.Measure], traded: Array
+) -> Iterator[ResultWarning]:
+    """An error in one obligor's own risk may be small beside the measure, yet large beside its own effect."""
+    if method.kind not in _LUMPY:
+        return
+    largest, solutions = 0.0, [side.solution for side in sides]
+    for solution in solutions:
+        exact = set(solution.exact_names if isinstance(solution, Saddlepoint) else ())
+        names = (name for name in solution.book.obligors_of(traded) if name not in exact)
+        largest = max([largest, *(solution.book.blocks[place].ranges[obligor] for place, obligor in names)])
+    for measure in wanted:
+        if isinstance(measure, MOMENTS if solutions[0].has_unsystematic_risk else measures.Mean):
+            continue
+        means = (float(each.book.expected_losses.sum()) for each in solutions)
+        centre = not isinstance(measure, measures.Std)
+        capital = max(
+            abs(values_of(each, measure, mean)[0] - centre * mean)
+            for each, mean in zip(solutions, means, strict=True)
+        )
+        if largest > _LUMPY[method.kind] * capital:
+            message = (
+                f"A traded obligor can lose {largest:.4g}, too large a part of {measure.name} for "
+                f"{method.kind} to give the change and the contribution reliably. Use fourier or monte_carlo."
+            )
+            yield ResultWarning(code="lumpy_trade", message=message)
+            return
 
 
 def _own_part(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import tailcast
 from tailcast.errors import InvalidRequest
@@ -11,6 +12,7 @@ from tests.support.exact import ExactBook
 from tests.tailcast.analytic.helpers import METHODS, codes, graded_loans, shares, values, var_and_es
 from tests.tailcast.analytic.test_models import BOOKS
 from tests.tailcast.analytic.test_published_values import CREDITRISK_PLUS
+from tests.tailcast.decisions.helpers import example
 
 ES, STD = {"kind": "es", "level": 0.99}, {"kind": "std"}
 MEASURES = [{"kind": "var", "level": 0.99}, ES, {"kind": "es", "level": 0.999}, STD]
@@ -167,3 +169,40 @@ def test_selling_everything_leaves_no_risk(kind):
     book = graded_loans(30, loadings={"V": 0.5})
     result = what_if(book, kind, [ES], remove=[each["id"] for each in book])
     assert values(result.after) == pytest.approx([0], abs=1e-20)
+
+
+@pytest.mark.parametrize("kind", METHODS)
+@pytest.mark.parametrize(
+    ("size", "pd", "loading"), [(2, 0.01, 0.45), (14, 0.001, 0), (-14, 0.01, 0.45), (30, 0.001, 0.2)]
+)
+def test_a_lumpy_loan_on_a_fine_book_is_right_or_warned_of(kind, size, pd, loading):
+    book = [loan(n, loadings={"V": 0.45}) for n in range(1000)]
+    es, new = {"kind": "es", "level": 0.999}, loan("new", size, pd, loadings={"V": loading})
+    factor = np.linspace(-8, 8, 801)[:, None]
+    each, own = (
+        stats.norm.cdf((stats.norm.ppf(p) - c * factor) / (1 - c * c) ** 0.5)
+        for p, c in ((0.01, 0.45), (pd, loading))
+    )
+    losses = np.arange(-30, 1031)
+    before = stats.binom.pmf(losses, 1000, each) * stats.norm.pdf(factor) * 0.02
+    after = before * (1 - own) + np.roll(before, size, axis=1) * own
+    old, changed = (awkward.Law(losses, masses.sum(axis=0), 0).value(es) for masses in (before, after))
+    result = what_if(book, kind, [es], add=[new])
+    (change,) = result.change.measures
+    if "lumpy_trade" in codes(result):
+        assert abs(size) > 2
+        assert kind not in ("fourier", "saddlepoint")
+    else:
+        share = {"fourier": 1e-6, "saddlepoint": 0.01}.get(kind, OF_CHANGE)
+        assert abs(change.value - (changed - old)) < stated_error(change) + share * abs(changed - old)
+
+
+@pytest.mark.parametrize("book", ["trading_book", "bond_book"])
+def test_every_kind_of_position_can_be_resized(book):
+    document = example(book, allocate_by=[], standalone_by=[])
+    # The analytic methods take no power-law tails.
+    document["model"].pop("copula", None)
+    document["positions"] = [each for each in document["positions"][:20] if "marginal" not in each]
+    result = what_if(document, "normal", [ES], resize={each["id"]: 0.9 for each in document["positions"]})
+    (change,), (before,) = result.change.measures, values(result.before)
+    assert [change.value, change.contribution] == pytest.approx([-0.1 * before] * 2, rel=1e-3)

@@ -6,7 +6,7 @@ import { barColumn, legend } from "../widgets/bars.js";
 import { plainTable } from "../widgets/plain_table.js";
 import { amounts, coarseFirst, groupedPanel, keyColumn } from "./contributions.js";
 import { exceedancePanel } from "./exceedance.js";
-import { pluck, units } from "./measures.js";
+import { errorColumns, pluck, units } from "./measures.js";
 import { distinctNames, tablesOf } from "./tables.js";
 
 export const sideOf = (name, result) => ({ name, result, tables: tablesOf(result) });
@@ -42,15 +42,13 @@ function measuresSideBySide(sides, change) {
     { title: "Measure", values: names },
     ...sides.flatMap(({ name }, side) => [
       { title: name, values: rows[side], show: (measure) => orInfinite(show)(measure?.value) },
-      { title: "Std error", values: pluck(rows[side], "std_error"), show },
+      ...errorColumns(rows[side], show),
     ]),
     { title: "Change", values: changes, show: signed(show), isMain: true },
-    change && {
-      title: "Std error",
-      hint: "Of the change, on common random numbers",
-      values: [null, ...pluck(change, "std_error")],
-      show,
-    },
+    ...errorColumns(change ? [null, ...change] : [], show).map((column) => ({
+      ...column,
+      hint: "Of the change, on common random numbers or nodes",
+    })),
     relative(changes, values[0]),
     barColumn(
       legend(...sides.map(({ name }) => [name])),
