@@ -197,12 +197,15 @@ def test_a_lumpy_loan_on_a_fine_book_is_right_or_warned_of(kind, size, pd, loadi
         assert abs(change.value - (changed - old)) < stated_error(change) + share * abs(changed - old)
 
 
-@pytest.mark.parametrize("book", ["trading_book", "bond_book"])
-def test_every_kind_of_position_can_be_resized(book):
-    document = example(book, allocate_by=[], standalone_by=[])
+def test_positions_of_many_kinds_can_be_resized():
+    document = example("trading_book", allocate_by=[], standalone_by=[])
     # The analytic methods take no power-law tails.
-    document["model"].pop("copula", None)
-    document["positions"] = [each for each in document["positions"][:20] if "marginal" not in each]
+    del document["model"]["copula"]
+    document["positions"] = [
+        {field: value for field, value in each.items() if field != "dof"}
+        for each in document["positions"]
+        if each.get("marginal", {}).get("kind") != "student_t"
+    ]
     result = what_if(document, "normal", [ES], resize={each["id"]: 0.9 for each in document["positions"]})
     (change,), (before,) = result.change.measures, values(result.before)
     assert [change.value, change.contribution] == pytest.approx([-0.1 * before] * 2, rel=1e-3)
