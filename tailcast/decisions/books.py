@@ -10,6 +10,7 @@ from api_schemas.faults import Fault
 from api_schemas.positions import BasePosition, credit, market, structural
 from tailcast.arrays import Ints
 from tailcast.errors import InvalidRequest
+from tailcast.interruption import checked
 from tailcast.model.groups import labels_of
 
 _Position = TypeVar("_Position", bound=BasePosition)
@@ -76,6 +77,6 @@ class Chooser:
     def _by_value(self, name: str) -> dict[str | None, list[int]]:
         if name not in self._rows:
             found = self._rows[name] = {}
-            for row, label in enumerate(labels_of(self._positions, name)):
+            for row, label in enumerate(checked(labels_of(self._positions, name))):
                 found.setdefault(label, []).append(row)
         return self._rows[name]

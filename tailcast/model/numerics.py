@@ -69,6 +69,7 @@ def score_of_student(dof: Array, x: Floats) -> Floats:
 
 
 def gamma_of_score(shape: Array, z: Floats) -> Floats:
+    checkpoint()
     shape, tail, is_low = np.broadcast_to(shape, z.shape), special.ndtr(-np.abs(z)), z < 0
     gamma = np.empty_like(z)
     gamma[is_low] = special.gammaincinv(shape[is_low], tail[is_low])

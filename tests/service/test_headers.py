@@ -3,7 +3,6 @@
 import pytest
 import sqlalchemy as sa
 
-from service.http.server import HttpServer
 from service.store.tables import jobs
 from tests.service.servers import SMALL, problem, serving, submit
 
@@ -66,15 +65,8 @@ def test_a_key_that_was_stored_with_its_quotes_still_finds_its_job(client):
 
 
 @pytest.mark.parametrize("prefix", ["", "/risk"])
-def test_location_is_under_the_root_path(backend, monkeypatch, prefix):
-    start = HttpServer.start
-
-    def start_under_prefix(server):
-        server._server.config.root_path = prefix
-        start(server)
-
-    monkeypatch.setattr(HttpServer, "start", start_under_prefix)
-    with serving(backend) as client:
+def test_location_is_under_the_root_path(backend, prefix):
+    with serving(backend, root_path=prefix) as client:
         assert submit(client, SMALL).startswith(f"{prefix}/v1/jobs/j_")
         stored = client.post("/v1/portfolios", json=PORTFOLIO)
         assert stored.headers["location"] == f"{prefix}/v1/portfolios/{stored.json()['id']}"

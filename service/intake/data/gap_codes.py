@@ -9,6 +9,7 @@ import numpy as np
 from service.intake.tables import Numbers, Table
 from service.intake.tables.cells import Mask
 from tailcast.arrays import Floats
+from tailcast.interruption import checkpoint
 
 _MISSING = re.compile(
     r"missing|unavailable|not (available|quoted|reported|traded)|\bno (data|value|quote|price|observation)"
@@ -65,6 +66,7 @@ def find_codes(numbers: Numbers, exponent: int, declared: list[float], is_sample
     An undeclared code is a row of nines that stands apart from all the other values. The largest loss of a
     sample may do that by chance and must not be lost, so there it takes more to make a gap of it.
     """
+    checkpoint()
     written = np.where(numbers.is_scaled, numbers.values / 10.0 ** (exponent or -2), numbers.values)
     for code in declared:
         if (cells := _equal(written, code)).any():

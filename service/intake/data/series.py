@@ -26,6 +26,7 @@ from service.intake.tables.labels import matches
 from service.intake.tables.notation import NO_QUOTE
 from tailcast.arrays import Floats, Ints
 from tailcast.from_data.correlation.faults import listed as listed_names
+from tailcast.interruption import checkpoint
 
 _Fields = dict[str, Any]
 _Dates = NDArray[np.datetime64]
@@ -99,6 +100,7 @@ def _moving(sheet: DataSheet, kind: str, series: dict[str, list[float | None]]) 
     """Without the series that are empty or constant, as a pegged rate is, since they have no correlation."""
 
     def is_still(values: Floats) -> bool:
+        checkpoint()
         quoted = np.flatnonzero(~np.isnan(values))
         if len(quoted) < _FEWEST_QUOTES or (kind == "prices" and (values <= 0).any()):
             return not len(quoted)
@@ -247,5 +249,6 @@ def _without_markers(column: Column) -> Column:
 
 
 def _with_gaps(values: Floats) -> list[float | None]:
+    checkpoint()
     listed: list[float | None] = np.where(np.isnan(values), np.array(None), values).tolist()
     return listed

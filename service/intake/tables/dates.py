@@ -16,6 +16,7 @@ from service.intake.tables.cells import Mask
 from service.intake.tables.layout import Column, Table
 from service.intake.tables.notation import ERROR_VALUE, PLACEHOLDERS
 from service.intake.tables.numbers import describe_error_value
+from tailcast.interruption import checked, checkpoint
 
 _SERIAL = re.compile(r"[0-9]{5}([.,][0-9]+)?")
 # Days of 2000 to 2049. Other programs count from 1960 or 1970, and so stay far below.
@@ -33,11 +34,12 @@ class Days:
 
 def read_dates(table: Table, column: Column) -> Days:
     """A time of day is left out, and a zone with it: the day is the one that is written."""
+    checkpoint()
     coded = pc.replace_substring_regex(column.cells.shown, TIME, r"\1").fill_null("").dictionary_encode()
     texts, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
     from_serials = _from_serials(texts)
     texts = from_serials or texts
-    written = [parse_date(text) for text in texts]
+    written = [parse_date(text) for text in checked(texts)]
     read = [each for each in written if each]
 
     def where(flags: list[bool]) -> Mask:

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from service.intake.files import DecimalMark
 from service.intake.tables.cells import TEXT
 from tailcast.arrays import Floats, Ints
+from tailcast.interruption import checkpoint
 
 # A list, since any three letters might as well be a multiple such as MIO or TSD.
 _CODES = (
@@ -112,6 +113,7 @@ def stands_for_number(text: str) -> bool:
 
 def plain_numbers(text: pa.Array) -> Floats | None:
     """Of a column as programs write one, with an unmistakable decimal point. It needs no shapes."""
+    checkpoint()
     if not pc.all(pc.match_substring_regex(text, _PLAIN)).as_py():
         return None
     if not pc.any(pc.match_substring_regex(text[:_LONGEST], _NO_THOUSANDS)).as_py():
@@ -159,6 +161,7 @@ class Written:
         text = _plainer(text.fill_null(""))
         self._offsets = np.frombuffer(text.buffers()[1], np.int64)[text.offset : text.offset + len(text) + 1]
         self._bytes = np.frombuffer(text.buffers()[2] or b"", np.uint8)
+        checkpoint()
         is_digit = (self._bytes >= ord("0")) & (self._bytes <= ord("9"))
         follows_digit = np.append(False, is_digit)
         follows_digit[self._offsets] = False
@@ -166,7 +169,9 @@ class Written:
         is_blurred = is_digit & (follows_digit[:-1] | (self._bytes != ord("0")))
         blurred = np.where(is_blurred, np.uint8(ord("9")), self._bytes)
         buffers = [None, pa.py_buffer(self._offsets), pa.py_buffer(blurred)]
+        checkpoint()
         coded = pa.Array.from_buffers(TEXT, len(text), buffers).dictionary_encode()
+        checkpoint()
         shapes = [_parse(each) for each in coded.dictionary.to_pylist()]
         self.shapes = [shape for shape in shapes if shape]
         is_sound = np.array([shape is not None for shape in shapes], bool)
@@ -176,6 +181,7 @@ class Written:
 
     def values(self, shape: Shape, rows: Ints, mark: DecimalMark, exponent: int) -> Floats:
         """Scaled in decimal, so that 1.2% is the very number that 0.012 is."""
+        checkpoint()
         starts = self._offsets[rows]
         powers = np.full(len(rows), exponent - shape.decimals[mark])
         if shape.power:

@@ -11,6 +11,7 @@ import numpy as np
 
 from service.intake.files import File
 from service.intake.tables.cells import letter_of
+from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 
 _CHUNK_BYTES = 2**20
@@ -115,6 +116,7 @@ class Package:
         held = b""
         with self._zip.open(self._members[name]) as stream:
             while chunk := stream.read(_CHUNK_BYTES):
+                checkpoint()
                 cut = chunk.rfind(b"row>") + 4 if b"row>" in chunk else len(chunk)
                 yield held + chunk[:cut]
                 held = chunk[cut:]

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from service.intake.files import File
 from service.intake.tables.cells import MOST_COLUMNS, TEXT, Cells, Grid, HeaderTest, tidy
+from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 
 _PANDAS_INDEX = "__index_level_"
@@ -26,6 +27,7 @@ def read_parquet(file: File, limits: Limits, is_known: HeaderTest | None) -> Gri
         table = _read_within_limits(file, limits)
         index_names = _index_names(table)
         for name, column in chain.from_iterable(map(_flat, table.column_names, table.columns)):
+            checkpoint()
             if (cells := _cells(column)) is not None:
                 indices += [len(columns)] * (name in index_names)
                 headers.append(_header_parts(name))
@@ -73,6 +75,7 @@ def _read_within_limits(file: File, limits: Limits) -> pa.Table:
 
 
 def _decoded_size(chunk: pa.Array) -> int:
+    checkpoint()
     if not pa.types.is_dictionary(chunk.type) or pa.types.is_primitive(chunk.type.value_type):
         return int(chunk.nbytes)
     lengths = pc.binary_length(chunk.dictionary.cast(pa.large_binary()))

@@ -50,6 +50,7 @@ def read_workbook(file: File, limits: Limits, is_known: HeaderTest | None) -> Gr
         names = _candidates(file, workbook)
         errors = {name: package.survey(name) for name in names}
         name = names[0] if len(names) == 1 else _choose(file, workbook, names, is_known)
+        checkpoint()
         sheet = workbook.get_sheet_by_name(name)
         columns = _columns(sheet, errors[name])
     merged = [

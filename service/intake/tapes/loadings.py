@@ -14,6 +14,7 @@ from service.intake.tapes import guesses
 from service.intake.tapes.sheet import TapeSheet
 from tailcast.arrays import Floats
 from tailcast.errors import InvalidRequest, faults_within
+from tailcast.interruption import checked
 from tailcast.model.dependence.correlation import correlation_matrix
 from tailcast.requests import validated
 
@@ -76,7 +77,7 @@ class FactorWeights:
             sizes = sizes / self._norms(weights, examples, model, factors)[groups]
         return [
             {name: size * weight for name, weight in weights[group].items()} or None if size == size else None
-            for group, size in zip(groups.tolist(), sizes.tolist(), strict=True)
+            for group, size in zip(checked(groups.tolist()), sizes.tolist(), strict=True)
         ]
 
     def _norms(

@@ -18,7 +18,7 @@ from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints
 from tailcast.decisions.books import Chooser
 from tailcast.errors import InvalidRequest
-from tailcast.interruption import checkpoint
+from tailcast.interruption import checked, checkpoint
 from tailcast.model.dependence.elliptical import Elliptical
 
 _LARGEST_HAZARD = 10.0  # as a request may state
@@ -78,8 +78,8 @@ def shocked_positions(
 ) -> tuple[list[Any], list[ResultWarning]]:
     positions = request.positions
     pds, lgds = np.ones((2, len(positions)))
-    has_pd = np.array([hasattr(position, "pd") for position in positions])
-    has_lgd = np.array([isinstance(position, PositionWithRecovery) for position in positions])
+    has_pd = np.array([hasattr(position, "pd") for position in checked(positions)])
+    has_lgd = np.array([isinstance(position, PositionWithRecovery) for position in checked(positions)])
     for index, shock in enumerate(shocks):
         checkpoint()
         rows = chooser.rows(shock.where, *path, index)

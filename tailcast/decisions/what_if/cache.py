@@ -10,6 +10,7 @@ from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints
 from tailcast.decisions.comparison import Side
 from tailcast.decisions.what_if.trades import Base
+from tailcast.interruption import checked
 from tailcast.simulation.backend import Scenarios
 from tailcast.simulation.sampler import Sampler
 
@@ -26,10 +27,10 @@ class Seal:
         self._held: list[Any] = []
         level: list[Any] = [request]
         while level:
-            self._held += [each for each in level if isinstance(each, list | dict)]
-            level = [part for each in level for part in _parts(each) if type(part) not in _PLAIN]
-        self._copies = [each.copy() for each in self._held]
-        self.size = sum(map(sys.getsizeof, self._copies))
+            self._held += [each for each in checked(level) if isinstance(each, list | dict)]
+            level = [part for each in checked(level) for part in _parts(each) if type(part) not in _PLAIN]
+        self._copies = [each.copy() for each in checked(self._held)]
+        self.size = sum(map(sys.getsizeof, checked(self._copies)))
 
     @property
     def is_intact(self) -> bool:

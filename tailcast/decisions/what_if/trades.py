@@ -18,7 +18,7 @@ from api_schemas.risk import RiskRequest
 from tailcast.arrays import Ints
 from tailcast.decisions.books import resized
 from tailcast.errors import InvalidRequest, faults_within
-from tailcast.interruption import checkpoint
+from tailcast.interruption import checked, checkpoint
 from tailcast.limits import Limits
 from tailcast.model.dependence.elliptical import Elliptical
 from tailcast.model.factors import quadratic_factors
@@ -36,9 +36,9 @@ class Base:
         self.request = request.model_copy(update={"positions": list(request.positions)})
         with faults_within("base"):
             self.portfolio = compile_portfolio(request, limits)
-        self.row_of = {position.id: row for row, position in enumerate(request.positions)}
+        self.row_of = {position.id: row for row, position in enumerate(checked(request.positions))}
         self.obligors = Grouping.of(labels_of(request.positions, "obligor"))
-        self.obligor_of = {name: place for place, name in enumerate(self.obligors.keys)}
+        self.obligor_of = {name: place for place, name in enumerate(checked(self.obligors.keys))}
 
 
 @dataclass(frozen=True)
@@ -174,7 +174,7 @@ def _id_faults(base: Base, trade: Trade, path: Path) -> Iterator[Fault]:
                 "the position is removed too; do one or the other" if name in base.row_of else unknown(name)
             )
             yield Fault.at(*path, "resize", name, detail=detail, position_id=name)
-    for index, position in enumerate(trade.add):
+    for index, position in enumerate(checked(trade.add)):
         if position.id in added or (position.id in base.row_of and position.id not in removed):
             detail = "duplicate id; give the position its own, or remove the old one to replace it"
             yield Fault.at(*path, "add", index, "id", detail=detail, position_id=position.id)
@@ -188,7 +188,7 @@ def _model(base: Base, added: Sequence[BasePosition]) -> tuple[Model, bool]:
     ):
         return model, False
     named = set(dependence.factors)
-    for position in added:
+    for position in checked(added):
         named.update(position.loadings or (), getattr(position, "recovery_loadings", None) or ())
         if isinstance(position, QuadraticPosition):
             named.update(name for name, _ in quadratic_factors(position))
