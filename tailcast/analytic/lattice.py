@@ -12,6 +12,7 @@ import numpy as np
 
 from tailcast.analytic.pools import Block, PooledBook
 from tailcast.arrays import Array, Floats, Ints
+from tailcast.interruption import checkpoint
 from tailcast.model.money import Money
 from tailcast.model.numerics import distinct_rows
 from tailcast.simulation.book import ABSENT
@@ -74,6 +75,7 @@ class Kinds:
         """Of the separate kinds together. Like obligors can be counted only if each has two losses."""
         total = 1.0
         for kind in np.flatnonzero(self.is_separate).tolist():
+            checkpoint()
             losses, places = self.outcomes(kind, money)
             total *= math.inf if self.counts[kind] > 1 and places.max() > 1 else len(losses)
             if total > MAX_POINTS:

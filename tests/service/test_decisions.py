@@ -138,3 +138,10 @@ def test_a_decision_carries_the_warnings_of_its_runs(client, name):
     base = request["base"] | {"method": {"scenarios": 200, "sampling": "plain"}}
     warnings = client.post(f"/v1/{name}", json=request | {"base": base}).json()["warnings"]
     assert "few_tail_scenarios" in {warning["code"] for warning in warnings}
+
+
+def test_an_analytic_what_if_prints_the_error_of_its_change():
+    request = {"base": BASE | {"method": {"kind": "normal"}}, "add": WHAT_IF.example["add"]}
+    done = CliRunner().invoke(app, ["what-if", "-"], input=json.dumps(request))
+    assert done.exit_code == 0, done.output
+    assert [title for title in ("Integration", "Contribution") if title not in done.output] == []

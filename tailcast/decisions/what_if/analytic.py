@@ -11,6 +11,7 @@ from api_schemas.risk import RiskRequest
 from tailcast.analytic.analysis import check_request, computed_measures, findings_of, readings_of
 from tailcast.analytic.pools import pool_book
 from tailcast.analytic.saddlepoint import Saddlepoint
+from tailcast.analytic.solution import Solution
 from tailcast.analytic.solver import Solved, Solver, values_of
 from tailcast.analytic.suitability import MOMENTS
 from tailcast.analytic.work import Work
@@ -30,6 +31,7 @@ from tailcast.risk import result_of
 
 # The share of a measure's capital that a traded obligor may lose; beyond it the change can be a tenth off.
 _LUMPY = {"large_portfolio": 0.03, "saddlepoint": 0.05, "normal": 0.1, "granularity": 0.1}
+_NOTABLE_STEP = 0.02
 _UNBOUNDED = measures.TailConditionalExpectation | measures.GaussianValueAtRisk
 
 
@@ -88,22 +90,38 @@ def _lumpy_trade(
         exact = set(solution.exact_names if isinstance(solution, Saddlepoint) else ())
         names = (name for name in solution.book.obligors_of(traded) if name not in exact)
         largest = max([largest, *(solution.book.blocks[place].ranges[obligor] for place, obligor in names)])
+    # A true quantile moves by whole losses, which a continuous law smooths over.
+    step = max(
+        (
+            each.book.smallest_range
+            for each in solutions
+            if each.largest_approximated or not each.has_unsystematic_risk
+        ),
+        default=0.0,
+    )
     for measure in wanted:
         if isinstance(measure, MOMENTS if solutions[0].has_unsystematic_risk else measures.Mean):
             continue
-        means = (float(each.book.expected_losses.sum()) for each in solutions)
-        centre = not isinstance(measure, measures.Std)
-        capital = max(
-            abs(values_of(each, measure, mean)[0] - centre * mean)
-            for each, mean in zip(solutions, means, strict=True)
-        )
+        capital = max(_capital(solution, measure) for solution in solutions)
+        is_quantile = isinstance(measure, measures.ValueAtRisk | measures.TailConditionalExpectation)
         if largest > _LUMPY[method.kind] * capital:
-            message = (
-                f"A traded obligor can lose {largest:.4g}, too large a part of {measure.name} for "
-                f"{method.kind} to give the change and the contribution reliably. Use fourier or monte_carlo."
-            )
-            yield ResultWarning(code="lumpy_trade", message=message)
-            return
+            cause = f"A traded obligor can lose {largest:.4g}"
+        elif is_quantile and _NOTABLE_STEP * capital < step < math.inf:
+            cause = f"The loss moves in steps of up to {step:.4g}"
+        else:
+            continue
+        message = (
+            f"{cause}, too large a part of {measure.name} for {method.kind} to give the trade's change and "
+            "contribution reliably. Use fourier or monte_carlo."
+        )
+        yield ResultWarning(code="lumpy_trade", message=message)
+        return
+
+
+def _capital(solution: Solution, measure: measures.Measure) -> float:
+    mean = float(solution.book.expected_losses.sum())
+    value = float(values_of(solution, measure, mean)[0])
+    return value if isinstance(measure, measures.Std) else abs(value - mean)
 
 
 def _own_part(

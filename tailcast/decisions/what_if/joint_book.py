@@ -90,6 +90,7 @@ def _loadings(positions: Sequence[Any]) -> dict[tuple[str, str], dict[str, float
     """By obligor and field. Recovery loadings count only where an LGD is random."""
     found: dict[tuple[str, str], dict[str, float]] = {}
     for obligor, position in zip(labels_of(positions, "obligor"), positions, strict=True):
+        checkpoint()
         for field in ("loadings", "recovery_loadings")[
             : 1 + (getattr(position, "lgd_std", None) is not None)
         ]:

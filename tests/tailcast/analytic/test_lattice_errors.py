@@ -154,3 +154,11 @@ def test_the_var_of_merton_debt_is_its_loss_at_the_quantile_of_the_assets():
     )
     assert abs(found.value - 14.520) < found.lattice_error < 0.03
     assert abs(exact.value - 14.520) < 4 * exact.std_error
+
+
+def test_a_beta_law_whose_far_quantiles_defeat_scipy():
+    mean, std = 0.34, 0.297
+    count = mean * (1 - mean) / std**2 - 1
+    book = [loan("a", pd=0.02, lgd=mean, lgd_std=std, loadings={"V": 0})]
+    (found,) = run(book, "fourier", var_and_es(0.99)[:1]).measures
+    assert abs(found.value - stats.beta.median(mean * count, (1 - mean) * count)) < found.lattice_error < 0.003

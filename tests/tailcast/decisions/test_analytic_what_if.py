@@ -209,3 +209,10 @@ def test_positions_of_many_kinds_can_be_resized():
     result = what_if(document, "normal", [ES], resize={each["id"]: 0.9 for each in document["positions"]})
     (change,), (before,) = result.change.measures, values(result.before)
     assert [change.value, change.contribution] == pytest.approx([-0.1 * before] * 2, rel=1e-3)
+
+
+def test_a_var_that_moves_by_whole_loans_warns_under_a_continuous_law():
+    case = awkward.draw("one giant", 5)
+    book, sale = case.request, {"remove": [case.positions[-1]["id"]]}
+    assert "lumpy_trade" in codes(what_if(book, "saddlepoint", MEASURES[:1], **sale))
+    assert "lumpy_trade" not in codes(what_if(book, "saddlepoint", [ES], **sale))
