@@ -112,5 +112,9 @@ def _beta_lgd(z: Floats, mean: Floats, std: Floats) -> Floats:
     a, b = mean * count, (1 - mean) * count
     is_normal = np.minimum(a, b) > _NEARLY_NORMAL
     a, b = np.where(is_normal, 1.0, a), np.where(is_normal, 1.0, b)
-    near = special.betaincinv(np.where(z > 0, a, b), np.where(z > 0, b, a), special.ndtr(-np.abs(z)))
+    a, b, tail = np.where(z > 0, a, b), np.where(z > 0, b, a), special.ndtr(-np.abs(z))
+    near = special.betaincinv(a, b, tail)
+    if np.isnan(near).any():
+        # SciPy gives up on some far tails, where the first term of the series is exact to rounding.
+        near = np.where(np.isnan(near), np.exp((np.log(tail * a) + special.betaln(a, b)) / a), near)
     return np.where(is_normal, mean - std * z, np.where(z > 0, near, 1 - near))

@@ -161,4 +161,6 @@ def test_a_beta_law_whose_far_quantiles_defeat_scipy():
     count = mean * (1 - mean) / std**2 - 1
     book = [loan("a", pd=0.02, lgd=mean, lgd_std=std, loadings={"V": 0})]
     (found,) = run(book, "fourier", var_and_es(0.99)[:1]).measures
-    assert abs(found.value - stats.beta.median(mean * count, (1 - mean) * count)) < found.lattice_error < 0.003
+    assert (
+        abs(found.value - stats.beta.median(mean * count, (1 - mean) * count)) < found.lattice_error < 0.003
+    )
