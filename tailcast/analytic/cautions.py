@@ -10,6 +10,7 @@ from api_schemas.results import ResultWarning
 from tailcast.analytic.granularity import Granularity
 from tailcast.analytic.large_portfolio import Systematic
 from tailcast.analytic.laws import DEEPEST_TAIL
+from tailcast.analytic.lumpiness import is_lumpy, reach_of
 from tailcast.analytic.poisson import Poisson
 from tailcast.analytic.readings import Reading
 from tailcast.analytic.solution import Solution
@@ -20,13 +21,11 @@ from tailcast.interruption import checkpoint
 from tailcast.measures.catalogue import normalising_ratio
 from tailcast.measures.distortions import distortion_of, tail_of
 
-# The share of a figure's distance from the middle of the law that one obligor's loss may be.
-_LUMPY = {"normal": 0.1, "granularity": 0.1, "saddlepoint": 0.25}
 _FEWEST_RESOLVED = 100  # of the law's resolution, in an obligor's loss
-_NOTABLE_OWN_RISK = 0.1  # of that distance; ignoring it then costs a few percent
-_NOTABLE_NAME = 0.25  # of that distance; a rare default that large hardly shows in a variance
-_NOTABLE_GAP = 0.03  # of that distance, or of the std
-_NOTABLE_ATOM = 0.05  # of that distance, if the atom is as large as it can be
+_NOTABLE_OWN_RISK = 0.1  # of a figure's reach; ignoring it then costs a few percent
+_NOTABLE_NAME = 0.25  # of the reach; a rare default that large hardly shows in a variance
+_NOTABLE_GAP = 0.03  # of the reach, or of the std
+_NOTABLE_ATOM = 0.05  # of the reach, if the atom is as large as it can be
 _NOTABLE_STEP = _NOTABLE_ADJUSTMENT = 0.15
 _NOTABLE_ERROR, _NOTABLE_BLUR = 0.01, 0.05  # of a measure; of a tranche or a probability
 
@@ -52,7 +51,7 @@ def cautions(
             if math.hypot(std, own) > (1 + _NOTABLE_GAP) * std + solution.laws[0].resolution:
                 yield _own_risk_ignored(name, f"whose standard deviation is {own:.4g}")
         return
-    reach = _reach(solution, values[0], expected_loss)
+    reach = reach_of(solution, values[0], expected_loss)
     lumps = list(_lumpiness(method, solution, name, reach))
     if isinstance(measure, measures.TailConditionalExpectation) and not lumps:
         lumps += _missed_atom(method, solution, measure, reach, expected_loss)
@@ -71,20 +70,11 @@ def cautions(
         yield ResultWarning(code="tail_unresolved", message=message)
 
 
-def _reach(solution: Solution, loss: float, expected_loss: float) -> float:
-    """How far the loss is from the middle of the law, and at least the width of that middle.
-
-    One rare giant can make the expected loss far larger than any usual loss, so the median counts too.
-    """
-    high, median, low = solution.laws[0].quantiles(np.array([0.25, 0.5, 0.75]))
-    return float(max(min(abs(loss - expected_loss), abs(loss - median)), (high - low) / 2))
-
-
 def _lumpiness(
     method: methods.Analytic, solution: Solution, name: str, reach: float
 ) -> Iterator[ResultWarning]:
     """Where the method's own approximation is too coarse for a figure so far into the law."""
-    if method.kind in _LUMPY and solution.largest_approximated > _LUMPY[method.kind] * reach:
+    if is_lumpy(method.kind, solution, reach):
         better = "fourier" if isinstance(method, methods.Saddlepoint) else "saddlepoint, fourier"
         message = (
             f"One obligor can lose {solution.largest_approximated:.4g}, too large a part of {name} for "
@@ -114,7 +104,7 @@ def _missed_atom(
     var = law.quantile(tail)
     lower = var - solution.book.smallest_range
     widest = lower + law.tranche_loss(lower, float(law.highs[0])) / max(law.exceedance(lower), tail)
-    is_in_middle = solution.largest_approximated > _reach(solution, var, expected_loss)
+    is_in_middle = solution.largest_approximated > reach_of(solution, var, expected_loss)
     if is_in_middle or law.value(measure) - widest > _NOTABLE_ATOM * reach:
         message = (
             f"{measure.name} depends on the probability of losing exactly VaR, which {method.kind} does not "
@@ -175,7 +165,7 @@ def run_cautions(
             "Figures of their size are not reliable; run the book without its giants for those."
         )
         yield ResultWarning(code="lumpy_book", message=message)
-    reaches = {loss: _reach(solved.solution, loss, expected_loss) for each in readings for loss in each}
+    reaches = {loss: reach_of(solved.solution, loss, expected_loss) for each in readings for loss in each}
     first: dict[str, ResultWarning] = {}
     for loss in sorted(reaches, key=reaches.__getitem__):
         for warning in _threshold_cautions(method, solution, loss, reaches[loss]):

@@ -14,9 +14,10 @@ from api_schemas.faults import Fault
 from tailcast.analytic import fourier, granularity, saddlepoint
 from tailcast.analytic.conditional import Conditional
 from tailcast.analytic.large_portfolio import Systematic
-from tailcast.analytic.lattice import Lattice
+from tailcast.analytic.lattice import Lattice, own_unit
 from tailcast.analytic.lattice_choice import check_points, choose_lattice, halvings_for, plain_lattice
 from tailcast.analytic.lattice_error import LatticeError, largest_step
+from tailcast.analytic.lumpiness import is_lumpy, reach_of
 from tailcast.analytic.mixture import GRID_CELLS, Normal
 from tailcast.analytic.nodes import MAX_NODES, FactorSpace, Nodes
 from tailcast.analytic.poisson import Poisson, Sectors
@@ -36,6 +37,7 @@ _MODEST_CELLS, _FREE_CELLS = 2 * 10**8, 2 * 10**6
 _MOST_NODE_CELLS = 2**25  # nodes times factors
 _FEWEST_POINTS, _USUAL_POINTS = 2**11, 2**19
 _MOST_STEPS = 2**16  # of all continuous losses together
+_COARSE_UNITS = 10  # a lattice is coarse if no obligor that a saddlepoint smooths over spans more steps
 _ADVICE = "round the obligors' terms so that more are alike, or use monte_carlo"
 _PROBABILITY_SLACK = 5  # a tail probability moves about so many times as much as its quantile
 
@@ -155,7 +157,11 @@ class Solver:
             return self._refined(on_nodes(Systematic), 2 * width, first=first)
         if isinstance(method, methods.Saddlepoint):
             cells = max(map(saddlepoint.cells_per_node, books)) + 4 * GRID_CELLS
-            return self._refined(on_nodes(partial(saddlepoint.Saddlepoint, traded=self._traded)), cells)
+            smooth = self._refined(on_nodes(partial(saddlepoint.Saddlepoint, traded=self._traded)), cells)
+            if method.hessian or not any(map(self._is_lumpy, smooth)) or not self._has_coarse_lattice(smooth):
+                return smooth
+            exact = self._fourier(methods.Fourier(tolerance=method.tolerance))
+            return exact if all(map(self._is_precise, exact)) else smooth
         return self._refined(on_nodes(Normal), 3 * width + 4 * GRID_CELLS)
 
     def _on_nodes(
@@ -194,6 +200,25 @@ class Solver:
             solved.meets_tolerance(measure, values_of(solved.solution, measure, expected_loss))
             for measure in self._wanted
         )
+
+    def _is_lumpy(self, solved: Solved) -> bool:
+        solution, expected_loss = solved.solution, float(solved.solution.book.expected_losses.sum())
+        losses = [solution.laws[0].value(each) for each in self._wanted if not isinstance(each, MOMENTS)]
+        losses += [loss for reading in self._readings for loss in reading]
+        reaches = (reach_of(solution, loss, expected_loss) for loss in losses)
+        return is_lumpy(self._method.kind, solution, min(reaches, default=math.inf))
+
+    def _has_coarse_lattice(self, sides: list[Solved]) -> bool:
+        """One that holds every side, and on which the exact law is cheap."""
+        books = self._books
+        if any(book.direct.amount.size or largest_step(book) for book in books):
+            return False
+        unit = own_unit(books)
+        if max(each.solution.largest_approximated for each in sides) > 1.001 * _COARSE_UNITS * unit:
+            return False
+        points = max(sum(float(block.ranges.sum()) for block in book.blocks) for book in books) / unit + 1
+        cells = self.space.count(0) * max(map(fourier.cells_per_point, books)) * points
+        return points <= _USUAL_POINTS and 2 * cells <= min(_MODEST_CELLS, self._work.most_cells)
 
     def _fourier(self, method: methods.Fourier) -> list[Solved]:
         space, work = self.space, self._work

@@ -4,6 +4,8 @@ import tailcast
 from tests.support.books import loan
 
 METHODS = ["saddlepoint", "fourier", "normal", "granularity", "large_portfolio"]
+# A request for a Hessian keeps `saddlepoint` from taking the exact law of a lumpy book.
+SMOOTH_LAW = {"hessian": {"by": "position", "keys": ["0"]}}
 
 
 def run(book, kind, measures, method=None, backend="numpy", **fields):

@@ -10,7 +10,16 @@ import tailcast
 from benchmarks.books import rated_book
 from tests.support.books import TABLE_13_1, loan
 from tests.support.exact import ExactBook
-from tests.tailcast.analytic.helpers import METHODS, codes, graded_loans, run, shares, values, var_and_es
+from tests.tailcast.analytic.helpers import (
+    METHODS,
+    SMOOTH_LAW,
+    codes,
+    graded_loans,
+    run,
+    shares,
+    values,
+    var_and_es,
+)
 from tests.tailcast.analytic.test_models import BOOKS, SECTORS
 
 ES = [{"kind": "es", "level": 0.99}]
@@ -60,7 +69,8 @@ def test_simulation_warns_of_a_threshold_that_it_did_not_reach():
 def test_saddlepoint_is_sound_at_the_mean_and_at_both_ends(pd):
     book = [loan(n, pd=pd, loadings={"V": 0}) for n in range(20)]
     points = [-0.001, 0.001, *np.arange(0.5, 20), 20 * pd, 19.999, 20]
-    found = [each.probability for each in run(book, "saddlepoint", ES, exceedance_at=points).exceedances]
+    result = run(book, "saddlepoint", ES, SMOOTH_LAW, exceedance_at=points)
+    found = [each.probability for each in result.exceedances]
     assert (found[0], found[-1]) == (pytest.approx(1), 0)
     assert (np.diff(np.array(found)[np.argsort(points)]) <= 0).all()
     assert found == pytest.approx(stats.binom.sf(points, 20, pd), abs=0.09 if pd == 0.5 else 0.02)
@@ -95,7 +105,13 @@ def test_the_currency_does_not_matter(kind, size):
     [
         ("normal", TABLE_13_1, {}, ES[0], "lumpy_book"),
         ("granularity", GRADED, {}, ES[0], "large_adjustment"),
-        ("saddlepoint", [loan(n, loadings={"V": 0.2}) for n in range(20)], {}, ES[0], "lumpy_book"),
+        (
+            "saddlepoint",
+            [loan(n, 1 + n / 1000, loadings={"V": 0.2}) for n in range(20)],
+            {},
+            ES[0],
+            "lumpy_book",
+        ),
         ("saddlepoint", [loan("alone", pd=0.05, lgd=0.5, lgd_std=0.2)], {}, ES[0], "lumpy_book"),
         ("large_portfolio", TABLE_13_1, {}, ES[0], "unsystematic_risk_ignored"),
         ("fourier", TABLE_13_1, {"loss_unit": 5}, ES[0], "coarse_lattice"),

@@ -1,0 +1,20 @@
+"""Whether one obligor is too large a part of a figure for a method that smooths over obligors."""
+
+import numpy as np
+
+from tailcast.analytic.solution import Solution
+
+_LARGEST_SHARE = {"normal": 0.1, "granularity": 0.1, "saddlepoint": 0.25}  # of the figure's reach
+
+
+def reach_of(solution: Solution, loss: float, expected_loss: float) -> float:
+    """How far the loss is from the middle of the law, and at least the width of that middle.
+
+    One rare giant can make the expected loss far larger than any usual loss, so the median counts too.
+    """
+    high, median, low = solution.laws[0].quantiles(np.array([0.25, 0.5, 0.75]))
+    return float(max(min(abs(loss - expected_loss), abs(loss - median)), (high - low) / 2))
+
+
+def is_lumpy(kind: str, solution: Solution, reach: float) -> bool:
+    return kind in _LARGEST_SHARE and solution.largest_approximated > _LARGEST_SHARE[kind] * reach
