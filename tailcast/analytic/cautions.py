@@ -52,7 +52,7 @@ def cautions(
                 yield _own_risk_ignored(name, f"whose standard deviation is {own:.4g}")
         return
     reach = reach_of(solution, values[0], expected_loss)
-    lumps = list(_lumpiness(method, solution, name, reach))
+    lumps = list(_lumpiness(method, solution, name, values[0], reach))
     if isinstance(measure, measures.TailConditionalExpectation) and not lumps:
         lumps += _missed_atom(method, solution, measure, reach, expected_loss)
     yield from lumps
@@ -71,10 +71,10 @@ def cautions(
 
 
 def _lumpiness(
-    method: methods.Analytic, solution: Solution, name: str, reach: float
+    method: methods.Analytic, solution: Solution, name: str, loss: float, reach: float
 ) -> Iterator[ResultWarning]:
     """Where the method's own approximation is too coarse for a figure so far into the law."""
-    if is_lumpy(method.kind, solution, reach):
+    if is_lumpy(method.kind, solution, loss, reach):
         better = "fourier" if isinstance(method, methods.Saddlepoint) else "saddlepoint, fourier"
         message = (
             f"One obligor can lose {solution.largest_approximated:.4g}, too large a part of {name} for "
@@ -147,7 +147,7 @@ def _threshold_cautions(
 ) -> Iterator[ResultWarning]:
     checkpoint()
     name = f"the law around {loss:g}, which a tranche or a probability reads,"
-    yield from _lumpiness(method, solution, name, reach)
+    yield from _lumpiness(method, solution, name, loss, reach)
     if isinstance(solution, Systematic):
         yield from _own_risk(solution, name.capitalize(), reach, solution.nodes.weights[0], loss)
     if isinstance(solution, Granularity):

@@ -5,6 +5,7 @@ import numpy as np
 from tailcast.analytic.solution import Solution
 
 _LARGEST_SHARE = {"normal": 0.1, "granularity": 0.1, "saddlepoint": 0.25}  # of the figure's reach
+_LARGEST_SHARE_AT_ATOM, _ATOM_FALL = 0.05, 0.1
 
 
 def reach_of(solution: Solution, loss: float, expected_loss: float) -> float:
@@ -16,5 +17,10 @@ def reach_of(solution: Solution, loss: float, expected_loss: float) -> float:
     return float(max(min(abs(loss - expected_loss), abs(loss - median)), (high - low) / 2))
 
 
-def is_lumpy(kind: str, solution: Solution, reach: float) -> bool:
-    return kind in _LARGEST_SHARE and solution.largest_approximated > _LARGEST_SHARE[kind] * reach
+def is_lumpy(kind: str, solution: Solution, loss: float, reach: float) -> bool:
+    size, law = solution.largest_approximated, solution.laws[0]
+    if kind not in _LARGEST_SHARE or size <= _LARGEST_SHARE_AT_ATOM * reach:
+        return False
+    # If the tail ends within one obligor's loss, it is an atom spread out, and even ES is off by that much.
+    is_at_atom = law.exceedance(loss + size) < _ATOM_FALL * law.exceedance(loss)
+    return is_at_atom or size > _LARGEST_SHARE[kind] * reach

@@ -205,8 +205,8 @@ class Solver:
         solution, expected_loss = solved.solution, float(solved.solution.book.expected_losses.sum())
         losses = [solution.laws[0].value(each) for each in self._wanted if not isinstance(each, MOMENTS)]
         losses += [loss for reading in self._readings for loss in reading]
-        reaches = (reach_of(solution, loss, expected_loss) for loss in losses)
-        return is_lumpy(self._method.kind, solution, min(reaches, default=math.inf))
+        kind = self._method.kind
+        return any(is_lumpy(kind, solution, loss, reach_of(solution, loss, expected_loss)) for loss in losses)
 
     def _has_coarse_lattice(self, sides: list[Solved]) -> bool:
         """One that holds every side, and on which the exact law is cheap."""

@@ -83,13 +83,13 @@ ATOM_INSIDE_THE_RANGE = {
 def test_the_saddlepoint_keeps_an_atom_inside_the_range(name, monkeypatch):
     monkeypatch.setattr(solver, "_COARSE_UNITS", 0)  # so that the smooth law itself is tested
     case, level = ATOM_INSIDE_THE_RANGE[name]
-    var, es = values(run(case.request, "saddlepoint", var_and_es(level)))
-    true_var, true_es = map(case.law.value, var_and_es(level))
-    assert var == pytest.approx(true_var, abs=0.75)  # less than one loan
-    assert es == pytest.approx(true_es, abs=0.25)
+    found = values(run(case.request, "saddlepoint", var_and_es(level)))
+    # A continuous law places an atom to within one loan, and warns where that matters.
+    assert found == pytest.approx([case.law.value(each) for each in var_and_es(level)], abs=1)
+    assert set(verdicts(case, "saddlepoint", [level])) <= {"right", "warned"}
 
 
-@pytest.mark.parametrize("name", ["one short", "hedged", "steep and hedged"])
+@pytest.mark.parametrize("name", ["one short", "hedged", "steep and hedged", "few opposed to many"])
 def test_saddlepoint_takes_the_exact_law_of_a_lumpy_book_on_a_coarse_lattice(name):
     case, level = ATOM_INSIDE_THE_RANGE[name]
     result = run(case.request, "saddlepoint", var_and_es(level), allocate_by=["position"])
