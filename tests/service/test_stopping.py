@@ -97,9 +97,9 @@ def test_a_job_is_accepted_past_the_time_limit_and_a_cancel_stops_its_validation
     hold.at_validation(analysis)
     response = hasty.post("/v1/jobs", json={"analysis": analysis.name, "request": analysis.example})
     assert response.status_code == 202
-    wait_for(lambda: hold.entered == 2)
+    wait_for(lambda: hold.entered > hold.stopped)  # The route has answered, so this is the worker.
     assert hasty.post(f"{response.headers['location']}/cancel").json()["status"] == "cancelled"
-    wait_for(lambda: hold.stopped == 2)
+    wait_for(lambda: hold.stopped == hold.entered)
 
 
 @every_analysis
