@@ -10,7 +10,7 @@ from api_schemas.results import ResultWarning
 from tailcast.analytic.granularity import Granularity
 from tailcast.analytic.large_portfolio import Systematic
 from tailcast.analytic.laws import DEEPEST_TAIL
-from tailcast.analytic.lumpiness import is_lumpy, reach_of
+from tailcast.analytic.lumpiness import atom_spacing, is_lumpy, reach_of
 from tailcast.analytic.poisson import Poisson
 from tailcast.analytic.readings import Reading
 from tailcast.analytic.solution import Solution
@@ -102,7 +102,7 @@ def _missed_atom(
         return
     law, tail = solution.laws[0], tail_of(measure.level)
     var = law.quantile(tail)
-    lower = var - solution.book.smallest_range
+    lower = var - atom_spacing(solution.book)
     widest = lower + law.tranche_loss(lower, float(law.highs[0])) / max(law.exceedance(lower), tail)
     is_in_middle = solution.largest_approximated > reach_of(solution, var, expected_loss)
     if is_in_middle or law.value(measure) - widest > _NOTABLE_ATOM * reach:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tailcast.analytic.pools import PooledBook
 from tailcast.analytic.solution import Solution
 
 _LARGEST_SHARE = {"normal": 0.1, "granularity": 0.1, "saddlepoint": 0.25}  # of the figure's reach
@@ -24,3 +25,11 @@ def is_lumpy(kind: str, solution: Solution, loss: float, reach: float) -> bool:
     # If the tail ends within one obligor's loss, it is an atom spread out, and even ES is off by that much.
     is_at_atom = law.exceedance(loss + size) < _ATOM_FALL * law.exceedance(loss)
     return is_at_atom or size > _LARGEST_SHARE[kind] * reach
+
+
+def atom_spacing(book: PooledBook) -> float:
+    """About how far apart the possible losses are: the smallest obligor's, or the usual gap between sizes."""
+    sizes = np.unique(np.concatenate([block.ranges for block in book.blocks]))
+    gaps = np.diff(sizes)
+    gaps = gaps[gaps > 1e-9 * sizes[1:]]  # the others are rounding
+    return min(book.smallest_range, float(np.median(gaps)) if gaps.size else np.inf)

@@ -12,7 +12,7 @@ import pytest
 import tailcast
 from tailcast.analytic import solver
 from tests.support.awkward import FAMILIES, Case, draw, seeds
-from tests.support.books import loan
+from tests.support.books import TABLE_13_1, loan
 from tests.tailcast.analytic.helpers import codes, graded_loans, run, shares, values, var_and_es
 
 LEVELS = (0.9, 0.99, 0.999, 0.99999)
@@ -105,6 +105,14 @@ def test_a_lumpy_book_off_the_lattice_warns_of_var_and_of_the_atom_that_tce_coun
     var, tce = (warning.message for warning in result.warnings)
     assert "VaR 90%" in var
     assert tce.startswith("TCE 90% depends on the probability of losing exactly VaR")
+
+
+def test_tce_warns_only_where_the_atoms_are_large():
+    tce = [{"kind": "tce", "level": 0.99}]
+    varied, exact = (run(TABLE_13_1, kind, tce) for kind in ("saddlepoint", "fourier"))
+    assert (values(varied), varied.warnings) == (pytest.approx(values(exact), rel=0.01), [])
+    (warning,) = run(book_of((150, 1, 0.01, 0.4)).request, "saddlepoint", tce).warnings
+    assert "losing exactly VaR" in warning.message
 
 
 @pytest.mark.parametrize("measure", [*var_and_es(0.99999), {"kind": "std"}], ids=lambda each: each["kind"])
