@@ -15,6 +15,7 @@ from hashlib import blake2b
 import numpy as np
 
 from tailcast.arrays import Words
+from tailcast.interruption import checked
 
 PHILOX_ROUNDS = 10
 PHILOX_MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
@@ -44,7 +45,7 @@ def hash_name(name: str, attempt: int = 0) -> bytes:
 
 def variable_keys(names: Sequence[str]) -> Words:
     """A distinct key for each distinct name, whatever their order and, but for a collision, their company."""
-    keys = np.frombuffer(b"".join(map(hash_name, names)), "<u8").astype(np.uint64)
+    keys = np.frombuffer(b"".join(map(hash_name, checked(names))), "<u8").astype(np.uint64)
     ordered = np.sort(keys)
     shared = ordered[1:][ordered[1:] == ordered[:-1]]
     if shared.size:
