@@ -1,6 +1,7 @@
 """Widens standard errors by what a sample cannot show: rare losses, and weight beyond its worst scenario."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
 
@@ -9,36 +10,108 @@ import numpy as np
 from api_schemas import measures
 from tailcast.arrays import HOST, Floats, Ints
 from tailcast.measures.catalogue import estimate, normalising_ratio
-from tailcast.measures.distortions import distortion_of
+from tailcast.measures.distortions import distortion_of, tail_of
 from tailcast.measures.distribution import distribution_of
 from tailcast.measures.estimate import Estimate
 from tailcast.measures.heavy_tails import TailIndex
+from tailcast.measures.quantile import Threshold
 from tailcast.measures.sample import Sample
-from tailcast.monte_carlo.rare_losses import OFTEN, RareLosses
+from tailcast.model.portfolio import Portfolio
+from tailcast.monte_carlo.few_events import few_events_error
+from tailcast.monte_carlo.preview import Preview
+from tailcast.monte_carlo.rare_losses import OFTEN, RareLosses, joint_losses, largest_loss
 
 _TIERS = (0, 1, 4, OFTEN)  # expected counts, from the largest rare loss down
 _AMOUNT_STEP = math.log(1.4)
 _DEEPEST_TABULATED = 1e-16
+_WORST_STEPS = 4  # atoms, whose least gap stands for the next one
 _DEPTHS = np.linspace(0, 500, 1001)  # logarithms of how much rarer
 
 
 class BlindSpots:
-    def __init__(self, sample: Sample, rare: RareLosses, index: TailIndex) -> None:
-        self._sample, self._rare, self._index = sample, rare, index
+    def __init__(
+        self, sample: Sample, rare: RareLosses, index: TailIndex, ceiling: float | None = None
+    ) -> None:
+        """`ceiling` bounds the loss. Without it there is no allowance for few events."""
+        self._sample, self._rare, self._index, self._ceiling = sample, rare.seldom(), index, ceiling
+
+    @classmethod
+    def of(
+        cls, portfolio: Portfolio, sample: Sample, rare: RareLosses, draws: Callable[[], Preview]
+    ) -> "BlindSpots":
+        """From the book's single rare losses, and some of the run's scenarios."""
+        if portfolio.sampler.supplied.weights.size:  # the rows take every value that the factors can
+            return cls(sample, rare, portfolio.tail_index)
+        joint = joint_losses(portfolio, sample.scenario_count, draws)
+        rare = RareLosses._make(map(np.concatenate, zip(rare, joint, strict=True)))
+        return cls(sample, rare, portfolio.tail_index, largest_loss(portfolio))
 
     def widen(self, measure: measures.Measure, found: Estimate) -> Estimate:
-        if isinstance(measure, measures.ValueAtRisk):  # a quantile does not feel how large a loss is
-            return found
-        missing, *seldom = self._rare_errors(measure) or [0.0]
+        if isinstance(measure, measures.ValueAtRisk):
+            return self._widen_quantile(tail_of(measure.level), found)
+        dilution = self._dilution(measure)
+        missing, *seldom = (dilution * each for each in self._rare_errors(measure) or [0.0])
         beyond = abs(normalising_ratio(measure)) * self._beyond_the_worst(measure)
-        error = math.hypot(max(found.std_error, math.hypot(*seldom)), missing, beyond)
+        seen = found.std_error
+        if self._ceiling is not None:
+            seen = math.hypot(seen, few_events_error(found.deviations, dilution * self._next_step(measure)))
+        error = math.hypot(max(seen, math.hypot(*seldom)), missing, beyond)
         added = (error - found.std_error) * self._sample.critical_value
         interval = found.interval[0] - added, found.interval[1] + added
         return found._replace(std_error=error, interval=interval, blind_error=error - found.std_error)
 
+    def _widen_quantile(self, tail: float, found: Estimate) -> Estimate:
+        high = self._highest_quantile(tail)
+        if high <= found.interval[1]:
+            return found
+        error = max(found.std_error, (high - found.value) / self._sample.critical_value)
+        return found._replace(
+            std_error=error, interval=(found.interval[0], high), blind_error=error - found.std_error
+        )
+
+    def _highest_quantile(self, tail: float) -> float:
+        """A quantile feels only how likely rare losses are to pass it, so they widen that probability."""
+        if not self._rare.owners.size:
+            return -math.inf
+        sample, threshold, (unit, laws) = self._sample, Threshold(self._sample, tail), self._laws
+        base, *chances = (float(law.masses[law.losses > threshold.loss / unit].sum()) for law, _ in laws)
+        added = np.maximum(np.array(chances) - base, 0)
+        missing, *seldom = added / np.sqrt([max(count, 1) for _, count in laws[1:]])
+        error = math.hypot(max(threshold.error, math.hypot(*seldom)), missing)
+        reach = min(sample.critical_value * error, sample.critical_value * threshold.error + added.sum())
+        high = float(sample.losses[sample.atom_at(tail - reach)])
+        if reach < tail:
+            return high
+        # The quantile may be a loss that the sample does not hold, on top of an ordinary one.
+        (losses, masses), order = self._outline, np.argsort(-self._rare.amounts)
+        likely = order[np.cumsum(self._rare.probabilities[order]) > tail / 2]
+        return (
+            max(high, float(self._rare.amounts[likely[0]] + (losses * masses).sum())) if likely.size else high
+        )
+
+    def _dilution(self, measure: measures.Measure) -> float:
+        """TCE's allowances are those of ES, but spread over the whole of a tie at VaR if VaR stays there."""
+        if not isinstance(measure, measures.TailConditionalExpectation):
+            return 1.0
+        sample, tail = self._sample, tail_of(measure.level)
+        atom = sample.atom_at(tail)
+        stays = self._highest_quantile(tail) <= float(sample.losses[atom])
+        return tail / float(sample.exceedance[atom + 1]) if stays else 1.0
+
+    def _next_step(self, measure: measures.Measure) -> float:
+        """What a scenario one step beyond the worst would add, if those are tied and more can be lost."""
+        sample, ties = self._sample, int(self._sample.starts[1])
+        if self._ceiling is None or ties == 1 or sample.atom_count == 1:
+            return 0.0
+        worst = sample.arrays.to_host(sample.losses[:_WORST_STEPS])
+        rise = max(min(float(-np.diff(worst).max()), self._ceiling - float(worst[0])), 0.0)
+        chance = float((sample.probabilities[:ties] ** 2).sum()) / float(sample.masses[0])
+        weight = float(distortion_of(measure).value(np.array([chance]), HOST)[0])
+        return abs(normalising_ratio(measure)) * rise * weight
+
     def contribution_errors(self, measure: measures.Measure, rare: RareLosses, groups: int) -> Floats:
         """The least error that each group's own rare losses leave in its contribution."""
-        rare = RareLosses._make(column[rare.counts < OFTEN] for column in rare)
+        rare = rare.seldom()
         if not rare.owners.size or isinstance(measure, measures.ValueAtRisk):
             return np.zeros(groups)
         amounts, place = _binned(rare.amounts, rare.probabilities)

@@ -21,6 +21,7 @@ from tailcast.measures.distortions import distortion_of
 from tailcast.measures.sample import Sample
 from tailcast.model.portfolio import Portfolio
 from tailcast.monte_carlo.clusters import Cluster, find_clusters, without_noise
+from tailcast.monte_carlo.missed_tails import missed_tails
 from tailcast.simulation.backend import Backend, Progress
 from tailcast.simulation.sampler import PLAIN, Mixture
 from tailcast.simulation.streams import PILOT_START
@@ -34,6 +35,7 @@ _SPACING = 0.75
 _RUNGS = np.arange(1.5, 7.6, _SPACING)  # depths in the tail, in standard deviations
 _NEGLIGIBLE_WEIGHT = 0.003
 _USEFUL_SHIFT = 0.2
+_LEAST_SHARE = 0.03  # of a rung's scenarios, for a way to lose that the fit missed
 # Enough digits to lose no gain, and few enough that rounding on another machine gives the same plan.
 _DECIMALS = 3
 
@@ -46,12 +48,12 @@ class Shift(NamedTuple):
 def plan_mixture(
     portfolio: Portfolio, measures: Sequence[Measure], scenarios: int, backend: Backend, progress: Progress
 ) -> Mixture:
-    sampler, to_host = portfolio.sampler, backend.arrays.to_host
+    sampler, money, to_host = portfolio.sampler, portfolio.money, backend.arrays.to_host
     if not sampler.driver_count or not len(portfolio.book.terms.amount):
         return PLAIN
     size = max(scenarios // 64, min(48 * sampler.driver_count, scenarios // 8))
     size = 512 * max(4, min(size, 2**15, 2**23 // sampler.driver_count) // 512)
-    rungs, guess = _rungs_for(measures, portfolio.tail_index.loss), _guess_direction(portfolio)
+    rungs, guess = rungs_for(measures, portfolio.tail_index.loss), _guess_direction(portfolio)
     axes = [guess, np.eye(1, sampler.driver_count, sampler.driver_count - 1)[0]][: 1 + sampler.has_scale]
     shifts = [Shift(1.0, length * axis) for axis in axes for length in (-2.0, 2.0)]
 
@@ -59,12 +61,29 @@ def plan_mixture(
         trial = sampler._replace(mixture=_mixture(shifts, _PILOT_UNSHIFTED_SHARE))
         losses = to_host(backend.simulate(trial, portfolio.book, start, start + size, progress).losses)
         draws = backend.draw(trial, start, start + size)
-        sample = Sample(HOST, losses, draws.weights, tie_tolerance=portfolio.money.tie_tolerance)
+        sample = Sample(
+            HOST, losses, draws.weights, tie_tolerance=money.tie_tolerance, to_currency=money.to_currency
+        )
         shifts = list(_fit(sample, draws.drivers, rungs, guess))
+
+    fitted = _mixture(shifts, UNSHIFTED_SHARE)
+    for missed in missed_tails(portfolio, fitted, sample, list(rungs), backend, progress):
+        share = min(max(math.sqrt(missed.probability / missed.tail), _LEAST_SHARE), 1.0)
+        shifts.append(Shift(rungs[missed.tail] * share, missed.drivers))
     return _mixture(shifts, UNSHIFTED_SHARE)
 
 
-def _rungs_for(measures: Sequence[Measure], index: float) -> dict[float, float]:
+def blended(plans: Sequence[Mixture]) -> Mixture:
+    """One plan for several books on the same drivers."""
+    shifts = [
+        Shift(share, drivers)
+        for plan in plans
+        for share, drivers in zip(np.diff(plan.edges).tolist(), plan.shifts, strict=True)
+    ]
+    return _mixture(shifts, UNSHIFTED_SHARE)
+
+
+def rungs_for(measures: Sequence[Measure], index: float) -> dict[float, float]:
     """The share of the shifted scenarios for each tail probability, by where the measures weigh most."""
     rungs: dict[float, float] = defaultdict(float)
     tails = special.ndtr(-_RUNGS)

@@ -17,14 +17,14 @@ from tailcast.model.groups import Grouping
 from tailcast.model.portfolio import Portfolio
 from tailcast.monte_carlo.blind_spots import BlindSpots
 from tailcast.monte_carlo.cautions import FEW_TAIL_SCENARIOS, missed_target
-from tailcast.monte_carlo.importance import plan_mixture
+from tailcast.monte_carlo.importance import blended, plan_mixture
+from tailcast.monte_carlo.preview import Preview, preview
 from tailcast.monte_carlo.rare_losses import RareLosses, rare_losses
 from tailcast.simulation.backend import Backend, Progress, Scenarios, part_of
-from tailcast.simulation.sampler import Draws, Sampler
+from tailcast.simulation.sampler import Sampler
 from tailcast.simulation.streams import REPLICATES
 
 _FEWEST_SAMPLED_ROWS = 30
-_SOME_DRAWS = 1024
 _FIRST_ROUND = 2**15
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 16.0
 _MARGIN = 1.15  # errors are estimates too; aiming a little high usually saves a round
@@ -39,7 +39,12 @@ class Simulation:
     measures: Sequence[Measure]
     estimates: list[Estimate]
     blind_spots: BlindSpots
-    some_draws: Callable[[], Draws] | None  # under importance sampling
+    first_draws: Callable[[], Preview]
+
+    @property
+    def some_draws(self) -> Callable[[], Preview] | None:
+        """Under importance sampling."""
+        return self.first_draws if self.sampler.mixture.offsets.size else None
 
     def rare_losses(self, grouping: Grouping) -> RareLosses:
         return rare_losses(self.portfolio, grouping.of_position, self.sample.scenario_count, self.some_draws)
@@ -72,16 +77,15 @@ def _replicates(row_weights: Floats, count: int) -> Replicates | None:
 def measured(
     portfolio: Portfolio, measures: Sequence[Measure], backend: Backend, sampler: Sampler, sample: Sample
 ) -> Simulation:
-    some_draws = (
-        cache(partial(backend.draw, sampler, 0, _SOME_DRAWS)) if sampler.mixture.offsets.size else None
-    )
+    draws = cache(partial(preview, sampler, backend))
+    some_draws = draws if sampler.mixture.offsets.size else None
     whole = np.zeros(portfolio.book.position_count, np.int64)
     rare = rare_losses(portfolio, whole, sample.scenario_count, some_draws)
-    blind_spots = BlindSpots(sample, rare, portfolio.tail_index)
+    blind_spots = BlindSpots.of(portfolio, sample, rare, draws)
     estimates = [
         blind_spots.widen(each, estimate(each, sample, portfolio.expected_loss)) for each in measures
     ]
-    return Simulation(portfolio, backend, sampler, sample, measures, estimates, blind_spots, some_draws)
+    return Simulation(portfolio, backend, sampler, sample, measures, estimates, blind_spots, draws)
 
 
 def simulate(
@@ -102,15 +106,25 @@ def simulate_keeping(
     most: int,
     backend: Backend,
     progress: Progress,
+    twin: Portfolio | None = None,
 ) -> tuple[Simulation, Scenarios]:
-    """With the scenarios as they were drawn, which a plain run lets go of."""
+    """Simulates the portfolio, and also returns the unsorted scenarios, which a what-if reuses.
+
+    Importance sampling also aims at the tail of `twin`, a book that is to be drawn on the same scenarios.
+    """
     sampler = portfolio.sampler
     can_grow = method.target_error is not None and measures and not sampler.supplied.weights.size
     count = min(most, _FIRST_ROUND) if can_grow else most
     if method.sampling == "auto" and measures:
-        sampler = sampler._replace(
-            mixture=plan_mixture(portfolio, measures, count, backend, part_of(progress, 0, 0))
+        plan = partial(
+            plan_mixture,
+            measures=measures,
+            scenarios=count,
+            backend=backend,
+            progress=part_of(progress, 0, 0),
         )
+        mixture = plan(portfolio) if twin is None else blended([plan(portfolio), plan(twin)])
+        sampler = sampler._replace(mixture=mixture)
 
     # Under a target the end is unknown, so each round fills only part of what is left of the bar.
     reached = 1.0 if count == most else 0.05

@@ -25,15 +25,12 @@ def standalone(
     rare = simulation.rare_losses(grouping)
     for group, members in enumerate(grouping.members()):
         checkpoint()
-        book, watch = portfolio.book.select(members), part_of(progress, group / count, (group + 1) / count)
-        scenarios = backend.simulate(simulation.sampler, book, 0, simulation.sample.scenario_count, watch)
-        sample, index = (
-            sample_of(scenarios, portfolio, backend),
-            portfolio.power_tails.select(members).netted(),
-        )
-        blind_spots = BlindSpots(sample, rare.of(group), index)
+        own, watch = portfolio.select(members), part_of(progress, group / count, (group + 1) / count)
+        scenarios = backend.simulate(simulation.sampler, own.book, 0, simulation.sample.scenario_count, watch)
+        sample = sample_of(scenarios, portfolio, backend)
+        blind_spots = BlindSpots.of(own, sample, rare.of(group), simulation.first_draws)
         for measure, shares in zip(measures, found, strict=True):
-            if not is_infinite(measure, index):
+            if not is_infinite(measure, own.tail_index):
                 alone = blind_spots.widen(measure, estimate(measure, sample, expected_losses[group]))
                 shares.values[group], shares.std_errors[group] = alone.value, alone.std_error
     return found

@@ -194,7 +194,10 @@ class _Problem:
                 "The sizes meet every limit. Fewer groups, or tighter bounds, converge sooner.",
             )
         fitted, fresh = optimum.fitted_risk, optimum.risk
-        if fresh is not None and fresh - fitted > max(_FLATTERY * abs(fresh), 3 * (optimum.std_error or 0.0)):
+        # Few tail scenarios invite overfitting, so their wide error must not excuse it.
+        is_thin = any(each.code == "few_tail_scenarios" for each in after.warnings)
+        noise = 0.0 if is_thin else 3 * (optimum.std_error or 0.0)
+        if fresh is not None and fresh - fitted > max(_FLATTERY * abs(fresh), noise):
             yield ResultWarning(
                 code="overfitted",
                 message=f"The optimum's risk is {fitted:,.4g} on the scenarios that it was fitted to, and "

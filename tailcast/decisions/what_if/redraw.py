@@ -1,5 +1,7 @@
 """The scenarios of a book after a trade, on the random numbers of the book before it."""
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,9 +20,14 @@ from tailcast.decisions.what_if.effects import ComputedEffect, Effect, Leg, effe
 from tailcast.decisions.what_if.tail_sample import tail_sample
 from tailcast.decisions.what_if.trades import Base, Traded
 from tailcast.errors import faults_within
+from tailcast.measures.sample import standard_error
 from tailcast.model.dependence.base import sampler_of
 from tailcast.model.groups import Grouping, labels_of
 from tailcast.model.portfolio import Portfolio, compile_portfolio
+from tailcast.monte_carlo.cautions import FEW_TAIL_SCENARIOS
+from tailcast.monte_carlo.few_events import few_events_error
+from tailcast.monte_carlo.importance import rungs_for
+from tailcast.monte_carlo.missed_tails import missed_tails
 from tailcast.monte_carlo.simulation import Simulation, measured, sample_of, simulate_keeping
 from tailcast.requests import most_scenarios
 from tailcast.simulation.backend import Backend, Progress, Scenarios, part_of
@@ -30,6 +37,8 @@ from tailcast.simulation.sampler import SuppliedScenarios
 _POORER_PLAN = 4  # times fewer scenarios in the tail, which doubles an error
 _MOST_KEPT_FACTORS = 4  # of one trade; with more, drawing them again costs little more than reading them
 _DRAWN_CELLS = 2**21
+_SMALL_TRADE = 0.25  # its largest loss, over the book's capital
+_UNSEEN = 1e-4  # scenarios expected in a tail, below which even a shifted run's error hides it
 
 
 class Compared(NamedTuple):
@@ -40,13 +49,20 @@ class Compared(NamedTuple):
 
 
 def _run(
-    request: RiskRequest, portfolio: Portfolio, most: int, backend: Backend, progress: Progress
+    request: RiskRequest,
+    portfolio: Portfolio,
+    most: int,
+    backend: Backend,
+    progress: Progress,
+    twin: Portfolio | None = None,
 ) -> tuple[Side, Simulation, Scenarios]:
     kept = []
 
     def draw(measures: Sequence[Measure], watch: Progress) -> Simulation:
         assert isinstance(request.method, MonteCarlo)
-        simulation, scenarios = simulate_keeping(portfolio, measures, request.method, most, backend, watch)
+        simulation, scenarios = simulate_keeping(
+            portfolio, measures, request.method, most, backend, watch, twin
+        )
         kept.append(scenarios)
         return simulation
 
@@ -74,8 +90,13 @@ def compare(drawn: Drawn, traded: Traded, is_detailed: bool, session: Session) -
         cause = "changes the scale on which money is counted"
     elif most != drawn.most and after.sampler.supplied.weights.size:
         cause = "changes the number of passes over the supplied scenarios"
+    elif compared := _by_difference(drawn, traded, request, after, session, progress):
+        return compared
     else:
-        return _by_difference(drawn, traded, request, after, session, progress)
+        cause, progress = (
+            "opens a way to lose that the base's scenarios seldom reach",
+            part_of(progress, 1, 1),
+        )
     message = f"The trade {cause}, so both sides were drawn in full, on common random numbers."
     compared = _in_full(traded, request, after, most, session, progress)
     return compared._replace(warnings=[ResultWarning(code="full_rerun", message=message)])
@@ -90,7 +111,8 @@ def _legs(traded: Traded, before: Portfolio, request: RiskRequest, after: Portfo
 
 def _by_difference(
     drawn: Drawn, traded: Traded, request: RiskRequest, after: Portfolio, session: Session, progress: Progress
-) -> Compared:
+) -> Compared | None:
+    """`None` if the base's scenarios cannot serve the new book."""
     backend, legs = session.backend, _legs(traded, drawn.base.portfolio, request, after)
     upload, room = backend.arrays.xp.asarray, session.limits.max_cache_bytes
     old, new = (
@@ -108,8 +130,28 @@ def _by_difference(
         return measured(after, measures, backend, drawn.sampler, sample)
 
     side, simulation = assessed(request, after, backend, draw, part_of(progress, 0.4, 1))
-    effects = effects_of(simulation, after.money.to_currency(own), legs)
+    if _misses_a_tail(simulation, legs, part_of(progress, 1, 1)):
+        return None
+    own = after.money.to_currency(own)
+    effects = _widened(effects_of(simulation, own, legs), drawn.side, side, _range(own))
     return Compared(drawn.side, side, effects, _poor_plan(drawn, side))
+
+
+def _misses_a_tail(after: Simulation, legs: tuple[Leg, Leg], progress: Progress) -> bool:
+    """The search draws the whole book, so it is spared where the trade is too small to matter."""
+    portfolio, sample, plan = after.portfolio, after.sample, after.sampler.mixture
+    if not plan.offsets.size or not after.measures:
+        return False
+    tails = list(rungs_for(after.measures, portfolio.tail_index.loss))
+    size = portfolio.money.to_currency(sum(leg.portfolio.book.position_bounds.sum() for leg in legs))
+    if size < _SMALL_TRADE * (float(sample.losses[sample.atom_at(tails[0])]) - portfolio.expected_loss):
+        return False
+    missed = missed_tails(portfolio, plan, sample, tails, after.backend, progress)
+    # Where the run has many scenarios in a direction, its errors show how poorly that is sampled.
+    counts: dict[int, float] = defaultdict(float)
+    for each in missed:
+        counts[each.direction] += each.probability * sample.scenario_count
+    return any(_UNSEEN < count < FEW_TAIL_SCENARIOS for count in counts.values())
 
 
 def _losses(drawn: Drawn, book: Book, backend: Backend, room: int, progress: Progress) -> Array | int:
@@ -165,16 +207,42 @@ def _in_full(
     )
     with faults_within("base"):
         before = compile_portfolio(earlier, session.limits)
-    side, simulation, new = _run(request, after, most, backend, part_of(progress, 0, 0.5))
+    side, simulation, new = _run(request, after, most, backend, part_of(progress, 0, 0.5), before)
     old = backend.simulate(simulation.sampler, before.book, 0, len(new.losses), part_of(progress, 0.5, 0.9))
     own = after.money.to_currency(new.losses) - before.money.to_currency(old.losses)
     effects, sampler = effects_of(simulation, own, _legs(traded, before, request, after)), simulation.sampler
+    reach = _range(own)
     del simulation, new, own
 
     def draw(measures: Sequence[Measure], _: Progress) -> Simulation:
         return measured(before, measures, backend, sampler, sample_of(old, before, backend))
 
-    return Compared(assessed(earlier, before, backend, draw, part_of(progress, 0.9, 1))[0], side, effects, [])
+    first = assessed(earlier, before, backend, draw, part_of(progress, 0.9, 1))[0]
+    return Compared(first, side, _widened(effects, first, side, reach), [])
+
+
+def _range(losses: Array) -> float:
+    return float(losses.max()) - float(losses.min())
+
+
+def _widened(effects: list[Effect], before: Side, after: Side, reach: float) -> list[Effect]:
+    """A change may rest on the few tail scenarios in which the trade loses, by up to `reach` in each."""
+    sides = zip(after.result.measures, before.deviations, after.deviations, strict=True)
+    finite = [(measure, first, second) for measure, first, second in sides if second is not None]
+    widened = []
+    for effect, (measure, first, second) in zip(effects, finite, strict=True):
+        least = effect.least_change_error
+        if first is not None and measure.std_error is not None and (count := measure.tail_scenarios):
+            paired = second - first
+            if measure.kind == "var":
+                # A scenario that crosses VaR moves it by one gap, and a small trade seldom carries one over.
+                gap = measure.std_error / math.sqrt(count)
+                extra = gap * reach / (max(reach, abs(measure.capital or 0.0)) or 1.0)
+            else:
+                extra = few_events_error(paired, reach / count)
+            least = max(least, math.hypot(float(standard_error(paired)), extra))
+        widened.append(effect._replace(least_change_error=least))
+    return widened
 
 
 def _poor_plan(drawn: Drawn, after: Side) -> list[ResultWarning]:

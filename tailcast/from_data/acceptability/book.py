@@ -7,8 +7,6 @@ since a small index is the ratio of the mean to the spread.
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from api_schemas import measures
 from api_schemas.methods import MonteCarlo
 from api_schemas.results import ResultWarning
@@ -18,6 +16,7 @@ from tailcast.measures.catalogue import estimate
 from tailcast.measures.estimate import Estimate
 from tailcast.model.portfolio import Portfolio
 from tailcast.monte_carlo.cautions import cautions
+from tailcast.monte_carlo.rare_losses import largest_loss
 from tailcast.monte_carlo.simulation import simulate
 from tailcast.simulation.backend import Backend, Progress
 from tailcast.simulation.book import ABSENT
@@ -63,9 +62,7 @@ class SimulatedScenarios(Scenarios):
 
 def _worst_loss(portfolio: Portfolio) -> float:
     """An upper bound. A curve of a market move may go on rising beyond its table, and so gives none."""
-    book, terms = portfolio.book, portfolio.book.terms
-    is_step = terms.curve == ABSENT
-    if (~is_step & (terms.recovery == ABSENT)).any():
-        return math.inf
-    most = np.where(is_step, np.maximum(terms.amount, 0), terms.bounds(book.curves))
-    return float(portfolio.money.to_currency(float(book.constants.sum()) + float(most.sum())))
+    terms = portfolio.book.terms
+    return (
+        math.inf if ((terms.curve != ABSENT) & (terms.recovery == ABSENT)).any() else largest_loss(portfolio)
+    )

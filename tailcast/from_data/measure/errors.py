@@ -17,11 +17,10 @@ from tailcast.measures.heavy_tails import TailIndex, has_infinite_variance
 from tailcast.measures.sample import Sample, standard_error
 from tailcast.monte_carlo.blind_spots import BlindSpots
 from tailcast.monte_carlo.cautions import FEW_TAIL_SCENARIOS, rests_on_the_unseen
-from tailcast.monte_carlo.rare_losses import RareLosses
+from tailcast.monte_carlo.rare_losses import NO_RARE_LOSSES
 
 # With fewer expected in the tail, there is over a 1 in 150 chance of none, and no interval can be read off.
 FEWEST_FOR_AN_ERROR = 5
-_NO_RARE_LOSSES = RareLosses(np.zeros(0, np.int64), *np.zeros((3, 0)))
 _MOST_SHAPE = 0.7  # of the shape at which a measure becomes infinite
 _FEWEST_EXTREMES = 20
 _REMEDY = "Give more scenarios, or fit the tail with the tail analysis."
@@ -57,7 +56,7 @@ class Evidence:
             exponent = distortion.exponent if isinstance(distortion, Power) else 1.0
             shape = min(self._shapes[0].value, _MOST_SHAPE * exponent)
         index = 1 / shape if shape > 0 else math.inf
-        blind_spots = BlindSpots(sample, _NO_RARE_LOSSES, TailIndex(index, index))
+        blind_spots = BlindSpots(sample, NO_RARE_LOSSES, TailIndex(index, index))
         return blind_spots.widen(measure, with_mean(sample, found, 1 - ratio))
 
     def support(self, measure: measures.Measure, found: Estimate) -> float:

@@ -172,16 +172,17 @@ def test_a_trade_too_rare_to_be_drawn_still_has_an_error(backend):
     assert change.std_error > 2e-6 * 70 / 0.01
 
 
-def test_a_trade_that_moves_the_tail_warns_of_the_plan(backend):
+@pytest.mark.parametrize(("level", "code"), [(0.99, "poor_sampling_plan"), (0.999, "full_rerun")])
+def test_a_trade_that_moves_the_tail_warns_of_the_plan_or_gets_a_new_one(backend, level, code):
     positions = [loan(n, 1.1, 0.01, loadings={"V": 0.6}) for n in range(200)]
     base = {
         "positions": positions,
-        "measures": [{"kind": "es", "level": 0.999}],
+        "measures": [{"kind": "es", "level": level}],
         "method": {"scenarios": 20_000},
     }
     opposite = [loan(f"x{n}", 4, 0.01, loadings={"V": -0.6}) for n in range(200)]
     assert codes(tailcast.what_if({"base": base, "add": opposite[:1]}, backend)) == []
-    assert codes(tailcast.what_if({"base": base, "add": opposite}, backend)) == ["poor_sampling_plan"]
+    assert codes(tailcast.what_if({"base": base, "add": opposite}, backend)) == [code]
 
 
 def test_candidates_are_ranked_and_equal_their_own_calls(backend):

@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import tailcast
+from tests.support.awkward import Case
 from tests.support.books import loan
 from tests.support.exact import ExactBook
 
@@ -129,3 +130,66 @@ def test_money_too_coarse_for_a_position_is_warned_of():
         True,
         False,
     ]
+
+
+def over_seeds(positions, measure, count, **method):
+    return [run(positions, [measure], {**method, "seed": seed}) for seed in range(count)]
+
+
+def covering(figures, exact):
+    return sum(each.interval[0] <= exact <= each.interval[1] for each in figures)
+
+
+def test_var_allows_for_a_giant_that_the_run_may_not_draw():
+    positions = [loan(n, 1, 0.01, loadings={"V": 0.45}) for n in range(200)]
+    positions.append(loan("giant", 500, 1.2e-5, loadings={"V": 0.1}))
+    var = {"kind": "var", "level": 0.99999}
+    results, exact = over_seeds(positions, var, 10), ExactBook(positions, 1).value(var)
+    assert exact == 500
+    figures = [result.measures[0] for result in results]
+    undrawn = [each for each in figures if each.value < 100]
+    assert covering(undrawn, exact) == len(undrawn) > 0
+    assert all(abs(each.value - exact) < 2 * each.std_error for each in figures)
+    assert all(result.warnings for result in results)
+
+
+@pytest.mark.parametrize(
+    "positions",
+    [
+        [loan(size, size, 0.002, loadings={"V": 0.2}) for size in (3, 4)],
+        [loan(n, 1, 0.008, loadings={"V": 0}) for n in range(15)],
+        [loan(n, *((500, 0.002) if n < 2 else (1, 0.05)), loadings={"V": 0.2}) for n in range(40)],
+    ],
+    ids=["two loans", "like loans", "two giants among small loans"],
+)
+def test_defaults_that_are_common_alone_and_rare_together(positions):
+    exact = ExactBook(positions, 1).value(ES)
+    figures = [result.measures[0] for result in over_seeds(positions, ES, 40, sampling="plain")]
+    assert all(abs(each.value - exact) < 4 * each.std_error for each in figures)
+    assert covering(figures, exact) >= 35  # 95% intervals fall short of this once in 70 times
+
+
+def test_a_book_that_cannot_lose_more_has_no_error():
+    (found,) = run([loan("A", 7, 0.01, loadings={"V": 0.3})]).measures
+    assert (found.value, found.std_error) == (7, 0)
+
+
+def short_gamma(name, delta, gamma):
+    return {"id": name, "kind": "delta_gamma", "delta": delta, "gamma": gamma, "loadings": {"V": 1}}
+
+
+@pytest.mark.parametrize("delta", [1, 1.5])
+def test_importance_sampling_finds_the_lesser_of_two_tails(delta):
+    positions = [short_gamma("x", delta, -2)]
+    figures = [result.measures[0] for result in over_seeds(positions, ES, 40)]
+    assert covering(figures, Case(positions).law.value(ES)) >= 35
+    assert max(each.std_error for each in figures) < 0.01  # plain sampling has 0.3
+
+
+def test_a_trade_that_opens_a_second_tail_is_drawn_there():
+    case = Case([short_gamma("x", 3, -0.5), short_gamma("y", -2.2, -1.5)])
+    exact = case.law.value(ES) - case.base.law.value(ES)
+    for seed in range(5):
+        base = {"positions": case.positions[:1], "measures": [ES], "method": {"seed": seed}}
+        (change,) = tailcast.what_if({"base": base, "add": case.positions[1:]}).change.measures
+        assert abs(change.value - exact) < 4 * change.std_error < 0.03
