@@ -25,12 +25,18 @@ _MOST_WIDTHS = 2  # that merged atoms add to an ES; where rounding adds more, th
 _NEAR = 3  # widths within which rounding may have carried a loss past the atom of no loss
 
 
+def _curved_obligors(book: PooledBook) -> list[Array]:
+    """By block, whether each obligor has a continuous loss."""
+    terms = book.portfolio.book.terms
+    is_curved = np.bincount(terms.position, terms.curve != ABSENT, book.position_count)
+    return [np.bincount(block.member_obligor, is_curved[block.member_position]) > 0 for block in book.blocks]
+
+
 def largest_step(book: PooledBook) -> float:
     """Between neighbouring states of a continuous loss, or 0. A lone large step is a true jump."""
-    terms, found = book.portfolio.book.terms, 0.0
-    is_curved = np.bincount(terms.position, terms.curve != ABSENT, book.position_count)
-    for block in book.blocks:
-        sizes = block.sizes * (np.bincount(block.member_obligor, is_curved[block.member_position]) > 0)
+    found = 0.0
+    for block, is_curved in zip(book.blocks, _curved_obligors(book), strict=True):
+        sizes = block.sizes * is_curved
         shapes = block.shapes.reshape(len(block.cuts.laws) + 1, -1, block.shapes.shape[1])
         for along in (shapes, shapes.swapaxes(0, 1)):
             steps = np.abs(np.diff(along, axis=0))
@@ -48,22 +54,29 @@ class _Rounding:
     """How far the roundings of many obligors, added up, carry a loss from its atom."""
 
     def __init__(self, book: PooledBook, lattice: Lattice, frequencies: Frequencies) -> None:
-        sizes, rates, variance = [], [], 0.0
-        for block, each in zip(book.blocks, frequencies.of_states, strict=True):
+        sizes, gaps, rates, variance = [], [], [], 0.0
+        for block, each, is_curved in zip(
+            book.blocks, frequencies.of_states, _curved_obligors(book), strict=True
+        ):
             kinds = Kinds(block, lattice.separate)
             losses = (kinds.losses * ~kinds.is_separate)[:, kinds.of_obligor]
             part = lattice.steps(losses).part
             variance += float((each * part * (1 - part)).sum()) * lattice.unit**2
             is_event = book.is_real(losses)
             sizes.append(np.abs(losses[is_event]))
+            # A continuous loss leaves no gaps between atoms, except where it is flat.
+            is_flat = ~book.is_real(
+                np.diff(losses, axis=0, append=losses[-2:-1] if len(losses) > 1 else losses)
+            )
+            gaps.append(np.abs(losses * (is_flat | ~is_curved))[is_event])
             rates.append(each[is_event])
-        size, rate = np.concatenate(sizes), np.concatenate(rates)
+        size, gap, rate = map(np.concatenate, (sizes, gaps, rates))
         self._mean, self._variance = float(book.expected_losses.sum()), variance
         self._gross, self._gap = float(size @ rate) or math.inf, 0.0
         if size.size:
             # Where events are many, atoms lie no further apart than the size of the smallest tenth of them.
-            order = np.argsort(size)
-            self._gap = float(size[order[np.searchsorted(np.cumsum(rate[order]), rate.sum() / 10)]])
+            order = np.argsort(gap)
+            self._gap = float(gap[order[np.searchsorted(np.cumsum(rate[order]), rate.sum() / 10)]])
 
     def spread(self, losses: Floats | float) -> Array:
         """Two standard deviations. The number of events, and so the variance, grows with the loss."""
