@@ -24,7 +24,7 @@ from tailcast.simulation.streams import MAX_SCENARIOS
 
 _MOST_AXES = 8  # of the largest obligors, and as many of the largest factors
 _MOST_DEPTHS = 3
-_ALIKE = 0.95  # the cosine between two directions
+_ALIKE, _FLANK = 0.95, 0.5  # cosines between two directions
 _FURTHER = 1.2  # standard deviations beyond the tail's own depth
 _NEGLECTED = 0.1  # the weight from which a scenario counts as not reached
 _SCENARIOS_EACH, _FEWEST_HITS = 64, 6
@@ -47,7 +47,12 @@ def missed_tails(
     progress: Progress,
 ) -> list[MissedTail]:
     """`sample` shows how large a loss is at each of the tail probabilities, in the currency."""
-    directions = _directions(portfolio, plan)
+    # The flanks of a shift thin out gradually, so their error shows, and further shifts would only dilute it.
+    directions = [
+        direction
+        for direction in _directions(portfolio, plan)
+        if all(float((direction * aim).sum()) < _FLANK for aim in plan.directions)
+    ]
     probes = [
         (tail, number, direction, shift)
         for tail in tails[:: math.ceil(len(tails) / _MOST_DEPTHS)]
