@@ -1,8 +1,11 @@
 """The building blocks of every request."""
 
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from numbers import Integral
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
@@ -11,9 +14,11 @@ from pydantic import (
     Field,
     GetCoreSchemaHandler,
     GetJsonSchemaHandler,
+    SerializerFunctionWrapHandler,
     ValidationError,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
+    WrapSerializer,
     WrapValidator,
 )
 from pydantic_core import CoreSchema, core_schema
@@ -22,8 +27,9 @@ LARGEST_AMOUNT = 1e30  # far above any book in any currency, and far below overf
 DEFAULT_KIND = "x-default-kind"  # of a union, in its JSON schema
 MAX_TEXT_LENGTH = 1000
 MAX_INPUT_WARNINGS = 100
-BETWEEN_CHUNKS = "between_chunks"  # a key of the context of a validation
+BETWEEN_CHUNKS, GATHER = "between_chunks", "gather"  # keys of the context of a validation
 _CHUNK = 1000
+_Item_co = TypeVar("_Item_co", covariant=True)
 
 
 class Schema(BaseModel):
@@ -87,35 +93,58 @@ class ByKind:
         return handler(union) | {DEFAULT_KIND: self.default}
 
 
-class LongList(list[Any]):
-    """Is freed in pieces. In one call, a million positions would hold up every thread for a second."""
+class ValidatedList(Sequence[_Item_co]):
+    """Stands for a list of models that have been validated, and holds them in some more compact form."""
 
-    def __del__(self) -> None:
-        while self:
-            del self[-_CHUNK:]
+    @abstractmethod
+    def documents(self, start: int = 0, stop: int | None = None) -> list[dict[str, Any]]:
+        """Returns these items as JSON would give them."""
 
 
-def _in_chunks(items: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+def _chunks(items: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Iterator[Any]:
     """Validates a long list so that other threads get their turn, and a million faults are not collected.
 
     A function under `BETWEEN_CHUNKS` in the context may stop the validation by raising.
     """
-    pause = info.context.get(BETWEEN_CHUNKS, _go_on) if isinstance(info.context, dict) else _go_on
+    pause = _from_context(info, BETWEEN_CHUNKS, _go_on)
     pause()
     is_array = hasattr(items, "__array_interface__") and getattr(items, "ndim", 0) > 0
     if not (is_array or isinstance(items, list | tuple)) or len(items) <= _CHUNK:
-        return validate(items)
-    done = LongList()
+        yield validate(items)
+        return
     for start in range(0, len(items), _CHUNK):
         pause()
         try:
-            done += validate(items[start : start + _CHUNK])
+            yield validate(items[start : start + _CHUNK])
         except ValidationError as error:
             faults: list[Any] = [
                 {**each, "loc": (start + int(each["loc"][0]), *each["loc"][1:])} for each in error.errors()
             ]
             raise ValidationError.from_exception_data(error.title, faults) from None
-    return done
+
+
+def _in_chunks(items: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    return _as_list(_chunks(items, validate, info))
+
+
+def _gathered(items: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    """Lets a function under `GATHER` in the context make a `ValidatedList` of the chunks, as they come."""
+    if isinstance(items, ValidatedList) and len(items):
+        return items
+    return _from_context(info, GATHER, _as_list)(_chunks(items, validate, info))
+
+
+def _as_list(chunks: Iterator[Any]) -> list[Any]:
+    return list(chain.from_iterable(chunks))
+
+
+def _serialised(items: Any, serialise: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+    # With a return type, the field's schema would become that type's.
+    return serialise(list(items))
+
+
+def _from_context(info: ValidationInfo, key: str, default: Any) -> Any:
+    return info.context.get(key, default) if isinstance(info.context, dict) else default
 
 
 def _go_on() -> None:
@@ -123,3 +152,4 @@ def _go_on() -> None:
 
 
 IN_CHUNKS = WrapValidator(_in_chunks)
+GATHERED, AS_LIST = WrapValidator(_gathered), WrapSerializer(_serialised)  # for lists of positions

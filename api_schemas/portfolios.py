@@ -5,14 +5,14 @@ from typing import Annotated
 
 from pydantic import Field
 
-from api_schemas.base import IN_CHUNKS, InputWarnings, Schema
+from api_schemas.base import AS_LIST, GATHERED, InputWarnings, Schema
 from api_schemas.positions import Position
 from api_schemas.results import Result
 
 
 class NewPortfolio(Schema):
     name: Annotated[str, Field(max_length=200, pattern=r"^[^\x00-\x1f]*$")] | None = None
-    positions: Annotated[list[Position], Field(min_length=1), IN_CHUNKS]
+    positions: Annotated[list[Position], Field(min_length=1), GATHERED, AS_LIST]
     input_warnings: InputWarnings = Field(
         default=[],
         description="Warnings about the file that the positions were read from. Every request that names "

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from api_schemas.base import IN_CHUNKS, Amount, AnalysisRequest, Name, Schema
+from api_schemas.base import AS_LIST, GATHERED, Amount, AnalysisRequest, Name, Schema
 from api_schemas.measures import ExpectedShortfall, Measure, ValueAtRisk
 from api_schemas.methods import Method, MonteCarlo
 from api_schemas.model import Model
@@ -30,7 +30,7 @@ class Tranche(Schema):
 
 class RiskRequest(AnalysisRequest):
     model: Model = Model()
-    positions: Annotated[list[Position], Field(min_length=1), IN_CHUNKS]
+    positions: Annotated[list[Position], Field(min_length=1), GATHERED, AS_LIST]
     measures: list[Measure] = Field(default=DEFAULT_MEASURES, min_length=1, max_length=100)
     allocate_by: list[Name] = Field(
         default=[], max_length=20, description="`position`, `obligor` or any tag."

@@ -50,7 +50,7 @@ def reading(bench: Bench) -> Iterator[Row]:
         data = file.getvalue()
         bare, _ = timed(partial(read_bare, data))
         seconds, found = timed(partial(read_submission, Submission(File(data), correlation=0.5), Limits()), 1)
-        if [each["exposure"] for each in found.request["positions"]] != tape["exposure"].to_pylist():
+        if found.request["positions"].numbers("exposure").tolist() != tape["exposure"].to_pylist():
             raise RuntimeError(f"the exposures read from {name} are not those written")
         del found
         yield Row(

@@ -2,14 +2,13 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import sqlalchemy as sa
 
 from api_schemas.faults import Fault
 from api_schemas.portfolios import NewPortfolio, PortfolioPage, StoredPortfolio
-from api_schemas.risk import RiskRequest
 from service.analyses import RISK, Analysis
 from service.errors import NotFound
 from service.intake.json_documents import read_stored_json
@@ -20,7 +19,8 @@ from service.store.blobs import REQUEST_BLOB, Blob, Format
 from service.store.database import Database
 from service.wire import fingerprint, json_bytes
 from tailcast.errors import InvalidRequest
-from tailcast.model.groups import groupings_of
+from tailcast.model.groups import check_labels
+from tailcast.model.table import PositionTable
 from tailcast.requests import validated
 
 _BLOB = "positions"
@@ -30,7 +30,7 @@ _WARNINGS_BLOB = "warnings"  # only of a portfolio that has some
 class Portfolios:
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database, self._settings = database, settings
-        self._validated: OrderedDict[str, list[Any]] = OrderedDict()  # the latest used comes last
+        self._validated: OrderedDict[str, Sequence[Any]] = OrderedDict()  # the latest used comes last
         self._lock = threading.Lock()
 
     def store(self, document: Any) -> tuple[StoredPortfolio, bool]:
@@ -38,7 +38,7 @@ class Portfolios:
         if isinstance(document, dict) and isinstance(listed := document.get("positions"), list):
             self._settings.limits.check("max_positions", len(listed), "positions", "positions")
         new = validated(NewPortfolio, document)
-        groupings_of(RiskRequest.model_construct(positions=new.positions))  # refuses a repeated id
+        check_labels(table := PositionTable.of(new.positions))
         content = {"name": new.name, "positions": document["positions"]}
         kept = [Blob.of(_BLOB, Format.POSITIONS, json_bytes(document["positions"]))]
         if new.input_warnings:
@@ -53,7 +53,7 @@ class Portfolios:
                 stored = portfolios.get(connection, portfolio_id)
         except sa.exc.IntegrityError:
             return self.get(portfolio_id), False
-        self._remember(portfolio_id, new.positions)
+        self._remember(portfolio_id, table)
         return stored, True
 
     def get(self, portfolio_id: str) -> StoredPortfolio:
@@ -171,7 +171,7 @@ class Portfolios:
         self._remember(portfolio_id, positions)
         return positions
 
-    def _remember(self, portfolio_id: str, positions: list[Any]) -> None:
+    def _remember(self, portfolio_id: str, positions: Sequence[Any]) -> None:
         room = self._settings.max_cached_positions
         if len(positions) > room:
             return

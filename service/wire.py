@@ -3,10 +3,12 @@
 import hashlib
 import json
 from collections.abc import Iterator
+from typing import Any
 
 from pydantic import BaseModel
 from pydantic_core import to_json
 
+from api_schemas.base import ValidatedList
 from tailcast.interruption import checkpoint
 
 _PIECE = 2000  # items of a list
@@ -26,16 +28,21 @@ def fingerprint(document: object) -> str:
             for name in sorted(value):
                 add(name)
                 add(value[name])
-        elif isinstance(value, list):
+        elif isinstance(value, list | ValidatedList):
             digest.update(b"[%d" % len(value))
             for start in range(0, len(value), _PIECE):
                 checkpoint()
-                digest.update(json.dumps(value[start : start + _PIECE], sort_keys=True).encode())
+                digest.update(json.dumps(_piece(value, start), sort_keys=True).encode())
         else:
             digest.update(json.dumps([value]).encode())
 
     add(document)
     return digest.hexdigest()
+
+
+def _piece(items: list[Any] | ValidatedList[Any], start: int) -> list[Any]:
+    stop = start + _PIECE
+    return items.documents(start, stop) if isinstance(items, ValidatedList) else items[start:stop]
 
 
 def _pieces(value: object) -> Iterator[bytes]:
@@ -46,11 +53,11 @@ def _pieces(value: object) -> Iterator[bytes]:
             yield b"%s%s:" % (b"," if index else b"{", to_json(name))
             yield from _pieces(member)
         yield b"}"
-    elif isinstance(value, list) and len(value) > _PIECE:
-        for start in range(0, len(value), _PIECE):
+    elif isinstance(value, ValidatedList) or (isinstance(value, list) and len(value) > _PIECE):
+        for start in range(0, max(len(value), 1), _PIECE):
             checkpoint()
             yield b"," if start else b"["
-            yield to_json(value[start : start + _PIECE], inf_nan_mode="null")[1:-1]
+            yield to_json(_piece(value, start), inf_nan_mode="null")[1:-1]
         yield b"]"
     elif isinstance(value, list) and value and isinstance(value[0], BaseModel | list):
         for index, item in enumerate(value):

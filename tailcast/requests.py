@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from api_schemas.base import BETWEEN_CHUNKS
+from api_schemas.base import BETWEEN_CHUNKS, GATHER
 from api_schemas.explain import explain
 from api_schemas.methods import DEFAULT_SCENARIO_CAP, DEFAULT_SCENARIOS, MonteCarlo
 from api_schemas.risk import RiskRequest
@@ -13,6 +13,7 @@ from tailcast.errors import InvalidRequest
 from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 from tailcast.model.portfolio import Portfolio
+from tailcast.model.table import PositionTable, tabulated
 from tailcast.simulation.book import ABSENT, Book
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -21,20 +22,23 @@ _Model = TypeVar("_Model", bound=BaseModel)
 def parse_risk_request(document: object, limits: Limits) -> RiskRequest:
     """Checks every field on its own. Faults between fields come to light when the portfolio is compiled."""
     check_sizes(document, limits)
-    return validated(RiskRequest, document)
+    return tabulated(validated(RiskRequest, document))
 
 
 def validated(schema: type[_Model], document: object) -> _Model:
+    """Returns the document as a model, with tables for its lists of positions. Raises `InvalidRequest`."""
     try:
-        return schema.model_validate(document, context={BETWEEN_CHUNKS: checkpoint})
+        return schema.model_validate(
+            document, context={BETWEEN_CHUNKS: checkpoint, GATHER: PositionTable.of_chunks}
+        )
     except ValidationError as error:
         raise InvalidRequest(explain(error, schema, document)) from None
 
 
 def check_sizes(document: object, limits: Limits) -> None:
-    """Of a risk request, before its fields, since validating millions of positions takes seconds."""
+    """Checks a risk request against the limits before its fields are validated, which can take seconds."""
     positions = member(document, "positions")
-    if isinstance(positions, list | tuple):
+    if isinstance(positions, list | tuple | PositionTable):
         limits.check("max_positions", len(positions), "positions", "positions")
         scenarios = member(member(document, "method"), "scenarios")
         if isinstance(scenarios, int | float) and 0 < scenarios < float("inf"):

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from api_schemas.base import IN_CHUNKS, Amount, Name, Schema
+from api_schemas.base import AS_LIST, GATHERED, Amount, Name, Schema
 from api_schemas.decisions.shared import Decision, MeasureChange, Size
 from api_schemas.positions import Position
 from api_schemas.results import Result, ResultWarning, RiskResult, Run
@@ -13,7 +13,7 @@ MAX_CANDIDATES = 1000
 
 
 class Trade(Schema):
-    add: Annotated[list[Position], IN_CHUNKS] = Field(
+    add: Annotated[list[Position], GATHERED, AS_LIST] = Field(
         default=[], description="New positions. To replace one, remove its id too."
     )
     remove: list[Name] = Field(default=[], fail_fast=True, description="Ids of the base's positions.")

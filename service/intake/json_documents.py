@@ -12,7 +12,6 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from api_schemas.base import LongList
 from api_schemas.faults import Fault
 from service.errors import DocumentTooLarge, MalformedDocument
 from tailcast.errors import InvalidRequest, LimitExceeded
@@ -27,6 +26,14 @@ _STEPS = np.zeros(256, np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
 _ESCAPED_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+class LongList(list[Any]):
+    """Is freed in pieces. In one call, a million positions would hold up every thread for a second."""
+
+    def __del__(self) -> None:
+        while self:
+            del self[-1000:]
 
 
 def check_size(size: int, limits: Limits) -> None:

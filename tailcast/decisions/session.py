@@ -13,6 +13,7 @@ from api_schemas.risk import RiskRequest
 from tailcast.backends import backend_of
 from tailcast.errors import InvalidRequest, LimitExceeded, faults_within
 from tailcast.limits import Limits
+from tailcast.model.table import tabulated
 from tailcast.requests import check_sizes, member, validated
 from tailcast.risk import VERSION
 from tailcast.simulation.backend import Backend, Progress, ignore_progress, part_of
@@ -35,7 +36,8 @@ class Session:
     def parse(self, schema: type[_Request], document: object) -> _Request:
         with faults_within("base"):
             check_sizes(member(document, "base"), self.limits)
-        return validated(schema, document)
+        request = validated(schema, document)
+        return request.model_copy(update={"base": tabulated(request.base)})
 
     @contextmanager
     def running(self, cost: float) -> Iterator[None]:

@@ -1,40 +1,37 @@
 """Positions of one kind, to be compiled together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from operator import attrgetter
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic
 
 import numpy as np
 
 from api_schemas.faults import MAX_FAULTS, Fault
-from api_schemas.positions import BasePosition
 from tailcast.arrays import Array, Floats, Ints
 from tailcast.errors import InvalidRequest
-from tailcast.interruption import checked, checkpoint
-
-Kind_co = TypeVar("Kind_co", bound=BasePosition, covariant=True)
+from tailcast.model.table import Kind_co, PositionTable
 
 
 @dataclass(frozen=True)
 class Batch(Generic[Kind_co]):
+    """Some rows of a request's table, which remember their places in it, so that a fault can name them."""
+
     indices: Ints  # in the request
-    positions: Sequence[Kind_co]
+    positions: PositionTable[Kind_co]
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def take(self, rows: Ints) -> "Batch[Kind_co]":
-        checkpoint()
-        return Batch(self.indices[rows], [self.positions[row] for row in rows.tolist()])
+        return Batch(self.indices[rows], self.positions.take(rows))
 
     def column(self, field: str, default: Array = None) -> Floats:
-        """Where the field is not stated: the default, or else NaN."""
-        values = np.array(list(map(attrgetter(field), checked(self.positions))), np.float64)
+        """Returns the field's values. Where it has none, they are `default`, or else NaN."""
+        values = self.positions.numbers(field)
         return values if default is None else np.where(np.isnan(values), default, values)
 
     def fault(self, row: int, *path: str | int, detail: str) -> Fault:
-        index, name = int(self.indices[row]), self.positions[row].id
+        index, name = int(self.indices[row]), self.positions.ids[row]
         return Fault.at("positions", index, *path, detail=detail, position_id=name)
 
     def refuse(self, is_wrong: Array, *path: str, detail: str | Callable[[int], str]) -> None:
@@ -44,16 +41,6 @@ class Batch(Generic[Kind_co]):
         )
 
 
-def rows_by_type(items: Sequence[object]) -> dict[type, Ints]:
-    checkpoint()
-    types = list(map(type, items))
-    distinct = list(dict.fromkeys(types))
-    if len(distinct) == 1:
-        return {distinct[0]: np.arange(len(items))}
-    codes = np.fromiter(map(distinct.index, types), np.int64, len(types))
-    return {each: np.flatnonzero(codes == code) for code, each in enumerate(distinct)}
-
-
-def batches_by_kind(book: Batch[BasePosition]) -> dict[type, Batch[Any]]:
-    rows = rows_by_type(book.positions)
+def batches_by_kind(book: Batch[Any]) -> dict[type, Batch[Any]]:
+    rows = book.positions.rows_by_kind
     return {kind: book if len(rows) == 1 else book.take(chosen) for kind, chosen in rows.items()}

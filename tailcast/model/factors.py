@@ -69,10 +69,10 @@ def _unknown_factors(
         return f"unknown factor {name!r}; add it to model.{home}, or {suggestion(name, declared)}"
 
     for holder in holders:
-        for obligor, loadings in enumerate(holder.stated_loadings):
-            yield from (
-                holder.fault(obligor, name, detail=detail(name)) for name in loadings if name in unknown
-            )
+        stated = holder.stated_loadings
+        is_unknown = stated.places(declared) < 0
+        for obligor, key in zip(stated.row_of_entries()[is_unknown], stated.keys[is_unknown], strict=True):
+            yield holder.fault(obligor, stated.names[key], detail=detail(stated.names[key]))
     for row, position in enumerate(quadratics.positions):
         for name, path in quadratic_factors(position):
             if name in unknown:

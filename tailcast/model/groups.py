@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 
@@ -15,19 +14,9 @@ from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints, starts_of
 from tailcast.errors import InvalidRequest
 from tailcast.interruption import checked, checkpoint
+from tailcast.model.table import PositionTable
 
 _RESERVED = ("position", "obligor")
-
-
-class Labelled(Protocol):
-    @property
-    def id(self) -> str: ...
-
-    @property
-    def obligor(self) -> str | None: ...
-
-    @property
-    def tags(self) -> dict[str, str | None] | None: ...
 
 
 @dataclass(frozen=True)
@@ -48,6 +37,9 @@ class Grouping:
     def sizes(self) -> Ints:
         return np.bincount(self.of_position)
 
+    def place_of_key(self) -> dict[str | None, int]:
+        return {key: place for place, key in enumerate(checked(self.keys))}
+
     def total(self, values: Floats) -> Floats:
         return np.bincount(self.of_position, values).astype(np.float64)
 
@@ -56,6 +48,7 @@ class Grouping:
 
 
 def groupings_of(request: RiskRequest) -> dict[str, Grouping]:
+    """Returns the groupings that the request asks for, by name."""
     asked: dict[tuple[str | int, ...], str] = {
         (field, index): name
         for field, names in (("allocate_by", request.allocate_by), ("standalone_by", request.standalone_by))
@@ -63,36 +56,39 @@ def groupings_of(request: RiskRequest) -> dict[str, Grouping]:
     }
     if isinstance(request.method, SmoothMethod) and request.method.hessian:
         asked["method", "hessian", "by"] = request.method.hessian.by
-    return groupings_by(request.positions, asked)
+    return groupings_by(PositionTable.of(request.positions), asked)
 
 
 def groupings_by(
-    positions: Sequence[Labelled], asked: dict[tuple[str | int, ...], str]
+    positions: PositionTable[Any], asked: dict[tuple[str | int, ...], str]
 ) -> dict[str, Grouping]:
-    """`asked` holds each name under its place in the request. Also checks the ids and the tags' names."""
-    ids = [position.id for position in checked(positions)]
+    """Returns groupings by name. `asked` holds each name under its place in the request."""
+    known = [*_RESERVED, *positions.mappings("tags").used_names()]
+    InvalidRequest.raise_if_any(
+        Fault.at(*path, detail=f"no position has the tag {name!r}; {suggestion(name, known)}")
+        for path, name in asked.items()
+        if name not in known
+    )
+    return {name: Grouping.of(positions.labels(name)) for name in dict.fromkeys(asked.values())}
+
+
+def check_labels(positions: PositionTable[Any]) -> None:
+    """Refuses a repeated id, and a tag with the name of a grouping that every book has."""
+    ids, tags = positions.labels("position"), positions.mappings("tags")
     if len(set(checked(ids))) < len(ids):
         raise InvalidRequest(_repeated_ids(ids))
-    tags = dict.fromkeys(chain.from_iterable(position.tags or () for position in checked(positions)))
-    if any(name in tags for name in _RESERVED):
-        raise InvalidRequest(_reserved_tags(positions))
+    places = tags.places(_RESERVED)
     InvalidRequest.raise_if_any(
-        Fault.at(*path, detail=f"no position has the tag {name!r}; {suggestion(name, [*_RESERVED, *tags])}")
-        for path, name in asked.items()
-        if name not in tags and name not in _RESERVED
+        Fault.at(
+            "positions",
+            int(row),
+            "tags",
+            _RESERVED[place],
+            detail=f"{_RESERVED[place]!r} is reserved for allocate_by; give the tag another name",
+            position_id=ids[row],
+        )
+        for row, place in zip(tags.row_of_entries()[places >= 0], places[places >= 0], strict=True)
     )
-
-    return {name: Grouping.of(labels_of(positions, name)) for name in dict.fromkeys(asked.values())}
-
-
-def labels_of(positions: Sequence[Labelled], name: str) -> list[str | None]:
-    """Each position's id, obligor or tag of this name."""
-    checkpoint()
-    if name == "position":
-        return [position.id for position in positions]
-    if name == "obligor":
-        return [position.obligor or position.id for position in positions]
-    return [position.tags.get(name) if position.tags else None for position in positions]
 
 
 def _repeated_ids(ids: list[str]) -> Iterator[Fault]:
@@ -104,11 +100,3 @@ def _repeated_ids(ids: list[str]) -> Iterator[Fault]:
                 "same obligor if they are on one name"
             )
             yield Fault.at("positions", index, "id", detail=detail, position_id=name)
-
-
-def _reserved_tags(positions: Sequence[Labelled]) -> Iterator[Fault]:
-    for index, position in enumerate(positions):
-        for name in _RESERVED:
-            if name in (position.tags or ()):
-                detail = f"{name!r} is reserved for allocate_by; give the tag another name"
-                yield Fault.at("positions", index, "tags", name, detail=detail, position_id=position.id)

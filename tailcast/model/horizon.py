@@ -44,8 +44,8 @@ def _idle_horizon(batches: Mapping[type, Batch[Any]], transfers: Transfers) -> I
 
 
 def _has_lognormal_moves(batches: Mapping[type, Batch[Any]]) -> bool:
-    on_moves = (batch for kind, batch in batches.items() if issubclass(kind, market.PositionOnMove))
-    return any(type(each.marginal) is LognormalMarginal for batch in on_moves for each in batch.positions)
+    stated = (each for batch in batches.values() for each in batch.positions.objects("marginal"))
+    return LognormalMarginal in map(type, stated)
 
 
 def _time_decay(options: Batch[market.EuropeanOption], transfers: Transfers) -> Iterator[ResultWarning]:
@@ -57,7 +57,7 @@ def _time_decay(options: Batch[market.EuropeanOption], transfers: Transfers) -> 
         first = small[0]
         message = (
             f"Options age by model.horizon_years, which is {horizon:g}, but move as if in far less time: "
-            f"{len(small):,}, first {options.positions[first].id!r}, by about {sizes[first]:.2g} where its "
+            f"{len(small):,}, first {options.positions.ids[first]!r}, by about {sizes[first]:.2g} where its "
             f"volatility gives {implied[first]:.2g}. So time decay may swamp their risk. Set the horizon to "
             "what the moves span, such as 0.004 for a day."
         )
@@ -66,7 +66,7 @@ def _time_decay(options: Batch[market.EuropeanOption], transfers: Transfers) -> 
 
 def _move_sizes(options: Batch[market.EuropeanOption], transfers: Transfers) -> Floats:
     """About one standard deviation of each option's move, or NaN where the horizon itself sets that."""
-    stated, sizes = [option.marginal for option in options.positions], np.full(len(options), np.nan)
+    stated, sizes = options.positions.objects("marginal"), np.full(len(options), np.nan)
     for rows, moves in continuous_moves(stated, transfers):
         if moves and type(stated[rows[0]]) is not LognormalMarginal:
             up, down = (moves.law.standard(np.full(len(rows), z), moves.shape) for z in (1.0, -1.0))

@@ -7,11 +7,15 @@ from api_schemas.results import ResultWarning
 from tailcast.interruption import checked
 
 
+def plain_spelling(name: str) -> str:
+    return " ".join(normalize("NFKC", name).casefold().split())
+
+
 def similar_names(what: str, names: Sequence[str | None]) -> Iterator[ResultWarning]:
     """At most one warning, for the first two of these distinct names that differ only in case or spacing."""
     first: dict[str, str] = {}
-    for name in filter(None, checked(names)):
-        other = first.setdefault(" ".join(normalize("NFKC", name).casefold().split()), name)
+    for name in checked(filter(None, names)):
+        other = first.setdefault(plain_spelling(name), name)
         if other is not name:
             message = (
                 f"The {what} {other!r} and {name!r} differ only in case, spacing or the encoding of letters, "

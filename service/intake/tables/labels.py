@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from service.intake.tables.cells import TEXT, Mask, mask_of
 from service.intake.tables.headers import folded
 from service.intake.tables.layout import Column
-from tailcast.arrays import Ints
+from tailcast.arrays import Array, Ints
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,12 @@ class Labels:
         commonest = {folded(self.names[code]): self.names[code] for code in rarest_first}
         return self.renamed([commonest[folded(name)] for name in self.names])
 
+    def objects(self) -> Array:
+        """Returns an array of the texts, with None for an empty cell."""
+        return np.array([*self.names, None], object)[self.codes]
+
     def listed(self) -> list[str | None]:
-        listed: list[str | None] = np.array([*self.names, None], object)[self.codes].tolist()
+        listed: list[str | None] = self.objects().tolist()
         return listed
 
     def where(self, names: list[str]) -> Mask:

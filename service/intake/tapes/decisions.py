@@ -9,6 +9,7 @@ from service.intake.readings import Reading
 from service.intake.submissions import NO_REQUEST, Submission
 from service.intake.tapes.submissions import Book
 from tailcast.limits import Limits
+from tailcast.model.table import PositionTable
 
 
 def read_trade(submission: Submission, limits: Limits) -> Reading:
@@ -49,8 +50,11 @@ def read_decision(submission: Submission, limits: Limits) -> Reading:
     )
     request = request | {"base": book.request}
     _name_groupings(request, book)
-    if submission.add:
-        request["add"] = [*book.added, *request.get("add", [])]
+    if submission.add and request.get("add"):
+        added = book.added.documents() if isinstance(book.added, PositionTable) else book.added
+        request["add"] = [*added, *request["add"]]
+    elif submission.add:
+        request["add"] = book.added
     return book.reading(request, "#/base/positions", "#/add")
 
 

@@ -1,6 +1,6 @@
 """Puts together a book's model from its settings, and from the matrices and estimates given beside it."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from itertools import chain
 from typing import Any
 
@@ -14,6 +14,7 @@ from service.intake.tapes.guesses import FactorClues
 from service.intake.tapes.models import correlation_among, transitions_of
 from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
+from tailcast.model.table import PositionTable
 
 _OF_CORRELATION = ("correlation", "market_loadings")
 _OF_TRANSITIONS = ("transitions", "transition_regimes")
@@ -76,6 +77,12 @@ def used_factors(positions: object) -> list[str]:
     return sorted(used)
 
 
+def _has_ratings(positions: Sequence[object]) -> bool:
+    if isinstance(positions, PositionTable):
+        return bool(positions.states("rating").any())
+    return any(type(each) is dict and "rating" in each for each in positions)
+
+
 class ModelBuilder:
     """The transitions come at once. The correlation waits until the tape has said which factors there are."""
 
@@ -130,10 +137,8 @@ class ModelBuilder:
             self._refuse_unjoined(factors)
         return factors
 
-    def caution_on_idle_transitions(self, positions: Iterable[object]) -> None:
-        if self._submission.transitions and not any(
-            type(each) is dict and "rating" in each for each in positions
-        ):
+    def caution_on_idle_transitions(self, *books: Sequence[object]) -> None:
+        if self._submission.transitions and not any(map(_has_ratings, books)):
             self.cautions.append(
                 "The transitions are not used: they move only positions of the kinds migration and "
                 "rated_bond, and there are none. To give loans a PD by rating, use tape.lookups."

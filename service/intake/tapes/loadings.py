@@ -1,7 +1,7 @@
 """Spreads each row's one loading over its factors: its sector, or the columns that the user names."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from tailcast.arrays import Floats
 from tailcast.errors import InvalidRequest, faults_within
 from tailcast.interruption import checked
 from tailcast.model.dependence.correlation import correlation_matrix
+from tailcast.model.mappings import Mappings
 from tailcast.requests import validated
 
 COMMON_FACTOR = "common"
@@ -61,8 +62,8 @@ class FactorWeights:
             if code >= 0
         }
 
-    def loadings(self, model: dict[str, Any], factors: Sequence[str]) -> list[dict[str, float] | None]:
-        """Those of each row. `factors` are all the model's, in its order."""
+    def loadings(self, model: dict[str, Any], factors: Sequence[str]) -> Mappings:
+        """Returns each row's loadings. `factors` are all the model's, in its order."""
         groups, examples = combinations([labels for labels, _ in self.columns])
         weights = [
             {
@@ -75,10 +76,8 @@ class FactorWeights:
         sizes = np.ones(self.sheet.count) if self.sizes is None else self.sizes
         if self.sheet.factors:
             sizes = sizes / self._norms(weights, examples, model, factors)[groups]
-        return [
-            {name: size * weight for name, weight in weights[group].items()} or None if size == size else None
-            for group, size in zip(checked(groups.tolist()), sizes.tolist(), strict=True)
-        ]
+        found = Mappings.of([*weights, None])[np.where(np.isnan(sizes), len(weights), groups)]
+        return replace(found, values=sizes[found.row_of_entries()] * found.values)
 
     def _norms(
         self,

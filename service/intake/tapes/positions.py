@@ -1,53 +1,49 @@
-"""Writes a sheet's rows out as positions."""
+"""Makes a position table of a sheet's columns, without an object for each row."""
 
-import gc
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from itertools import repeat
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
 from api_schemas.model.ratings import is_withdrawn
-from service.intake.tables.labels import Labels, combinations, respelt
+from api_schemas.positions import Position
+from api_schemas.positions.marginals import Marginal
+from service.intake.tables.labels import respelt
 from service.intake.tapes.sheet import TapeSheet
-from tailcast.arrays import Floats
-from tailcast.interruption import checked, checkpoint
+from tailcast.arrays import Array, Floats
+from tailcast.interruption import checked
+from tailcast.model.mappings import Mappings, array_of
+from tailcast.model.table import Column, PositionTable, is_stated
 
-_Entries = tuple[Sequence[Any], bool]  # a value for each row, and whether some are None
+Positions = PositionTable[Any] | list[dict[str, Any]]
 
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Millions of new objects set off the search for cycles again and again, and these form none."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+_POSITIONS, _MARGINAL = TypeAdapter(list[Position]), TypeAdapter[Any](Marginal)
+_KEYWORDS = 20  # No field that takes a keyword knows as many.
 
 
-@_without_collection()
 def positions_of(
     sheet: TapeSheet,
-    loadings: list[dict[str, float] | None] | None,
+    loadings: Mappings | None,
     factors: Sequence[str],
     ratings: Sequence[str],
     id_prefix: str = "#",
-) -> list[dict[str, Any]]:
-    """Names that differ only in case from the model's `factors` and `ratings` take the model's spelling."""
+) -> Positions:
+    """Returns the positions as a table or, if one is invalid, as documents for the request's check to refuse.
+
+    Names that differ only in case from the model's `factors` and `ratings` take the model's spelling.
+    """
     texts = {path: labels for path, labels in sheet.texts.items() if path != "sector"}
     if "rating" in texts:
         texts["rating"] = texts["rating"].renamed(respelt(texts["rating"].names, ratings))
-    paths = {
-        **({} if "id" in texts else {"id": ([f"{id_prefix}{row + 1}" for row in range(sheet.count)], False)}),
-        **{path: _texts(labels) for path, labels in texts.items()},
-        **{path: _numbers(values) for path, values in sheet.numbers.items() if path != "loading"},
-    }
-    fields, objects = dict[str, _Entries](), dict[str, dict[str, _Entries]]()
-    for path, entries in paths.items():
+    columns: dict[str, Column] = {}
+    if "id" not in texts:
+        sheet.notes.append(f"There is no column id, so the positions are numbered from {id_prefix}1.")
+        columns["id"] = array_of([f"{id_prefix}{row + 1}" for row in range(sheet.count)], is_numeric=False)
+    paths = {path: labels.objects() for path, labels in texts.items()}
+    paths |= {path: values for path, values in sheet.numbers.items() if path != "loading"}
+    nested: dict[str, dict[str, Array]] = {}
+    for path, values in paths.items():
         name, _, member = path.partition(".")
         if name == "values" and is_withdrawn(member) and respelt([member], ratings)[0] not in ratings:
             sheet.cautions.append(
@@ -55,48 +51,56 @@ def positions_of(
             )
         elif member:
             known = {"values": ratings, "marginal": ()}.get(name, factors)
-            objects.setdefault(name, {})[respelt([member], known)[0]] = entries
+            nested.setdefault(name, {})[respelt([member], known)[0]] = values
         else:
-            fields[name] = entries
+            columns[name] = values
     if loadings is not None:
-        fields["loadings"] = (loadings, not all(loadings))
-    for name, members in objects.items():
-        rows = _objects(members)
-        fields[name] = ([row or None for row in rows], True) if not all(rows) else (rows, False)
+        columns["loadings"] = loadings
     if sheet.tags:
-        fields["tags"] = _tags(sheet.tags)
-    if "id" not in texts:
-        sheet.notes.append(f"There is no column id, so the positions are numbered from {id_prefix}1.")
-    return _objects(fields)
+        nested["tags"] = {name: labels.objects() for name, labels in sheet.tags.items()}
+    table = PositionTable[Any](columns | {name: _mappings(members) for name, members in nested.items()})
+    try:
+        return _validated(table)
+    except ValidationError:
+        return table.documents()
 
 
-def _tags(tags: Mapping[str, Labels]) -> _Entries:
-    """Rows with equal tags share one object."""
-    codes, examples = combinations(tags.values())
-    distinct = _objects(
-        {name: _texts(Labels(each.names, each.codes[examples])) for name, each in tags.items()}
-    )
-    return np.array([each or None for each in distinct], object)[codes].tolist(), not all(distinct)
+def _mappings(members: Mapping[str, Array]) -> Mappings:
+    columns = [(np.where(is_stated(each), key, -1), each) for key, each in enumerate(members.values())]
+    return Mappings.of_columns(list(members), columns)
 
 
-def _texts(labels: Labels) -> _Entries:
-    checkpoint()
-    return labels.listed(), bool((labels.codes < 0).any())
+def _validated(table: PositionTable[Any]) -> PositionTable[Any]:
+    """The schema bounds each field on its own, so all rows are valid if each kind's extreme ones are."""
+    for rows in table.rows_by_kind.values():
+        alike = table if len(rows) == len(table) else table.take(rows)
+        extremes = {int(row) for column in alike.columns.values() for row in _extremes(column)}
+        _POSITIONS.validate_python(alike.take(np.array(sorted(extremes))).documents())
+    if "marginal" not in table.columns:
+        return table
+    stated = checked(table.mappings("marginal").tolist())
+    marginals = [each and _MARGINAL.validate_python(each) for each in stated]
+    return table.with_columns(marginal=array_of(marginals, is_numeric=False))
 
 
-def _numbers(values: Floats) -> _Entries:
-    checkpoint()
-    is_empty = np.isnan(values)
-    if is_empty.any():
-        return np.where(is_empty, np.array(None), values).tolist(), True
-    return values.tolist(), False
+def _extremes(column: Column) -> Iterator[Any]:
+    """Yields rows of which one is invalid in this column, if any row is."""
+    is_given = is_stated(column)
+    yield is_given.argmin()
+    if not is_given.any():
+        return
+    if isinstance(column, Mappings):
+        names = array_of(column.names, is_numeric=False)[column.keys]
+        yield from column.row_of_entries()[[*_extremes(names), *_extremes(column.values)]]
+    elif column.dtype != object:
+        yield from _extreme_numbers(column)
+    else:
+        rows, texts = np.flatnonzero(is_given), column[is_given].tolist()
+        distinct = list(dict.fromkeys(texts))
+        longest = max(distinct, key=lambda each: len(str(each)))
+        yield from (rows[texts.index(text)] for text in (*distinct[:_KEYWORDS], longest))
 
 
-def _objects(members: Mapping[str, _Entries]) -> list[dict[str, Any]]:
-    rows = zip(*(values for values, _ in members.values()), strict=True)
-    objects: list[dict[str, Any]] = list(map(dict, map(zip, repeat(tuple(members)), checked(rows))))
-    for name, (values, has_gaps) in members.items():
-        for row, value in zip(checked(objects), values, strict=True) if has_gaps else ():
-            if value is None:
-                del row[name]
-    return objects
+def _extreme_numbers(values: Floats) -> Iterator[Any]:
+    yield from (np.nanargmin(values), np.nanargmax(values))
+    yield (np.isfinite(values) & (values != np.rint(values))).argmax()

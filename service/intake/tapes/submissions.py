@@ -1,6 +1,7 @@
 """Makes one risk request of a tape or a request, its settings and its options."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,7 +31,7 @@ from service.intake.tapes.loadings import FactorWeights
 from service.intake.tapes.lookups import LookupTables
 from service.intake.tapes.new_positions import mismatches
 from service.intake.tapes.obligors import take_likely_obligor
-from service.intake.tapes.positions import positions_of
+from service.intake.tapes.positions import Positions, positions_of
 from service.intake.tapes.sheet import TapeSheet
 from service.intake.tapes.sources import for_new_positions, sources_of
 from tailcast.limits import Limits
@@ -59,7 +60,7 @@ class _Tape:
         members = [member for name, _, member in paths if name in _ON_FACTORS]
         return set(respelt(members, known)) | (self.weights.names if self.weights else set())
 
-    def positions(self, builder: ModelBuilder, factors: list[str], id_prefix: str) -> list[dict[str, Any]]:
+    def positions(self, builder: ModelBuilder, factors: list[str], id_prefix: str) -> Positions:
         loadings = self.weights.loadings(builder.model, factors) if self.weights else None
         return positions_of(self.sheet, loadings, factors, builder.ratings, id_prefix)
 
@@ -109,9 +110,9 @@ class Book:
                 if 0 < len(names := names_in(request.get(field))) <= _MOST_GROUPINGS:
                     request[field] = list(map(self.grouping, names))
             self._check_horizon(self._tape.sheet)
-        self.added = self._new.positions(builder, factors, "new #") if self._new else []
-        if isinstance(positions := request.get("positions"), list):
-            builder.caution_on_idle_transitions([*positions, *self.added] if self.added else positions)
+        self.added: Positions = self._new.positions(builder, factors, "new #") if self._new else []
+        if isinstance(positions := request.get("positions"), Sequence):
+            builder.caution_on_idle_transitions(positions, self.added)
         request |= {"model": builder.model} if builder.model else {}
 
     def grouping(self, name: str) -> str:

@@ -18,8 +18,8 @@ from tailcast.arrays import Floats
 from tailcast.decisions.diversification.single_name import law_on_grid
 from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
-from tailcast.model.groups import labels_of
 from tailcast.model.portfolio import compile_portfolio
+from tailcast.model.table import PositionTable
 from tailcast.simulation.book import ABSENT
 
 _CELLS, _POINTS, _MOST_TERMS = 2**14, 2**14, 500
@@ -88,20 +88,17 @@ class Replica:
 
 def _is_one_name(request: RiskRequest) -> bool:
     """Then its law is its variable's own, whatever ties that variable to others."""
-    positions, model = request.positions, request.model
+    positions, model = PositionTable.of(request.positions), request.model
     return (
-        len(set(labels_of(positions, "obligor"))) == 1
+        len(set(positions.labels("obligor"))) == 1
         and model.factor_scenarios is None
         and not isinstance(model.copula, CreditRiskPlus | DiscreteStates)
-        and not any(
-            isinstance(each, QuadraticPosition) or getattr(each, "recovery_loadings", None)
-            for each in positions
-        )
+        and not (positions.is_of(QuadraticPosition) | positions.states("recovery_loadings")).any()
     )
 
 
 def _without_factors(request: RiskRequest) -> RiskRequest:
     plain: dict[str, Any] = dict.fromkeys(("factors", "correlation", "market_loadings"))
     model = request.model.model_copy(update=plain | {"copula": GaussianCopula()})
-    positions = [position.model_copy(update={"loadings": None}) for position in request.positions]
+    positions = PositionTable.of(request.positions).with_columns(loadings=None)
     return request.model_copy(update={"model": model, "positions": positions})

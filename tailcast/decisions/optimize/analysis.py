@@ -11,7 +11,7 @@ from api_schemas.faults import Fault
 from api_schemas.methods import MonteCarlo
 from api_schemas.results import ResultWarning, RiskResult
 from tailcast.arrays import Floats
-from tailcast.decisions.books import Chooser, resized
+from tailcast.decisions.books import PositionFilter, resized
 from tailcast.decisions.comparison import with_nested
 from tailcast.decisions.optimize.losses import GroupLosses, Risk, check_room
 from tailcast.decisions.optimize.programme import Programme
@@ -22,8 +22,9 @@ from tailcast.errors import InvalidRequest, LimitExceeded, faults_within
 from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.measures.heavy_tails import is_infinite
-from tailcast.model.groups import Grouping, labels_of
+from tailcast.model.groups import Grouping
 from tailcast.model.portfolio import compile_portfolio
+from tailcast.model.table import PositionTable
 from tailcast.monte_carlo.importance import plan_mixture
 from tailcast.requests import most_scenarios
 from tailcast.risk import run
@@ -153,9 +154,9 @@ class _Problem:
     def holding(self, found: Found, is_detailed: bool) -> tuple[Holding, RiskResult]:
         """Measured by an ordinary run of the resized book, on the next seed."""
         request, base, session = self._request, self._request.base, self._session
-        sizes = found.sizes[self.grouping.of_position].tolist()
+        sizes = found.sizes[self.grouping.of_position]
         fresh: dict[str, Any] = {
-            "positions": list(map(resized, base.positions, sizes)),
+            "positions": resized(PositionTable.of(base.positions), sizes),
             "method": self.method.model_copy(update={"seed": (self.method.seed + 1) % 2**64}),
             "measures": [request.measure],
             "allocate_by": list(dict.fromkeys([*base.allocate_by, request.by])) * is_detailed,
@@ -247,10 +248,10 @@ def _check_objective(measure: measures.Measure) -> None:
 
 
 def _grouping(request: OptimizeRequest) -> Grouping:
-    positions = request.base.positions
-    grouping = Grouping.of(labels_of(positions, request.by))
+    positions = PositionTable.of(request.base.positions)
+    grouping = Grouping.of(positions.labels(request.by))
     if grouping.keys == [None]:
-        raise InvalidRequest([Fault.at("by", detail=Chooser(positions).no_such_tag(request.by))])
+        raise InvalidRequest([Fault.at("by", detail=PositionFilter(positions).no_such_tag(request.by))])
     if len(grouping.keys) > MAX_GROUPS:
         detail = f"{len(grouping.keys):,} groups exceed the limit of {MAX_GROUPS:,}; choose sizes by a tag"
         raise LimitExceeded([Fault.at("by", detail=detail)])

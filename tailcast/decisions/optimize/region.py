@@ -9,7 +9,7 @@ from api_schemas.decisions.optimize import OptimizeRequest
 from api_schemas.explain import suggestion
 from api_schemas.faults import Fault
 from tailcast.arrays import Floats
-from tailcast.decisions.books import Chooser
+from tailcast.decisions.books import PositionFilter
 from tailcast.errors import InvalidRequest
 from tailcast.model.groups import Grouping
 
@@ -54,11 +54,11 @@ class Region(NamedTuple):
             bounds = request.group_bounds.get(key, request.bounds)
             lows[index], highs[index] = bounds.min, bounds.max
 
-        limits, chooser = [], Chooser(request.base.positions)
+        limits, position_filter = [], PositionFilter(request.base.positions)
         if request.budget is not None:
             limits.append(Limit(("budget",), grouping.total(exposures), request.budget, request.budget))
         for index, stated in enumerate(request.limits):
-            rows = chooser.rows(stated.where, "limits", index)
+            rows = position_filter.rows(stated.where, "limits", index)
             amounts = np.bincount(grouping.of_position[rows], exposures[rows], len(lows)).astype(np.float64)
             low, high = (
                 -np.inf if stated.min is None else stated.min,

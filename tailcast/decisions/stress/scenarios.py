@@ -16,7 +16,7 @@ from api_schemas.faults import Fault
 from api_schemas.results import ResultWarning
 from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints, SparseRows, starts_of
-from tailcast.decisions.books import Chooser
+from tailcast.decisions.books import PositionFilter
 from tailcast.decisions.stress.expectations import Expectations
 from tailcast.decisions.stress.laws import FactorLaw, ImpossibleValues
 from tailcast.decisions.stress.shocks import factor_places, shocked_correlation, shocked_positions
@@ -39,7 +39,7 @@ class Subject:
     """The book that is stressed."""
 
     def __init__(self, request: RiskRequest, limits: Limits) -> None:
-        self.request, self.limits, self.chooser = request, limits, Chooser(request.positions)
+        self.request, self.limits, self.position_filter = request, limits, PositionFilter(request.positions)
         self.shares: dict[str, float] = {}  # see `shocked_correlation`
         with faults_within("base"):
             self.portfolio = compile_portfolio(request, limits)
@@ -93,7 +93,7 @@ def prepare(subject: Subject, scenario: StressScenario, index: int) -> Stressed:
     warnings, shrinkage = list[ResultWarning](), None
     if scenario.credit:
         positions, warnings = shocked_positions(
-            request, scenario.credit, subject.chooser, scenario.name, *path, "credit"
+            request, scenario.credit, subject.position_filter, scenario.name, *path, "credit"
         )
         request = request.model_copy(update={"positions": positions})
     if scenario.correlations:

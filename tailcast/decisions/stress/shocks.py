@@ -11,15 +11,16 @@ from scipy import optimize
 from api_schemas.decisions.stress import CorrelationShock, CreditShock
 from api_schemas.explain import suggestion
 from api_schemas.faults import Fault
-from api_schemas.positions import BasePosition, credit, market
+from api_schemas.positions import credit, market
 from api_schemas.positions.base import PositionWithRecovery
 from api_schemas.results import ResultWarning
 from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints
-from tailcast.decisions.books import Chooser
+from tailcast.decisions.books import PositionFilter
 from tailcast.errors import InvalidRequest
 from tailcast.interruption import checked, checkpoint
 from tailcast.model.dependence.elliptical import Elliptical
+from tailcast.model.table import PositionTable
 
 _LARGEST_HAZARD = 10.0  # as a request may state
 _ROUNDING = 1e-12  # of an eigenvalue
@@ -74,15 +75,20 @@ def _least_share(base: Floats, matrix: Floats) -> float:
 
 
 def shocked_positions(
-    request: RiskRequest, shocks: Sequence[CreditShock], chooser: Chooser, name: str, *path: str | int
-) -> tuple[list[Any], list[ResultWarning]]:
-    positions = request.positions
+    request: RiskRequest,
+    shocks: Sequence[CreditShock],
+    position_filter: PositionFilter,
+    name: str,
+    *path: str | int,
+) -> tuple[PositionTable[Any], list[ResultWarning]]:
+    """Returns the positions with their PDs and LGDs multiplied, and a warning of any that have neither."""
+    positions = PositionTable.of(request.positions)
     pds, lgds = np.ones((2, len(positions)))
-    has_pd = np.array([hasattr(position, "pd") for position in checked(positions)])
-    has_lgd = np.array([isinstance(position, PositionWithRecovery) for position in checked(positions)])
+    has_pd = positions.is_of(credit.Loan | credit.ReducedFormPosition)
+    has_lgd = positions.is_of(PositionWithRecovery)
     for index, shock in enumerate(shocks):
         checkpoint()
-        rows = chooser.rows(shock.where, *path, index)
+        rows = position_filter.rows(shock.where, *path, index)
         for field, multipliers, has in (("pd", pds, has_pd), ("lgd", lgds, has_lgd)):
             multiplier = getattr(shock, f"{field}_multiplier")
             if multiplier != 1 and not has[rows].any():
@@ -90,46 +96,46 @@ def shocked_positions(
                 raise InvalidRequest([Fault.at(*path, index, f"{field}_multiplier", detail=detail)])
             multipliers[rows] = np.minimum(multipliers[rows] * multiplier, 1e100)
 
-    shocked: list[Any] = list(positions)
-    for row in np.flatnonzero(((pds != 1) & has_pd) | ((lgds != 1) & has_lgd)).tolist():
-        checkpoint()
-        shocked[row] = _shocked(
-            positions[row], float(pds[row]), float(lgds[row]), request.model.horizon_years
+    rows = np.flatnonzero(((pds != 1) & has_pd) | ((lgds != 1) & has_lgd))
+    changed = _shocked(positions.take(rows), pds[rows], lgds[rows], request.model.horizon_years)
+    columns = {field: positions.numbers(field) for field in changed}
+    for field, values in changed.items():
+        columns[field][rows] = values
+    is_market = positions.is_of(market.PositionOnMove | market.QuadraticPosition)
+    missed = positions.ids[(((pds != 1) & ~has_pd) | ((lgds != 1) & ~has_lgd)) & ~is_market]
+    warnings = []
+    if missed.size:
+        message = (
+            f"In {name!r}, credit positions whose PD or LGD follows from their ratings or their firm's "
+            f"assets keep it: {len(missed):,}, first {missed[0]!r}. Stress the factors to reach them."
         )
-    missed = [
-        positions[row].id
-        for row in np.flatnonzero(((pds != 1) & ~has_pd) | ((lgds != 1) & ~has_lgd)).tolist()
-        if not isinstance(positions[row], market.PositionOnMove | market.QuadraticPosition)
-    ]
-    message = (
-        f"In {name!r}, credit positions whose PD or LGD follows from their ratings or their firm's assets "
-        f"keep it: {len(missed):,}, first {missed[0] if missed else ''!r}. Stress the factors to reach them."
-    )
-    return shocked, [ResultWarning(code="not_stressed", message=message)] if missed else []
+        warnings.append(ResultWarning(code="not_stressed", message=message))
+    return positions.with_columns(**columns), warnings
 
 
-def _shocked(position: Any, of_pd: float, of_lgd: float, horizon_years: float) -> BasePosition:
-    lgd = min(position.lgd * of_lgd, 1.0)
-    update: dict[str, float | None] = {"lgd": lgd}
-    if position.lgd_std and 0 < position.lgd < 1:  # the same share of the most that a beta law allows
-        update["lgd_std"] = position.lgd_std * math.sqrt(
-            lgd * (1 - lgd) / (position.lgd * (1 - position.lgd))
-        )
-    pd = getattr(position, "pd", None)
-    if isinstance(position, credit.ReducedFormPosition):
+@np.errstate(divide="ignore", invalid="ignore")
+def _shocked(
+    positions: PositionTable[Any], of_pd: Floats, of_lgd: Floats, horizon_years: float
+) -> dict[str, Floats]:
+    """Returns the new values of the fields that change."""
+    old, pd, std = map(positions.numbers, ("lgd", "pd", "lgd_std"))
+    lgd = np.minimum(old * of_lgd, 1.0)
+    # The standard deviation stays the same share of the most that a beta law allows.
+    std = np.where((std > 0) & (old > 0) & (old < 1), std * np.sqrt(lgd * (1 - lgd) / (old * (1 - old))), std)
+    changed = {"lgd": lgd, "lgd_std": std}
+    if (is_priced := positions.is_of(credit.ReducedFormPosition)).any():
         # Today's spread is a market price, so it stays; and a new LGD must not move the PD through it.
-        spread, hazard = position.annual_spread, position.annual_hazard_rate
-        if hazard is None:
-            hazard = (spread or 0.0) / (position.lgd or 1.0)
-        if pd is None:
-            pd = -math.expm1(-hazard * min(position.maturity_years, horizon_years))
-        if lgd != position.lgd:
-            implied = hazard * position.lgd / lgd if lgd else hazard
-            update |= {
-                "annual_spread": None,
-                "annual_hazard_rate": min(implied, max(hazard, _LARGEST_HAZARD)),
-            }
-    if pd is not None:
-        update["pd"] = 1.0 if pd == 1 else min(pd * of_pd, 1.0)  # a PD of 1 is a default that has happened
-    shocked: BasePosition = position.model_copy(update=update)
-    return shocked
+        spread, stated = positions.numbers("annual_spread"), positions.numbers("annual_hazard_rate")
+        hazard = np.where(np.isnan(stated), np.nan_to_num(spread) / np.where(old > 0, old, 1.0), stated)
+        years, rows = np.minimum(positions.numbers("maturity_years"), horizon_years), is_priced & np.isnan(pd)
+        pd[rows] = [
+            -math.expm1(-each) for each in (hazard * years)[rows]
+        ]  # NumPy's last bit varies by processor.
+        implied = np.minimum(
+            np.where(lgd > 0, hazard * old / lgd, hazard), np.maximum(hazard, _LARGEST_HAZARD)
+        )
+        is_repriced = is_priced & (lgd != old)
+        changed["annual_spread"] = np.where(is_repriced, np.nan, spread)
+        changed["annual_hazard_rate"] = np.where(is_repriced, implied, stated)
+    # A PD of 1 is a default that has happened.
+    return changed | {"pd": np.where(pd == 1, 1.0, np.minimum(pd * of_pd, 1.0))}

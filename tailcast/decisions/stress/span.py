@@ -1,7 +1,6 @@
 """A SPAN-style margin: the worst of sixteen scenarios (Artzner and others, in Dempster, chapter 6)."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -9,13 +8,13 @@ from api_schemas.decisions.stress import SpanOptions, SpanResult
 from api_schemas.faults import Fault
 from api_schemas.model import Model
 from api_schemas.positions.marginals import EmpiricalMarginal
-from api_schemas.positions.market import EuropeanOption, PositionOnMove
+from api_schemas.positions.market import PositionOnMove
 from api_schemas.results import ResultWarning
-from api_schemas.risk import RiskRequest
 from tailcast.decisions.stress.scenarios import Subject
 from tailcast.errors import InvalidRequest
-from tailcast.interruption import checkpoint
+from tailcast.model.mappings import array_of
 from tailcast.model.portfolio import compile_portfolio
+from tailcast.model.table import PositionTable, request_of
 from tailcast.simulation.backend import Progress
 
 _THIRDS = (0, 1, -1, 2, -2, 3, -3)
@@ -26,8 +25,8 @@ _NO_RESIDUAL = 1e-6
 class Scan:
     def __init__(self, subject: Subject, span: SpanOptions) -> None:
         self._subject, self._span = subject, span
-        self._rows = subject.chooser.rows(span.where, "span")
-        self._positions: list[Any] = [subject.request.positions[row] for row in self._rows]
+        self._rows = subject.position_filter.rows(span.where, "span")
+        self._positions = positions = PositionTable.of(subject.request.positions).take(self._rows)
         InvalidRequest.raise_if_any(
             Fault.at(
                 "span",
@@ -35,8 +34,7 @@ class Scan:
                 detail=f"a {position.kind} position has no one price to move; leave it out with where",
                 position_id=position.id,
             )
-            for position in self._positions
-            if not isinstance(position, PositionOnMove)
+            for position in positions.take(np.flatnonzero(~positions.is_of(PositionOnMove)))
         )
 
     @property
@@ -80,18 +78,17 @@ class Scan:
 
     def _loss(self, move: float, shift: float) -> float:
         """A move that is certain makes the expected loss a full revaluation."""
-        certain = {"marginal": EmpiricalMarginal.model_construct(moves=[move]), "loadings": None}
-
-        def moved(position: Any) -> Any:
-            checkpoint()
-            if not isinstance(position, EuropeanOption):
-                return position.model_copy(update=certain)
-            volatility = max(position.annual_volatility + shift, _LEAST_VOLATILITY)
-            return position.model_copy(update=certain | {"annual_volatility": volatility})
-
+        certain = [EmpiricalMarginal.model_construct(moves=[move])] * len(self._positions)
+        moved = self._positions.with_columns(
+            marginal=array_of(certain, is_numeric=False),
+            loadings=None,
+            annual_volatility=np.maximum(
+                self._positions.numbers("annual_volatility") + shift, _LEAST_VOLATILITY
+            ),
+        )
         stated = self._subject.request.model
         model = Model(horizon_years=stated.horizon_years, annual_interest_rate=stated.annual_interest_rate)
-        request = RiskRequest.model_construct(model=model, positions=list(map(moved, self._positions)))
+        request = request_of(model, moved)
         try:
             found = compile_portfolio(request, self._subject.limits)
         except InvalidRequest:

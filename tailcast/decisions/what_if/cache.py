@@ -1,10 +1,7 @@
 """Keeps the scenarios of recent bases, within a bound on memory."""
 
-import sys
 import threading
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints
@@ -15,32 +12,8 @@ from tailcast.simulation.backend import Scenarios
 from tailcast.simulation.sampler import Sampler
 
 _MOST_BASES = 32
-_POSITION_BYTES = 1500  # its model, its place in the indexes and its compiled terms
+_POSITION_BYTES = 400  # its places in the indexes, and its compiled terms
 _RESULT_BYTES = 160  # of one group's figures for one measure
-_PLAIN = frozenset((str, float, int, bool, type(None)))
-
-
-class Seal:
-    """A request is frozen, but a caller can still edit the lists and dicts inside it."""
-
-    def __init__(self, request: RiskRequest) -> None:
-        self._held: list[Any] = []
-        level: list[Any] = [request]
-        while level:
-            self._held += [each for each in checked(level) if isinstance(each, list | dict)]
-            level = [part for each in checked(level) for part in _parts(each) if type(part) not in _PLAIN]
-        self._copies = [each.copy() for each in checked(self._held)]
-        self.size = sum(map(sys.getsizeof, checked(self._copies)))
-
-    @property
-    def is_intact(self) -> bool:
-        return self._held == self._copies
-
-
-def _parts(whole: Any) -> Iterable[Any]:
-    if isinstance(whole, list | tuple):
-        return whole
-    return (whole if isinstance(whole, dict) else vars(whole)).values()
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +21,6 @@ class Drawn:
     """A base and its scenarios. The arrays are on the host, and serve any backend: all give the same bits."""
 
     base: Base
-    seal: Seal
     most: int
     side: Side
     sampler: Sampler
@@ -64,7 +36,7 @@ class Drawn:
         return (
             sum(array.nbytes for array in arrays if array is not None)
             + 5 * self.sampler.supplied.factors.nbytes
-            + self.seal.size
+            + self.base.positions.nbytes
             + _POSITION_BYTES * len(self.base.row_of)
             + _RESULT_BYTES * figures
         )
@@ -76,11 +48,10 @@ class Cache:
         self._lock = threading.Lock()
 
     def find(self, request: RiskRequest) -> Drawn | None:
-        """By equality, which costs next to nothing where the positions are the very same objects."""
+        """Finds a base by equality, which costs next to nothing where the table is the very same one."""
         with self._lock:
             kept = self._kept[::-1]
-        equal = (drawn for drawn in kept if vars(drawn.base.request) == vars(request))
-        return next((drawn for drawn in equal if drawn.seal.is_intact), None)
+        return next((drawn for drawn in kept if vars(drawn.base.request) == vars(request)), None)
 
     def keep(self, drawn: Drawn, room: int) -> None:
         with self._lock:

@@ -15,19 +15,20 @@ from api_schemas.risk import RiskRequest
 from tailcast.arrays import Array, Ints
 from tailcast.decisions.comparison import Side, assessed
 from tailcast.decisions.session import Session
-from tailcast.decisions.what_if.cache import Drawn, Seal
+from tailcast.decisions.what_if.cache import Drawn
 from tailcast.decisions.what_if.effects import ComputedEffect, Effect, Leg, effects_of
 from tailcast.decisions.what_if.tail_sample import tail_sample
 from tailcast.decisions.what_if.trades import Base, Traded
 from tailcast.errors import faults_within
 from tailcast.measures.sample import standard_error
 from tailcast.model.dependence.base import sampler_of
-from tailcast.model.groups import Grouping, labels_of
+from tailcast.model.groups import Grouping
 from tailcast.model.portfolio import Portfolio, compile_portfolio
 from tailcast.monte_carlo.cautions import FEW_TAIL_SCENARIOS
 from tailcast.monte_carlo.few_events import few_events_error
 from tailcast.monte_carlo.importance import rungs_for
 from tailcast.monte_carlo.missed_tails import missed_tails
+from tailcast.model.table import PositionTable
 from tailcast.monte_carlo.simulation import Simulation, measured, sample_of, simulate_keeping
 from tailcast.requests import most_scenarios
 from tailcast.simulation.backend import Backend, Progress, Scenarios, part_of
@@ -73,9 +74,7 @@ def draw_base(base: Base, most: int, backend: Backend, progress: Progress) -> Dr
     side, simulation, scenarios = _run(base.request, base.portfolio, most, backend, progress)
     to_host = backend.arrays.to_host
     kept = Scenarios._make(None if each is None else to_host(each) for each in scenarios)
-    return Drawn(
-        base, Seal(base.request), most, side, simulation.sampler, kept, to_host(simulation.sample.order)
-    )
+    return Drawn(base, most, side, simulation.sampler, kept, to_host(simulation.sample.order))
 
 
 def compare(drawn: Drawn, traded: Traded, is_detailed: bool, session: Session) -> Compared:
@@ -104,8 +103,8 @@ def compare(drawn: Drawn, traded: Traded, is_detailed: bool, session: Session) -
 
 def _legs(traded: Traded, before: Portfolio, request: RiskRequest, after: Portfolio) -> tuple[Leg, Leg]:
     old, new = traded.changed, traded.changed_after
-    positions = [traded.base.request.positions[row] for row in old] + [request.positions[row] for row in new]
-    obligors = Grouping.of(labels_of(positions, "obligor")).of_position
+    sides = traded.base.positions.take(old), PositionTable.of(request.positions).take(new)
+    obligors = Grouping.of([name for side in sides for name in side.labels("obligor")]).of_position
     return Leg(before.select(old), obligors[: len(old)]), Leg(after.select(new), obligors[len(old) :])
 
 

@@ -1,8 +1,10 @@
 """From a trade to the book after it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,6 @@ from api_schemas.decisions.what_if import Trade
 from api_schemas.explain import suggestion
 from api_schemas.faults import Fault
 from api_schemas.model import Model
-from api_schemas.positions import BasePosition
 from api_schemas.positions.market import QuadraticPosition
 from api_schemas.results import ResultWarning
 from api_schemas.risk import RiskRequest
@@ -21,9 +22,13 @@ from tailcast.errors import InvalidRequest, faults_within
 from tailcast.interruption import checked, checkpoint
 from tailcast.limits import Limits
 from tailcast.model.dependence.elliptical import Elliptical
+from tailcast.model.draft import Draft, draft_portfolio
 from tailcast.model.factors import quadratic_factors
-from tailcast.model.groups import Grouping, labels_of
-from tailcast.model.portfolio import Portfolio, compile_portfolio
+from tailcast.model.groups import Grouping, check_labels, groupings_of
+from tailcast.model.portfolio import Portfolio, compile_with_draft, finish
+from tailcast.model.similar_names import plain_spelling, similar_names
+from tailcast.model.splice import can_splice, spliced
+from tailcast.model.table import PositionTable, detached, request_of, tabulated
 
 Path = tuple[str | int, ...]
 
@@ -32,13 +37,18 @@ class Base:
     """Today's book, compiled and indexed."""
 
     def __init__(self, request: RiskRequest, limits: Limits) -> None:
-        # With a list of its own, which a caller who goes on to change theirs cannot reach.
-        self.request = request.model_copy(update={"positions": list(request.positions)})
+        self.request: RiskRequest = detached(tabulated(request))  # It outlives the call, in the cache.
+        self.positions = PositionTable.of(self.request.positions)
         with faults_within("base"):
-            self.portfolio = compile_portfolio(request, limits)
-        self.row_of = {position.id: row for row, position in enumerate(checked(request.positions))}
-        self.obligors = Grouping.of(labels_of(request.positions, "obligor"))
-        self.obligor_of = {name: place for place, name in enumerate(checked(self.obligors.keys))}
+            self.portfolio, self.draft = compile_with_draft(self.request, limits)
+        self.row_of = Grouping.of(self.positions.labels("position")).place_of_key()
+        self.obligors = Grouping.of(self.positions.labels("obligor"))
+        self.obligor_of = self.obligors.place_of_key()
+
+    @cached_property
+    def spellings(self) -> set[str]:
+        """The obligors' names, as far as they are told apart at a glance."""
+        return set(map(plain_spelling, checked(filter(None, self.obligors.keys))))
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,7 @@ class Traded:
 
     base: Base
     trade: Trade
+    added: PositionTable[Any]
     path: Path  # to the trade, in the request
     model: Model  # with the base's factors, and any that the trade brings
     has_new_factors: bool
@@ -56,16 +67,17 @@ class Traded:
     @classmethod
     def of(cls, base: Base, trade: Trade, *path: str | int) -> "Traded":
         checkpoint()
-        InvalidRequest.raise_if_any(_id_faults(base, trade, path))
+        added = PositionTable.of(trade.add)
+        InvalidRequest.raise_if_any(_id_faults(base, trade, added, path))
         if len(set(trade.remove)) == len(base.row_of) and not trade.add:  # a book needs a position
             trade = trade.model_copy(update={"remove": [], "resize": dict.fromkeys(trade.remove, 0.0)})
         removed = np.array(sorted({base.row_of[name] for name in trade.remove}), np.int64)
         touched = [
             *base.obligors.of_position[[base.row_of[name] for name in (*trade.remove, *trade.resize)]],
-            *(base.obligor_of.get(position.obligor or position.id, -1) for position in trade.add),
+            *(base.obligor_of.get(name, -1) for name in added.labels("obligor")),
         ]
         changed = np.flatnonzero(np.isin(base.obligors.of_position, touched))
-        return cls(base, trade, path, *_model(base, trade.add), changed, removed)
+        return cls(base, trade, added, path, *_model(base, added), changed, removed)
 
     @property
     def is_empty(self) -> bool:
@@ -81,15 +93,14 @@ class Traded:
         """A sale that takes an obligor's loadings with it makes what is left look safer than it is."""
         if not self.removed.size:
             return
-        gone = [self.base.request.positions[row] for row in self.removed]
+        gone = self.base.positions.take(self.removed)
         left = self._positions(np.setdiff1d(self.changed, self.removed))
-        holders = [each for each in left if getattr(each, "lgd_std", None)]
-        for field, users in (("loadings", left), ("recovery_loadings", holders)):
-            had, has = (
-                {each.obligor or each.id for each in side if getattr(each, field, None)}
-                for side in (gone, left)
-            )
-            if lost := sorted((had - has) & {each.obligor or each.id for each in users}):
+        for field, is_user in (
+            ("loadings", np.ones(len(left), bool)),
+            ("recovery_loadings", left.numbers("lgd_std") > 0),
+        ):
+            had, has = (set(compress(side.labels("obligor"), side.states(field))) for side in (gone, left))
+            if lost := sorted((had - has) & set(compress(left.labels("obligor"), is_user))):
                 message = (
                     f"The trade removes the only statement of {field} for obligors that stay in the book, "
                     f"so they lose them: {len(lost):,}, first {lost[0]!r}. To keep them, resize to 0 instead."
@@ -104,7 +115,8 @@ class Traded:
         rows = np.setdiff1d(self.changed, self.removed)
         if positions := self._positions(rows):
             with self._faults_in_place(rows):
-                compile_portfolio(RiskRequest.model_construct(model=self.model, positions=positions), limits)
+                check_labels(positions)
+                self._draft(positions, limits)
 
     def request(self, is_detailed: bool) -> RiskRequest:
         """The book after the trade. Without detail it asks for the measures alone."""
@@ -112,35 +124,76 @@ class Traded:
         base = self.base.request
         positions = self._positions(self._kept)
         update: dict[str, Any] = {"model": self.model, "positions": positions}
-        for field in ("allocate_by", "standalone_by"):  # the trade may remove the last position with a tag
-            update[field] = [
-                name
-                for name in getattr(base, field) * is_detailed
-                if name in ("position", "obligor") or any(name in (each.tags or ()) for each in positions)
-            ]
+        # The trade may remove the last position with a tag.
+        known = {"position", "obligor", *positions.mappings("tags").used_names()}
+        for field in ("allocate_by", "standalone_by"):
+            update[field] = [name for name in getattr(base, field) if is_detailed and name in known]
         if not is_detailed:
             update |= {"tranches": [], "exceedance_at": []}
         return base.model_copy(update=update)
 
     def compile(self, request: RiskRequest, limits: Limits) -> Portfolio:
+        """Compiles what the method `request` returned: only the changed obligors, if that gives the same."""
         with self.faults_in_place():
-            return compile_portfolio(request, limits)
+            positions = PositionTable.of(request.positions)
+            draft = self._spliced(positions, limits) or draft_portfolio(request, limits)
+            return finish(draft, positions, groupings_of(request))
+
+    def _spliced(self, after: PositionTable[Any], limits: Limits) -> Draft | None:
+        """Returns None where the trade changes the factors, or may change a warning on the whole book."""
+        base, whole = self.base, self.base.draft
+        is_changed = np.zeros(len(base.positions), bool)
+        is_changed[self.changed] = True
+        if self.has_new_factors or not can_splice(whole) or is_changed.all():
+            return None
+        # One unchanged obligor joins both sides, so that a warning on the book as a whole shows on each.
+        is_changed |= base.obligors.of_position == base.obligors.of_position[is_changed.argmin()]
+        old, rows_after = np.flatnonzero(is_changed), np.full(len(is_changed), -1)
+        rows_after[self._kept] = np.arange(len(self._kept))
+        new = np.append(rows_after[np.setdiff1d(old, self.removed)], np.arange(len(self._kept), len(after)))
+        part = self._draft(after.take(new), limits)
+        if part.warnings != (
+            self._draft(base.positions.take(old), limits).warnings if whole.warnings else []
+        ):
+            return None
+        newcomers = [
+            name for name in dict.fromkeys(self.added.labels("obligor")) if name not in base.obligor_of
+        ]
+        has_other_obligors = bool(newcomers or self.removed.size)
+        if has_other_obligors and any(each.code == "no_loadings" for each in whole.warnings):
+            return None  # That warning counts all obligors.
+        draft = spliced(whole, part, np.where(is_changed, -1, rows_after), new)
+        return replace(draft, similar_obligors=self._similar_obligors(after, newcomers))
+
+    def _similar_obligors(self, after: PositionTable[Any], newcomers: list[str]) -> list[ResultWarning]:
+        if not after.states("obligor").any():
+            return []
+        known, new = self.base.spellings, set(map(plain_spelling, newcomers))
+        if len(known) + len(new - known) == len(self.base.obligor_of) + len(newcomers):
+            return []
+        return list(similar_names("obligors", Grouping.of(after.labels("obligor")).keys))
+
+    def _draft(self, positions: PositionTable[Any], limits: Limits) -> Draft:
+        return draft_portfolio(request_of(self.model, positions), limits)
 
     def faults_in_place(self) -> Any:
         """For faults that are found in the book after the trade."""
         return self._faults_in_place(self._kept)
 
-    @property
+    @cached_property
     def _kept(self) -> Ints:
         return np.delete(np.arange(len(self.base.row_of)), self.removed)
 
-    def _positions(self, rows: Ints) -> list[Any]:
-        positions = list(map(self.base.request.positions.__getitem__, rows.tolist()))
-        for name, size in self.trade.resize.items():
-            checkpoint()
-            place = int(np.searchsorted(rows, self.base.row_of[name]))
-            positions[place] = resized(positions[place], size)
-        return positions + self.trade.add
+    def _positions(self, rows: Ints) -> PositionTable[Any]:
+        """Returns these rows of the base at their new sizes, and then the new positions."""
+        positions = (
+            self.base.positions if len(rows) == len(self.base.positions) else self.base.positions.take(rows)
+        )
+        if resize := self.trade.resize:
+            sizes = np.ones(len(rows))
+            sizes[np.searchsorted(rows, [self.base.row_of[name] for name in resize])] = list(resize.values())
+            positions = resized(positions, sizes)
+        return PositionTable.joined([positions, self.added])
 
     @contextmanager
     def _faults_in_place(self, rows: Ints) -> Iterator[None]:
@@ -160,9 +213,9 @@ class Traded:
             raise type(error)(map(moved, error.faults)) from None
 
 
-def _id_faults(base: Base, trade: Trade, path: Path) -> Iterator[Fault]:
+def _id_faults(base: Base, trade: Trade, new: PositionTable[Any], path: Path) -> Iterator[Fault]:
     def unknown(name: str) -> str:
-        return f"the base has no position {name!r}; {suggestion(name, list(base.row_of)[:2000])}"
+        return f"the base has no position {name!r}; {suggestion(name, base.positions.ids[:2000])}"
 
     removed, added = set(trade.remove), set[str]()
     for index, name in enumerate(trade.remove):
@@ -174,22 +227,21 @@ def _id_faults(base: Base, trade: Trade, path: Path) -> Iterator[Fault]:
                 "the position is removed too; do one or the other" if name in base.row_of else unknown(name)
             )
             yield Fault.at(*path, "resize", name, detail=detail, position_id=name)
-    for index, position in enumerate(checked(trade.add)):
-        if position.id in added or (position.id in base.row_of and position.id not in removed):
+    for index, name in enumerate(checked(new.ids)):
+        if name in added or (name in base.row_of and name not in removed):
             detail = "duplicate id; give the position its own, or remove the old one to replace it"
-            yield Fault.at(*path, "add", index, "id", detail=detail, position_id=position.id)
-        added.add(position.id)
+            yield Fault.at(*path, "add", index, "id", detail=detail, position_id=name)
+        added.add(name)
 
 
-def _model(base: Base, added: Sequence[BasePosition]) -> tuple[Model, bool]:
+def _model(base: Base, added: PositionTable[Any]) -> tuple[Model, bool]:
     model, dependence = base.request.model, base.portfolio.dependence
     if not isinstance(dependence, Elliptical) or any(
         each is not None for each in (model.factors, model.market_loadings, model.factor_scenarios)
     ):
         return model, False
     named = set(dependence.factors)
-    for position in checked(added):
-        named.update(position.loadings or (), getattr(position, "recovery_loadings", None) or ())
-        if isinstance(position, QuadraticPosition):
-            named.update(name for name, _ in quadratic_factors(position))
+    named.update(*(added.mappings(field).used_names() for field in ("loadings", "recovery_loadings")))
+    for position in added.take(np.flatnonzero(added.is_of(QuadraticPosition))):
+        named.update(name for name, _ in quadratic_factors(position))
     return model.model_copy(update={"factors": sorted(named)}), len(named) > len(dependence.factors)

@@ -21,7 +21,8 @@ from tailcast.limits import Limits
 from tailcast.measures.catalogue import estimate
 from tailcast.measures.distribution import distribution_of
 from tailcast.measures.levels import about_levels
-from tailcast.model.groups import Grouping, groupings_by
+from tailcast.model.groups import Grouping, check_labels, groupings_by
+from tailcast.model.table import PositionTable
 from tailcast.report import finite, level_of
 from tailcast.requests import member
 from tailcast.simulation.backend import Backend, Progress
@@ -82,7 +83,8 @@ def _groupings(
         detail = f"there are {len(positions):,} positions, but the matrix has {width:,} columns{hint}"
         raise InvalidRequest([Fault.at("positions", detail=detail)])
     names = ["position"] if request.allocate_by is None else request.allocate_by
-    return groupings_by(positions, {("allocate_by", index): name for index, name in enumerate(names)})
+    check_labels(labelled := PositionTable.of(positions))
+    return groupings_by(labelled, {("allocate_by", index): name for index, name in enumerate(names)})
 
 
 def _each_measure(request: MeasureRequest, work: HostWork) -> Iterator[measures.Measure]:

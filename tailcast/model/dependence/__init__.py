@@ -1,5 +1,7 @@
 """Dependence models, each as a law of the factors and a law of the obligors' variables (Martin, 2 and 4)."""
 
+import numpy as np
+
 from api_schemas.model import Model
 from api_schemas.model.copulas import (
     ClaytonCopula,
@@ -53,17 +55,12 @@ def refuse_idle_fields(model: Model) -> None:
 
 
 def _warn_of_missing_loadings(obligors: Obligors, warnings: list[ResultWarning]) -> None:
-    if all(obligors.stated_loadings):
-        return
-    names = dict.fromkeys(
-        obligors.names[obligor]
-        for obligor, position in zip(obligors.of_position.tolist(), obligors.batch.positions, strict=True)
-        if not obligors.stated_loadings[obligor] and type(position) is not QuadraticPosition
-    )
-    if names:
+    has_none = (obligors.stated_loadings.sizes == 0)[obligors.of_position]
+    lacking = obligors.of_position[has_none & ~obligors.batch.positions.is_of(QuadraticPosition)]
+    if lacking.size:
         message = (
             f"Obligors without loadings depend on no factor, which understates the tail if they should: "
-            f"{len(names):,} of {len(obligors.names):,}, first {next(iter(names))!r}. State a loading of 0 "
-            "if it is meant."
+            f"{np.count_nonzero(np.bincount(lacking)):,} of {len(obligors.names):,}, first "
+            f"{obligors.names[lacking[0]]!r}. State a loading of 0 if it is meant."
         )
         warnings.append(ResultWarning(code="no_loadings", message=message))

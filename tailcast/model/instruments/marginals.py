@@ -11,7 +11,6 @@ from api_schemas.positions import marginals
 from api_schemas.results import ResultWarning
 from tailcast.arrays import Array, Floats, Ints
 from tailcast.interruption import checkpoint
-from tailcast.model.batches import rows_by_type
 from tailcast.model.dependence.base import SCORE_REACH
 from tailcast.model.dependence.supplied import Supplied
 from tailcast.model.numerics import (
@@ -81,8 +80,10 @@ class Moves(NamedTuple):
 
 def continuous_moves(stated: Sequence[Any], transfers: Transfers) -> Iterator[tuple[Ints, Moves | None]]:
     """The rows with each kind of marginal, and their moves: `None` where no marginal is stated."""
-    for kind, rows in rows_by_type(stated).items():
-        if kind is not marginals.EmpiricalMarginal:
+    kinds = np.fromiter((each and each.kind for each in stated), object, len(stated))
+    for kind in dict.fromkeys(kinds.tolist()):
+        if kind != "empirical":
+            rows = np.flatnonzero(kinds == kind)
             yield rows, _moves([stated[row] for row in rows.tolist()], transfers)
 
 
@@ -146,7 +147,7 @@ def admit_tails(
     if (reach < SCORE_REACH).any() and all(warning.code != "tail_cut" for warning in transfers.warnings):
         worst = int(reach.argmin())
         message = (
-            f"Position {transfers.obligors.batch.positions[positions[worst]].id!r} has so heavy a tail that "
+            f"Position {transfers.obligors.batch.positions.ids[positions[worst]]!r} has so heavy a tail that "
             f"it is simulated as flat beyond a probability of {special.ndtr(-reach[worst]):.1g}. Its "
             "expected loss counts the whole tail, but measures other than VaR may be too low."
         )

@@ -17,15 +17,14 @@ from tailcast.model.transfer.transfers import Transfers
 
 def compile_migrations(batch: Batch[Migration], transfers: Transfers, scale: RatingScale | None) -> None:
     scale, today = _ratings_today(batch, scale)
-    names, known = scale.names, set(scale.names)
+    names, given = scale.names, batch.positions.mappings("values")
+    rows, places = given.row_of_entries(), given.places(names)
     InvalidRequest.raise_if_any(
-        batch.fault(row, "values", name, detail=unknown_rating(name, names))
-        for row, position in enumerate(batch.positions)
-        if not known.issuperset(position.values)
-        for name in position.values
-        if name not in known
+        batch.fault(row, "values", given.names[key], detail=unknown_rating(given.names[key], names))
+        for row, key in zip(rows[places < 0], given.keys[places < 0], strict=True)
     )
-    values = np.array([list(map(position.values.get, names)) for position in batch.positions], np.float64)
+    values = np.full((len(batch), len(names)), np.nan)
+    values[rows, places] = given.values
     stated = batch.column("value")
     is_needed = scale.transitions[today] > 0
     is_needed[np.arange(len(batch)), today] |= np.isnan(stated)
@@ -70,13 +69,14 @@ def _ratings_today(
     if scale is None:
         refuse_model(
             "transitions",
-            detail=f"position {batch.positions[0].id!r} has a rating; give model.ratings and "
+            detail=f"position {batch.positions.ids[0]!r} has a rating; give model.ratings and "
             "model.transitions",
         )
     names = scale.names
     place = {name: index for index, name in enumerate(names)}
-    today = np.array([place.get(position.rating, -1) for position in batch.positions])
-    batch.refuse(today < 0, "rating", detail=lambda row: unknown_rating(batch.positions[row].rating, names))
+    ratings = batch.positions.objects("rating")
+    today = np.array([place.get(rating, -1) for rating in ratings])
+    batch.refuse(today < 0, "rating", detail=lambda row: unknown_rating(ratings[row], names))
     batch.refuse(
         np.isnan(scale.transitions[today, 0]),
         "rating",
@@ -116,7 +116,7 @@ def _add_survivals(
 
 def _bond_values(batch: Batch[RatedBond], model: Model, ratings: list[str]) -> Floats:
     """Per unit of face at the horizon, in each rating but default. What is paid by then counts as cash."""
-    tenors, yields = _curves(model, ratings, batch.positions[0].id)
+    tenors, yields = _curves(model, ratings, batch.positions.ids[0])
     maturities, frequencies = batch.column("maturity_years"), batch.column("coupons_per_year")
     first, place = distinct_rows(maturities, frequencies)
     maturities, frequencies = maturities[first], frequencies[first]

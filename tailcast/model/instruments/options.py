@@ -13,7 +13,7 @@ from tailcast.model.transfer.transfers import Transfers
 
 def compile_options(batch: Batch[EuropeanOption], transfers: Transfers) -> None:
     horizon, rate = transfers.model.horizon_years, transfers.model.annual_interest_rate
-    stated = [option.marginal for option in batch.positions]
+    stated = batch.positions.objects("marginal")
     if transfers.model.factor_scenarios is not None:
         batch.refuse(
             [marginal is None for marginal in stated],
@@ -27,7 +27,7 @@ def compile_options(batch: Batch[EuropeanOption], transfers: Transfers) -> None:
         batch.column("annual_volatility"),
     )
     strikes, carry = batch.column("strike") / spots, rate - batch.column("annual_dividend_yield")
-    signs = np.array([1.0 if option.option_type == "call" else -1.0 for option in batch.positions])
+    signs = np.array([1.0 if side == "call" else -1.0 for side in batch.positions.objects("option_type")])
 
     def contract(years: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """As `_value` takes it, per unit of today's spot."""

@@ -33,14 +33,14 @@ def compile_delta_gamma(batch: Batch[DeltaGamma], transfers: Transfers) -> None:
 
 
 def compile_polynomials(batch: Batch[PolynomialPosition], transfers: Transfers) -> None:
-    stated = [position.coefficients for position in batch.positions]
+    stated = batch.positions.objects("coefficients")
     width = max(2, *map(len, stated))
     _compile(batch, transfers, np.array([row + [0.0] * (width - len(row)) for row in stated]))
 
 
 def _compile(batch: Batch[PositionOnMove], transfers: Transfers, gains: Floats) -> None:
     transfers.exposures[batch.indices] = gains[:, 1]
-    stated = [position.marginal for position in batch.positions]
+    stated = batch.positions.objects("marginal")
     add_empirical(batch.indices, stated, transfers, lambda row, moves: -polyval(moves, gains[row]))
     for rows, moves in continuous_moves(stated, transfers):
         positions = batch.indices[rows]
@@ -82,7 +82,7 @@ def add_polynomials(
 
 def compile_tables(batch: Batch[TablePosition], transfers: Transfers) -> None:
     """Each segment is a ramp of its own, so that every corner is exact."""
-    tables = batch.positions
+    tables = list(batch.positions)
     InvalidRequest.raise_if_any(
         batch.fault(
             row,
@@ -117,7 +117,7 @@ def _table_gain(table: TablePosition, x: Floats) -> Floats:
 
 
 def _add_ramps(batch: Batch[TablePosition], moves: Moves, transfers: Transfers) -> None:
-    tables = batch.positions
+    tables = list(batch.positions)
     owner = np.repeat(np.arange(len(tables)), [len(table.moves) for table in tables])
     points = np.fromiter(checked(move for table in tables for move in table.moves), float)
     gains = np.fromiter(checked(gain for table in tables for gain in table.gains), float)

@@ -4,9 +4,12 @@ Each square, and the linear part, is a polynomial in a new variable: a sum of fa
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from api_schemas.faults import Fault
 from api_schemas.positions.market import QuadraticPosition
 from tailcast.arrays import Floats, Ints, SparseRows
 from tailcast.errors import InvalidRequest
@@ -39,7 +42,7 @@ def compile_quadratics(batch: Batch[QuadraticPosition], transfers: Transfers) ->
         columns = np.array([place[name] for name in names], np.int64)
         transfers.spend(2 * len(names) ** 2)
         transfers.exposures[batch.indices[row]] = math.fsum(position.deltas.values())
-        deltas, gammas = _derivatives(batch, row, names, units[columns])
+        deltas, gammas = _derivatives(position, partial(batch.fault, row), names, units[columns])
         curvatures, axes = _principal_axes(gammas)
         unhedged = deltas - (deltas @ axes.T) @ axes
         is_bounded[row] = (curvatures > 0).all() and np.abs(unhedged).sum() <= 1e-9 * np.abs(deltas).sum()
@@ -55,7 +58,9 @@ def compile_quadratics(batch: Batch[QuadraticPosition], transfers: Transfers) ->
     positions = np.repeat(batch.indices, list(map(len, losses)))
     ones = np.ones(len(positions))
     moves = Moves(STUDENT_T if dependence.dof else NORMAL, 0 * ones, ones, (dependence.dof or 0) * ones)
-    add_polynomials(positions, transfers.add_variables(joined(parts)), np.vstack(losses), moves, transfers)
+    add_polynomials(
+        positions, transfers.add_variables(joined(parts), positions), np.vstack(losses), moves, transfers
+    )
     for tails in transfers.power_tails:  # where the squares' gains outgrow the linear part's losses
         tails.growth[np.isin(tails.position, batch.indices[is_bounded])] = -1.0
 
@@ -79,12 +84,12 @@ def _checked_dependence(batch: Batch[QuadraticPosition], transfers: Transfers) -
         detail = "a quadratic position needs factors that add up; use the gaussian or student_t copula"
         raise InvalidRequest([batch.fault(0, detail=detail)])
     batch.refuse(
-        [bool(position.loadings) for position in batch.positions],
+        batch.positions.states("loadings"),
         "loadings",
         detail="a quadratic position names its factors in deltas and gammas; remove loadings",
     )
     batch.refuse(
-        [position.dof != dependence.dof for position in batch.positions],
+        batch.column("dof", 0.0) != (dependence.dof or 0.0),
         "dof",
         detail="the moves are jointly normal unless the copula is student_t; remove dof, or change the copula"
         if dependence.dof is None
@@ -94,14 +99,14 @@ def _checked_dependence(batch: Batch[QuadraticPosition], transfers: Transfers) -
 
 
 def _derivatives(
-    batch: Batch[QuadraticPosition], row: int, names: list[str], units: Floats
+    position: QuadraticPosition, fault: Callable[..., Fault], names: list[str], units: Floats
 ) -> tuple[Floats, Floats]:
     """By the factors in these units, in the order of `names`."""
-    position, place = batch.positions[row], {name: index for index, name in enumerate(names)}
+    place = {name: index for index, name in enumerate(names)}
     scales = position.scales or dict.fromkeys(names, 1.0)
     for name in sorted(scales.keys() ^ place.keys())[:1]:
         detail = f"scales must name the same factors as deltas and gammas, but only one side has {name!r}"
-        raise InvalidRequest([batch.fault(row, "scales", detail=detail)])
+        raise InvalidRequest([fault("scales", detail=detail)])
     gammas = np.zeros((len(names), len(names)))
     for name, stated in position.gammas.items():
         checkpoint()
@@ -112,7 +117,7 @@ def _derivatives(
                     f"gammas must be symmetric, but {name!r} with {other!r} is {value} one way and {mirror} "
                     "the other; give the cross term once"
                 )
-                raise InvalidRequest([batch.fault(row, "gammas", name, other, detail=detail)])
+                raise InvalidRequest([fault("gammas", name, other, detail=detail)])
             gammas[place[name], place[other]] = gammas[place[other], place[name]] = (value + mirror) / 2
     sizes = units * [scales[name] for name in names]
     return np.array([position.deltas.get(name, 0.0) for name in names]) * sizes, gammas * np.outer(

@@ -1,7 +1,5 @@
 """Loss given default: fixed, or beta-distributed as a function of the obligor's second, normal variable."""
 
-from collections.abc import Iterable
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -24,25 +22,22 @@ MAX_BETA_LAWS = 100_000  # each takes a few hundred slow quantiles
 _NEARLY_NORMAL = 1e6  # where both beta parameters are larger, the quantile is slow and the law is normal
 
 
-def recovery_obligors(obligors: Obligors, batches: Iterable[Batch[Any]]) -> Obligors | None:
-    """The obligors of the positions with a random LGD, and their recovery loadings."""
-    chosen = []
-    for batch in batches:
-        positions = batch.positions
-        if isinstance(positions[0], PositionWithRecovery) and any(
-            any(map(attrgetter(field), positions)) for field in ("lgd_std", "recovery_loadings")
-        ):
-            is_fixed = np.isnan(batch.column("lgd_std"))
-            batch.refuse(
-                is_fixed & np.array([bool(position.recovery_loadings) for position in positions]),
-                "recovery_loadings",
-                detail="a fixed LGD cannot depend on the factors; give lgd_std too, or remove "
-                "recovery_loadings",
-            )
-            chosen.append(batch.indices[~is_fixed])
-    if not chosen:
-        return None
-    return gather_obligors(obligors.batch.take(np.sort(np.concatenate(chosen))), "recovery_loadings")
+def recovery_obligors(book: Batch[Any]) -> Obligors | None:
+    """Returns the obligors of the positions with a random LGD, and their recovery loadings."""
+    positions, is_tied = book.positions, book.positions.states("recovery_loadings")
+    is_stated, is_varied = positions.states("lgd_std"), is_tied | (book.column("lgd_std") > 0)
+    book.refuse(
+        is_tied & ~is_stated,
+        "recovery_loadings",
+        detail="a fixed LGD cannot depend on the factors; give lgd_std too, or remove recovery_loadings",
+    )
+    for rows in positions.rows_by_kind.values():
+        is_stated[rows] &= is_varied[rows].any()
+    return (
+        gather_obligors(book.take(np.flatnonzero(is_stated)), "recovery_loadings")
+        if is_stated.any()
+        else None
+    )
 
 
 class Recoveries:

@@ -47,11 +47,14 @@ class Transfers:
         self.power_tails: list[PowerTails] = []
         self.reads_raw_move = np.zeros(count, bool)  # and so suits a supplied factor in any unit
         self.variables = dependence.variables
+        self.added_for: Ints = np.zeros(0, np.int64)  # the position of each variable after the obligors'
         self._terms: list[tuple[Terms, Floats]] = []
         self._curves: list[Curves] = []
         self._room = MAX_TABLE_NODES
 
-    def add_variables(self, variables: Variables) -> Ints:
+    def add_variables(self, variables: Variables, positions: Ints) -> Ints:
+        """Adds variables that belong to these positions, rather than to an obligor. Returns their places."""
+        self.added_for = np.append(self.added_for, positions)
         self.variables = joined([self.variables, variables])
         return np.arange(len(self.variables.keys) - len(variables.keys), len(self.variables.keys))
 

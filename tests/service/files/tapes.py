@@ -66,7 +66,7 @@ def read(content, limits=None, **options):
 
 
 def positions(content, **options):
-    return read(content, **options).request["positions"]
+    return read(content, **options).request["positions"].documents()
 
 
 def faults(content, **options):
