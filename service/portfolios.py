@@ -3,6 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import sqlalchemy as sa
@@ -10,20 +11,22 @@ import sqlalchemy as sa
 from api_schemas.faults import Fault
 from api_schemas.portfolios import NewPortfolio, PortfolioPage, StoredPortfolio
 from service.analyses import RISK, Analysis
-from service.errors import NotFound
+from service.errors import NotFound, StoredByNewerRelease
 from service.intake.json_documents import read_stored_json
 from service.intake.readings import with_input_warnings
 from service.settings import Settings
 from service.store import blobs, jobs, portfolios
 from service.store.blobs import REQUEST_BLOB, Blob, Format
 from service.store.database import Database
+from service.store.position_tables import pack_table, unpack_table
 from service.wire import fingerprint, json_bytes
 from tailcast.errors import InvalidRequest
 from tailcast.model.groups import check_labels
 from tailcast.model.table import PositionTable
 from tailcast.requests import validated
 
-_BLOB = "positions"
+_BLOB = "positions"  # the JSON as it was sent
+_TABLE_BLOB = "table"  # A portfolio that 0.1.0 stored has none.
 _WARNINGS_BLOB = "warnings"  # only of a portfolio that has some
 
 
@@ -40,7 +43,10 @@ class Portfolios:
         new = validated(NewPortfolio, document)
         check_labels(table := PositionTable.of(new.positions))
         content = {"name": new.name, "positions": document["positions"]}
-        kept = [Blob.of(_BLOB, Format.POSITIONS, json_bytes(document["positions"]))]
+        kept = [
+            Blob.of(_BLOB, Format.POSITIONS, json_bytes(document["positions"])),
+            Blob.of(_TABLE_BLOB, Format.POSITION_TABLE, pack_table(table)),
+        ]
         if new.input_warnings:
             content["input_warnings"] = new.input_warnings
             kept.append(Blob.of(_WARNINGS_BLOB, Format.WARNINGS, json_bytes(new.input_warnings)))
@@ -167,9 +173,14 @@ class Portfolios:
         self.get(portfolio_id)  # another replica may have deleted it
         positions = self._validated.get(portfolio_id)
         if positions is None:
-            positions = validated(NewPortfolio, {"positions": self._plain_positions(portfolio_id)}).positions
+            positions = self._stored_table(portfolio_id)
         self._remember(portfolio_id, positions)
         return positions
+
+    def _stored_table(self, portfolio_id: str) -> Sequence[Any]:
+        with suppress(NotFound, StoredByNewerRelease):
+            return unpack_table(blobs.read(self._database, portfolio_id, _TABLE_BLOB, Format.POSITION_TABLE))
+        return validated(NewPortfolio, {"positions": self._plain_positions(portfolio_id)}).positions
 
     def _remember(self, portfolio_id: str, positions: Sequence[Any]) -> None:
         room = self._settings.max_cached_positions

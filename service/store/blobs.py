@@ -22,13 +22,14 @@ class Format(StrEnum):
     REQUEST = "request/1"
     RESULT = "result/1"
     POSITIONS = "positions/1"
+    POSITION_TABLE = "position_table/1"
     WARNINGS = "warnings/1"
     TABLE = "table/1"
     ARRAYS = "arrays/1"
 
     @property
     def is_json(self) -> bool:
-        return self not in (Format.TABLE, Format.ARRAYS)
+        return self not in (Format.TABLE, Format.ARRAYS, Format.POSITION_TABLE)
 
 
 class Blob(NamedTuple):
