@@ -9,9 +9,9 @@ from service.intake.tables.headers import folded
 from service.intake.tables.matrices import in_file_order
 from service.intake.tables.totals import totals_rows
 from service.intake.tapes import fields, guesses
-from service.intake.tapes.fields import KINDS
 from service.intake.tapes.sheet import TapeSheet
 from tailcast.errors import InvalidRequest
+from tailcast.model.table import KINDS
 
 
 def refuse_faults(sheet: TapeSheet) -> None:

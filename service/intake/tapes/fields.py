@@ -4,14 +4,11 @@ import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any, get_args
+from typing import Any
 
-from api_schemas.base import kinds_of
-from api_schemas.positions import Position
 from service.intake.tables import Column, Quantity
 from service.intake.tables.headers import Heading, key_of
-
-KINDS = kinds_of(get_args(Position)[0])
+from tailcast.model.table import KINDS
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """Makes a position table of a sheet's columns, without an object for each row."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from itertools import islice
+from typing import Any, Literal, get_origin
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -11,15 +12,21 @@ from api_schemas.positions import Position
 from api_schemas.positions.marginals import Marginal
 from service.intake.tables.labels import respelt
 from service.intake.tapes.sheet import TapeSheet
-from tailcast.arrays import Array, Floats
-from tailcast.interruption import checked
+from tailcast.arrays import Array
+from tailcast.interruption import checked, checkpoint
 from tailcast.model.mappings import Mappings, array_of
-from tailcast.model.table import Column, PositionTable, is_stated
+from tailcast.model.table import KINDS, Column, PositionTable, is_stated
 
 Positions = PositionTable[Any] | list[dict[str, Any]]
 
 _POSITIONS, _MARGINAL = TypeAdapter(list[Position]), TypeAdapter[Any](Marginal)
-_KEYWORDS = 20  # No field that takes a keyword knows as many.
+_KEYWORD_FIELDS = {
+    name
+    for kind in KINDS.values()
+    for name, field in kind.model_fields.items()
+    if get_origin(field.annotation) is Literal
+}
+_MOST_KEYWORDS = 100  # No field knows as many, so one of them would be invalid.
 
 
 def positions_of(
@@ -72,35 +79,32 @@ def _mappings(members: Mapping[str, Array]) -> Mappings:
 
 def _validated(table: PositionTable[Any]) -> PositionTable[Any]:
     """The schema bounds each field on its own, so all rows are valid if each kind's extreme ones are."""
+    if "marginal" in table.columns:
+        stated = checked(table.mappings("marginal").tolist())
+        marginals = [each and _MARGINAL.validate_python(each) for each in stated]
+        table = table.with_columns(marginal=array_of(marginals, is_numeric=False))
     for rows in table.rows_by_kind.values():
         alike = table if len(rows) == len(table) else table.take(rows)
-        extremes = {int(row) for column in alike.columns.values() for row in _extremes(column)}
+        extremes = {int(row) for field, column in alike.columns.items() for row in _extremes(field, column)}
         _POSITIONS.validate_python(alike.take(np.array(sorted(extremes))).documents())
-    if "marginal" not in table.columns:
-        return table
-    stated = checked(table.mappings("marginal").tolist())
-    marginals = [each and _MARGINAL.validate_python(each) for each in stated]
-    return table.with_columns(marginal=array_of(marginals, is_numeric=False))
+    return table
 
 
-def _extremes(column: Column) -> Iterator[Any]:
+def _extremes(field: str, column: Column) -> Iterator[Any]:
     """Yields rows of which one is invalid in this column, if any row is."""
+    checkpoint()
     is_given = is_stated(column)
     yield is_given.argmin()
-    if not is_given.any():
+    if not is_given.any() or field == "marginal":
         return
     if isinstance(column, Mappings):
-        names = array_of(column.names, is_numeric=False)[column.keys]
-        yield from column.row_of_entries()[[*_extremes(names), *_extremes(column.values)]]
+        lengths = np.array(list(map(len, column.names)), float)[column.keys]
+        yield from column.row_of_entries()[[*_extremes(field, lengths), *_extremes(field, column.values)]]
     elif column.dtype != object:
-        yield from _extreme_numbers(column)
+        is_fractional = np.isfinite(column) & (column != np.rint(column))
+        yield from (np.nanargmin(column), np.nanargmax(column), is_fractional.argmax())
     else:
         rows, texts = np.flatnonzero(is_given), column[is_given].tolist()
-        distinct = list(dict.fromkeys(texts))
-        longest = max(distinct, key=lambda each: len(str(each)))
-        yield from (rows[texts.index(text)] for text in (*distinct[:_KEYWORDS], longest))
-
-
-def _extreme_numbers(values: Floats) -> Iterator[Any]:
-    yield from (np.nanargmin(values), np.nanargmax(values))
-    yield (np.isfinite(values) & (values != np.rint(values))).argmax()
+        yield rows[np.fromiter(map(len, texts), np.int64, len(texts)).argmax()]
+        if field in _KEYWORD_FIELDS:
+            yield from (rows[texts.index(text)] for text in islice(dict.fromkeys(texts), _MOST_KEYWORDS))

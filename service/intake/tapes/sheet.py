@@ -14,10 +14,11 @@ from service.intake.tables.headers import Heading, folded, key_of
 from service.intake.tables.labels import Labels, respelt
 from service.intake.tapes import fields, guesses
 from service.intake.tapes.description import Description
-from service.intake.tapes.fields import KINDS, Field
+from service.intake.tapes.fields import Field
 from service.intake.tapes.sources import Source
 from service.intake.tapes.values import are_fractions_under_a_note, in_field_terms, range_faults
 from tailcast.arrays import Floats
+from tailcast.model.table import KINDS
 
 _SIZES = ("exposure", "drawn", "face", "notional")
 _RESERVED_TAGS = ("position", "obligor")

@@ -1,6 +1,8 @@
 """One small book, and the ways to save it."""
 
 import io
+import json
+from dataclasses import replace
 
 import openpyxl
 import pyarrow as pa
@@ -11,6 +13,7 @@ from service.analyses import RISK
 from service.intake.files import File
 from service.intake.submissions import Submission
 from service.intake.tapes.submissions import read_submission
+from service.wire import json_bytes
 from tailcast import InvalidRequest, Limits
 
 ROWS = [
@@ -62,11 +65,16 @@ def read(content, limits=None, **options):
     reading = read_submission(Submission(file_of(content, **own), **beside), limits or Limits())
     with reading.faults_at_rows():
         RISK.check(reading.request, Limits())
-    return reading
+    return as_sent(reading)
+
+
+def as_sent(reading):
+    """With the positions as the documents that the service sends back."""
+    return replace(reading, request=json.loads(json_bytes(reading.request)))
 
 
 def positions(content, **options):
-    return read(content, **options).request["positions"].documents()
+    return read(content, **options).request["positions"]
 
 
 def faults(content, **options):

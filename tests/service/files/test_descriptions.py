@@ -10,7 +10,7 @@ import tailcast
 from service.intake.submissions import NO_REQUEST, Submission
 from service.intake.tapes.decisions import read_trade
 from service.intake.tapes.submissions import read_submission
-from tests.service.files.tapes import faults, file_of, positions, read, refused, workbook
+from tests.service.files.tapes import as_sent, faults, file_of, positions, read, refused, workbook
 
 EXTRACT = "Ref,Grade,Owed,Ccy\nA,1,100,EUR\nB,2,200,usd\nC,1,400,EUR\n"
 PLAIN = {"mapped": {"id": "Ref", "exposure": "Owed"}, "constants": {"lgd": "45%"}}
@@ -296,7 +296,7 @@ def test_the_tapes_decimal_mark_does_not_silently_make_a_rate_thousands():
             lookups=[file_of(rates)],
             decimal="comma",
         )
-        return read_submission(submission, tailcast.Limits())
+        return as_sent(read_submission(submission, tailcast.Limits()))
 
     assert column(reading("Ccy,Rate\nEUR,1.000\nUSD,1.085\n").request["positions"], "exposure") == [1085]
     assert "1.085 is read as thousands" in reading("Ccy;Rate\nEUR;1\nUSD;1.085\n").cautions[0]
@@ -312,9 +312,8 @@ BASE = "id,obligor,EAD (EUR m),PD (%),lgd,loading,Country\nA,Acme,5,1,.4,.3,DE\n
 
 
 def trade(new, **options):
-    return read_trade(
-        Submission(NO_REQUEST, base=file_of(BASE), add=file_of(new), **options), tailcast.Limits()
-    )
+    submission = Submission(NO_REQUEST, base=file_of(BASE), add=file_of(new), **options)
+    return as_sent(read_trade(submission, tailcast.Limits()))
 
 
 @pytest.mark.parametrize(

@@ -165,3 +165,28 @@ def test_likely_slips_are_pointed_out():
 )
 def test_faulty_settings_are_named(settings, words):
     assert words in faults(HEADER + "A,1,.1,.4", settings=settings)[0].detail
+
+
+OPTION = {"kind": "european_option", "option_type": "call", "quantity": 1, "spot": 9, "strike": 9}
+OPTION |= {"maturity_years": 2, "annual_volatility": 0.2, "marginal.kind": "normal", "marginal.std": 0.1}
+BOND = {"kind": "rated_bond", "rating": "A", "face": 1, "lgd": 0.4, "maturity_years": 2}
+BOND |= {"annual_coupon_rate": 0, "coupons_per_year": 2}
+
+
+@pytest.mark.parametrize(
+    ("usual", "header", "wrong"),
+    [
+        (OPTION, "option_type", "pot"),
+        (OPTION, "strike", 0),
+        (OPTION, "marginal.std", -1),
+        (OPTION, "obligor", "x" * 1001),
+        (OPTION, "desk", "x" * 1001),
+        (BOND, "coupons_per_year", 2.5),
+    ],
+)
+def test_one_invalid_cell_among_many_is_found_although_few_rows_are_validated(usual, header, wrong):
+    usual = {"obligor": "X", "desk": "D"} | usual
+    rows = [usual | {"coupons_per_year": 1 + n % 4} if "face" in usual else usual for n in range(300)]
+    rows[177] = usual | {header: wrong}
+    (fault,) = faults("\n".join(",".join(map(str, row)) for row in [usual, *map(dict.values, rows)]))
+    assert (fault.row, fault.column) == (179, header)
