@@ -1,9 +1,10 @@
-"""The process's backend, and the base for stand-ins that watch or redirect its calls."""
+"""The process's backend, and the base for wrappers that watch or redirect its calls."""
 
 import threading
-from typing import Any
+from contextlib import AbstractContextManager
 
 from service.errors import NotReady
+from tailcast.arrays import ArrayLibrary
 from tailcast.backends import BackendChoice
 from tailcast.errors import DeviceLost
 from tailcast.simulation.backend import Backend
@@ -35,11 +36,27 @@ class WarmBackend:
         return self._choice
 
 
-class BackendProxy:
-    """Passes on whatever a subclass does not define."""
+class BackendWrapper(Backend):
+    """Passes on what describes a backend, and nothing that computes.
+
+    Each wrapper must say what it does with each method that computes, or mypy refuses to build it. So a new
+    method cannot escape the budget, the counts or the sharding unnoticed.
+    """
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._backend, name)
+    @property
+    def name(self) -> str:
+        return self._backend.name
+
+    @property
+    def description(self) -> str:
+        return self._backend.description
+
+    @property
+    def arrays(self) -> ArrayLibrary:
+        return self._backend.arrays
+
+    def session(self) -> AbstractContextManager[object]:
+        return self._backend.session()

@@ -32,6 +32,7 @@ from api_schemas.from_data import (
     TransitionsResult,
 )
 from tailcast.backends import select_backend
+from tailcast.context import VERSION
 from tailcast.decisions.diversification.analysis import diversification
 from tailcast.decisions.optimize.analysis import optimize
 from tailcast.decisions.stress.analysis import stress
@@ -47,7 +48,7 @@ from tailcast.from_data.operational_risk.analysis import operational_risk
 from tailcast.from_data.tail.analysis import tail
 from tailcast.from_data.transitions.analysis import transitions
 from tailcast.limits import Limits
-from tailcast.risk import VERSION, run
+from tailcast.risk import run
 
 __version__ = VERSION
 __all__ = [

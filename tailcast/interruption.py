@@ -7,12 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import wraps
 from itertools import chain, islice
 from time import monotonic
-from typing import Any, TypeVar, cast
+from typing import TypeVar
 
-_Analysis = TypeVar("_Analysis", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
 _INTERVAL_SECONDS = 0.1
 _CHUNK = 1000
@@ -103,21 +101,5 @@ def within(seconds: float, work: Callable[[], None]) -> bool:
     return True
 
 
-def interruptible(analysis: _Analysis) -> _Analysis:
-    """Makes checkpoints repeat the latest report to `progress`, unless the call is watched already."""
-
-    @wraps(analysis)
-    def answer(*arguments: Any, progress: Callable[[float], None] | None = None, **options: Any) -> Any:
-        if progress is None or _watch.get() is not None:
-            return analysis(*arguments, progress=progress, **options)
-        latest = 0.0
-
-        def report(fraction: float) -> None:
-            nonlocal latest
-            latest = fraction
-            progress(fraction)
-
-        with watched(lambda: progress(latest)):
-            return analysis(*arguments, progress=report, **options)
-
-    return cast(_Analysis, answer)
+def is_watched() -> bool:
+    return _watch.get() is not None

@@ -1,20 +1,15 @@
 """The risk analysis: a request in; measures, their allocation and the loss distribution out."""
 
-import time
 from collections.abc import Callable, Mapping, Sequence
-from importlib.metadata import version
 from typing import Any
 
-from api_schemas.faults import Fault
 from api_schemas.measures import Measure
 from api_schemas.methods import MonteCarlo
 from api_schemas.results import MeasureEstimate, ResultWarning, RiskResult, Run
 from api_schemas.risk import RiskRequest
 from tailcast.analytic.analysis import analyse
 from tailcast.analytic.work import Work
-from tailcast.backends import backend_of
-from tailcast.errors import LimitExceeded
-from tailcast.input_warnings import repeats_input_warnings
+from tailcast.context import VERSION, RunContext
 from tailcast.limits import Limits
 from tailcast.measures.distribution import distribution_of
 from tailcast.measures.heavy_tails import is_infinite
@@ -27,12 +22,10 @@ from tailcast.monte_carlo.simulation import Simulation, simulate
 from tailcast.monte_carlo.standalone import standalone
 from tailcast.report import Findings, Report
 from tailcast.requests import most_scenarios, parse_risk_request
-from tailcast.simulation.backend import Backend, Progress, ignore_progress, part_of
+from tailcast.running import Execute, answer
+from tailcast.simulation.backend import Backend, Progress, part_of
 
-VERSION = version("tailcast")
 
-
-@repeats_input_warnings
 def run(
     request: RiskRequest | Mapping[str, Any],
     backend: Backend | str | None = None,
@@ -45,18 +38,20 @@ def run(
     `backend` is one from `select_backend`, or a name for it. `progress` is told the fraction done, and what
     it raises stops the run. `limits` default to those of the environment. Raises `InvalidRequest`.
     """
-    limits, progress = limits or Limits.from_environment(), progress or ignore_progress
-    request = parse_risk_request(request, limits)
-    began = time.perf_counter()
-    portfolio = compile_portfolio(request, limits)
-    method = request.method
-    most = most_scenarios(request, method, portfolio, limits) if isinstance(method, MonteCarlo) else 0
-    seconds = time.perf_counter() - began
+    return answer(prepare, request, backend, progress, limits)
 
-    backend = backend_of(backend)
-    began, report = time.perf_counter(), Report(portfolio)
-    try:
-        with backend.session():
+
+def prepare(document: object, limits: Limits) -> Execute[RiskResult]:
+    request = parse_risk_request(document, limits)
+    portfolio, method = compile_portfolio(request, limits), request.method
+    most = most_scenarios(request, method, portfolio, limits) if isinstance(method, MonteCarlo) else 0
+    field, remedy = (
+        ("scenarios", f"ask for fewer than {most:,} scenarios") if most else ("kind", "use monte_carlo")
+    )
+
+    def execute(context: RunContext) -> RiskResult:
+        backend, progress, report = context.backend, context.progress, Report(portfolio)
+        with context.on_backend("method", field, remedy=remedy):
             if isinstance(method, MonteCarlo):
 
                 def draw(finite: Sequence[Measure], watch: Progress) -> Simulation:
@@ -65,14 +60,9 @@ def run(
                 found, _ = simulated_findings(request, method, portfolio, report, draw, progress)
             else:
                 found = analyse(request, method, portfolio, report, Work(backend.arrays, limits, progress))
-    except MemoryError as error:
-        field, remedy = (
-            ("scenarios", f"ask for fewer than {most:,} scenarios") if most else ("kind", "use monte_carlo")
-        )
-        detail = f"the {backend.name} backend ran out of memory; {remedy}"
-        raise LimitExceeded([Fault.at("method", field, detail=detail)]) from error
-    progress(1.0)
-    return result_of(portfolio, report, found, backend, method.kind, seconds + time.perf_counter() - began)
+        return result_of(portfolio, report, found, backend, method.kind, context.seconds)
+
+    return execute
 
 
 def result_of(

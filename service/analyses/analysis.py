@@ -3,7 +3,6 @@
 Code is named rather than imported, so that `tailcast --help` loads no numerical library.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
@@ -15,20 +14,9 @@ if TYPE_CHECKING:
 
     from service.intake.readings import Reading
     from service.intake.submissions import Submission
+    from tailcast.context import WantedBackend
     from tailcast.limits import Limits
-    from tailcast.simulation.backend import Backend, Progress
-
-
-class _Tripped(Exception):
-    pass
-
-
-class _Tripwire:
-    def __getattr__(self, name: str) -> Any:
-        raise _Tripped
-
-    def __call__(self, fraction: float) -> None:
-        raise _Tripped
+    from tailcast.simulation.backend import Progress
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +24,7 @@ class Analysis:
     name: str  # of its route, and in a job
     command: str
     summary: str
-    function: str  # takes the arguments of `tailcast.run`, and validates the request
+    prepare: str  # as `tailcast.running` describes it
     request_schema: str
     result_schema: str
     report: str  # (result, rows) -> what a terminal shows
@@ -45,7 +33,6 @@ class Analysis:
     reader: str | None = None  # (submission, limits) -> reading; None if it takes no table
     table: str | None = None  # what a table holds, if one may stand in place of the request
     file_options: tuple[str, ...] = ()  # those that go with its table, besides the ones that any table takes
-    needs_backend: bool = True  # False if all, or most, of its requests are answered on the host
 
     @property
     def options(self) -> tuple[str, ...]:
@@ -58,14 +45,15 @@ class Analysis:
         return reading
 
     def run(
-        self, document: object, backend: "Backend | None", progress: "Progress", limits: "Limits"
+        self, document: object, backend: "WantedBackend", progress: "Progress", limits: "Limits"
     ) -> "BaseModel":
-        result: BaseModel = resolve_name(self.function)(document, backend, progress=progress, limits=limits)
+        from tailcast.running import answer
+
+        result: BaseModel = answer(resolve_name(self.prepare), document, backend, progress, limits)
         return result
 
     def check(self, document: object, limits: "Limits") -> None:
-        """Raises what `run` would raise before it first uses the backend or reports progress."""
-        tripwire = _Tripwire()
-        # Unless the call is watched, its checkpoints would report progress and so end the check early.
-        with suppress(_Tripped), resolve_name("tailcast.interruption:watched")(lambda: None):
-            self.run(document, tripwire, tripwire, limits)
+        """Raises `InvalidRequest` for all that can be known to be wrong without computing."""
+        from tailcast.running import prepared
+
+        prepared(resolve_name(self.prepare), document, limits)

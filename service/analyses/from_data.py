@@ -20,7 +20,7 @@ def _from_data(
         name=name,
         command=name,
         summary=summary,
-        function=f"tailcast:{code}",
+        prepare=f"tailcast.from_data.{code}.analysis:prepare",
         request_schema=f"api_schemas.from_data:{schemas}Request",
         result_schema=f"api_schemas.from_data:{schemas}Result",
         report=f"service.cli.data_reports.{code}:report",
@@ -29,7 +29,6 @@ def _from_data(
         reader=reader and f"service.intake.data.{reader}",
         table=table if reader else None,
         file_options=file_options,
-        needs_backend=False,
     )
 
 

@@ -32,9 +32,9 @@ def analysis_routes(
                 reading = read()
                 with reading.faults_at_rows():
                     request = portfolios.for_running(analysis, reading.request)
-                    find = budget.backend if analysis.needs_backend else budget.backend_on_demand
+                    backend = partial(budget.backend, warm)  # Work on the host need not wait for warm-up.
                     with naming_the_right_analysis(analysis, request, lambda each: f"/v1/{each.name}"):
-                        return analysis.run(request, find(warm), budget.progress, settings.limits)
+                        return analysis.run(request, backend, budget.progress, settings.limits)
 
         async def respond(request: Request, read: Callable[[bytearray], Reading]) -> Response:
             # An answer that was found in time is written out off the clock.

@@ -1,18 +1,16 @@
 """Keeps a synchronous run short."""
 
 import math
-from collections.abc import Callable
-from functools import cache
 from time import monotonic
-from typing import Any
 
-from service.backends import BackendProxy, WarmBackend
+from service.backends import BackendWrapper, WarmBackend
 from service.errors import TooCostly
 from service.settings import Settings
+from tailcast.arrays import Ints
 from tailcast.interruption import checkpoint
-from tailcast.simulation.backend import Backend, Progress, Scenarios
+from tailcast.simulation.backend import Backend, Progress, Scenarios, ScenarioWeights
 from tailcast.simulation.book import Book
-from tailcast.simulation.sampler import Sampler
+from tailcast.simulation.sampler import Draws, Sampler
 
 _CELLS_PER_SCENARIO = 1000  # drawing, sorting and weighing one costs about as much as this many loans
 _USE_A_JOB = 'send it to POST /v1/jobs as {"analysis": ..., "request": ...}'
@@ -32,10 +30,6 @@ class Budget:
         self._deadline = monotonic() + left
         return _Metered(warm.get().backend, self)
 
-    def backend_on_demand(self, warm: WarmBackend) -> Backend:
-        """For work on the host, which need not wait for warm-up unless it turns out to simulate."""
-        return _OnDemand(lambda: self.backend(warm))
-
     def progress(self, fraction: float) -> None:
         checkpoint()  # A lost client is noticed there.
         self.check_time()
@@ -54,21 +48,23 @@ class Budget:
             )
 
 
-class _OnDemand:
-    def __init__(self, find: Callable[[], Backend]) -> None:
-        self._find = cache(find)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._find(), name)
-
-
-class _Metered(BackendProxy):
+class _Metered(BackendWrapper):
     """Pays for each simulation before it starts, so that no analysis needs a cost model of its own."""
 
     def __init__(self, backend: Backend, budget: Budget) -> None:
         super().__init__(backend)
         self._budget = budget
 
+    def draw(self, sampler: Sampler, start: int, stop: int) -> Draws:
+        """Is free, since it draws only the factors of scenarios that are also simulated."""
+        return self._backend.draw(sampler, start, stop)
+
     def simulate(self, sampler: Sampler, book: Book, start: int, stop: int, progress: Progress) -> Scenarios:
         self._budget.spend((len(book.terms.amount) + _CELLS_PER_SCENARIO) * (stop - start))
         return self._backend.simulate(sampler, book, start, stop, progress)
+
+    def weighted_sums(
+        self, sampler: Sampler, book: Book, weights: ScenarioWeights, progress: Progress
+    ) -> Ints:
+        """Is free, since it replays scenarios that have been paid for."""
+        return self._backend.weighted_sums(sampler, book, weights, progress)

@@ -10,7 +10,7 @@ from api_schemas.faults import Fault
 from api_schemas.files import ColumnReading
 from api_schemas.results import ResultWarning
 from tailcast.errors import InvalidRequest
-from tailcast.input_warnings import as_result_warnings
+from tailcast.running import as_result_warnings
 
 _OVERFLOW = "The input has further warnings, which are left out; attend to these first."
 

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from service.backends import BackendProxy
+from service.backends import BackendWrapper
 from tailcast.arrays import HOST, Array, Ints
 from tailcast.measures.sample import count_true
 from tailcast.simulation.backend import Backend, Progress, Scenarios, ScenarioWeights, part_of
 from tailcast.simulation.book import Book
-from tailcast.simulation.sampler import Sampler
+from tailcast.simulation.sampler import Draws, Sampler
 from tailcast.simulation.streams import GROUP
 
 _SHARDS_PER_WORKER = 4  # so that a slow or a lost worker holds up little
@@ -73,7 +73,7 @@ class Farm(Protocol):
         """What `compute` gives for each piece, in order."""
 
 
-class SplittingBackend(BackendProxy):
+class SplittingBackend(BackendWrapper):
     def __init__(self, backend: Backend, farm: Farm, shard_cells: int | None) -> None:
         """Without `shard_cells`, the size of a shard suits the backend."""
         super().__init__(backend)
@@ -92,6 +92,10 @@ class SplittingBackend(BackendProxy):
                 yield
             finally:
                 self._depth -= 1
+
+    def draw(self, sampler: Sampler, start: int, stop: int) -> Draws:
+        """Is never split, since the factors alone are little work."""
+        return self._backend.draw(sampler, start, stop)
 
     def simulate(self, sampler: Sampler, book: Book, start: int, stop: int, progress: Progress) -> Scenarios:
         count, is_farmed = self._division(book, stop - start, _SHARDS_PER_WORKER)

@@ -1,19 +1,15 @@
-"""The steps that every analysis of data takes: check the sizes, settle the sign, and time the work."""
+"""The steps that every analysis of data takes: check the sizes, and settle the sign."""
 
 import datetime
-import time
 from collections.abc import Mapping, Sequence, Sized
 
 import numpy as np
 
 from api_schemas.from_data.shared import Outcomes
-from api_schemas.results import Run
 from tailcast.arrays import Floats, Ints
 from tailcast.interruption import checked
 from tailcast.limits import Limits
 from tailcast.requests import member
-from tailcast.risk import VERSION
-from tailcast.simulation.backend import Progress, ignore_progress
 
 
 def check_data_sizes(document: object, limits: Limits, *fields: str) -> None:
@@ -40,19 +36,3 @@ def floats_of(numbers: Sequence[float]) -> Floats:
 
 def ordinals_of(dates: Sequence[datetime.date]) -> Ints:
     return np.fromiter(map(datetime.date.toordinal, checked(dates)), np.int64, len(dates))
-
-
-class HostWork:
-    """Begin it once the request is known to be sound: a job is checked up to the first report of progress."""
-
-    def __init__(self, progress: Progress | None) -> None:
-        self.progress = progress or ignore_progress
-        self.progress(0.0)
-        self._began = time.perf_counter()
-
-    def finish(self, method: str, scenarios: int | None = None, seed: int | None = None) -> Run:
-        self.progress(1.0)
-        seconds = round(time.perf_counter() - self._began, 6)
-        return Run(
-            backend="numpy", method=method, scenarios=scenarios, seed=seed, seconds=seconds, version=VERSION
-        )

@@ -13,7 +13,7 @@ from api_schemas.methods import SmoothMethod
 from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints, starts_of
 from tailcast.errors import InvalidRequest
-from tailcast.interruption import checked, checkpoint
+from tailcast.interruption import checked
 from tailcast.model.table import PositionTable
 
 _RESERVED = ("position", "obligor")

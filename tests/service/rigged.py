@@ -9,9 +9,9 @@ import sys
 import time
 from pathlib import Path
 
-from service.backends import BackendProxy
 from tailcast.errors import DeviceLost
 from tailcast.simulation.streams import PILOT_START
+from tests.support.backends import BackendProxy
 
 HELD = 7001  # every call but the first range of scenarios waits while the rig holds
 DEADLY = 7002  # the process dies, as it would for want of memory

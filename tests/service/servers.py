@@ -4,7 +4,7 @@ import threading
 from contextlib import ExitStack, contextmanager
 from tempfile import TemporaryDirectory
 
-from service.backends import BackendProxy, WarmBackend
+from service.backends import WarmBackend
 from service.http.access import Access
 from service.http.app import create_api
 from service.http.server import HttpServer
@@ -17,6 +17,7 @@ from service.settings import Settings
 from service.store.database import Database
 from tailcast.backends import BackendChoice
 from tests.service.processes import client_of, wait_for
+from tests.support.backends import BackendProxy
 from tests.support.books import TABLE_13_1, random_book
 
 SMALL = {"positions": TABLE_13_1, "allocate_by": ["position"], "method": {"scenarios": 2000}}

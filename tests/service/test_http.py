@@ -10,11 +10,12 @@ import pytest
 import tailcast
 from service import processes
 from service.analyses import ANALYSES
-from service.backends import BackendProxy, WarmBackend
+from service.backends import WarmBackend
 from tailcast import Limits
 from tailcast.backends import BackendChoice
 from tests.service.processes import PATIENCE, wait_for
 from tests.service.servers import SMALL, VARIED, metric, numbers, problem, serving
+from tests.support.backends import BackendProxy
 from tests.support.books import ALL_MEASURES, loan
 
 JSON = {"content-type": "application/json"}

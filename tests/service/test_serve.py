@@ -7,7 +7,6 @@ from typer.testing import CliRunner
 
 import tailcast
 from service import processes
-from service.backends import BackendProxy
 from service.cli import app
 from service.http.server import HttpServer
 from service.settings import Settings
@@ -15,6 +14,7 @@ from tailcast.errors import DeviceLost
 from tests.service.processes import PATIENCE, Process, client_of, environment, wait_for
 from tests.service.rigged import Rig
 from tests.service.servers import VARIED, numbers, problem, serving
+from tests.support.backends import BackendProxy
 
 KEY = "a-key-that-no-log-may-show"
 

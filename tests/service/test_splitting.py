@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import tailcast
-from service.backends import BackendProxy
 from service.jobs.splitting import SplittingBackend, Subject, compute
 from service.store import arrays
 from tailcast.errors import DeviceLost
@@ -16,6 +15,7 @@ from tests.gpu import emulated_backend
 from tests.gpu.backends import stand_in_backend
 from tests.service.processes import PATIENCE
 from tests.service.servers import VARIED, numbers
+from tests.support.backends import BackendProxy
 from tests.support.books import ALL_MEASURES
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

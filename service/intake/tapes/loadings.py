@@ -14,7 +14,6 @@ from service.intake.tapes import guesses
 from service.intake.tapes.sheet import TapeSheet
 from tailcast.arrays import Floats
 from tailcast.errors import InvalidRequest, faults_within
-from tailcast.interruption import checked
 from tailcast.model.dependence.correlation import correlation_matrix
 from tailcast.model.mappings import Mappings
 from tailcast.requests import validated

@@ -14,17 +14,17 @@ from api_schemas.decisions.diversification import (
     DiversificationRequest,
     DiversificationResult,
 )
-from api_schemas.results import ResultWarning, Run
+from api_schemas.results import ResultWarning
 from tailcast.analytic.work import Work
 from tailcast.arrays import Floats
+from tailcast.context import RunContext
 from tailcast.decisions.diversification.convolution import Lattice
 from tailcast.decisions.diversification.replica import Atoms, Laws, Replica
-from tailcast.decisions.session import Session
+from tailcast.decisions.session import parse_decision
 from tailcast.errors import faults_within
-from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.measures.levels import about_levels
-from tailcast.risk import VERSION
+from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
 
 _USUAL_LEVEL = 0.99
@@ -36,7 +36,6 @@ _TABLES = 1e-5  # the relative error of the curves that a law may come from
 _COARSE = 0.01
 
 
-@repeats_input_warnings
 def diversification(
     request: DiversificationRequest | Mapping[str, Any],
     backend: Backend | str | None = None,
@@ -45,51 +44,51 @@ def diversification(
     limits: Limits | None = None,
 ) -> DiversificationResult:
     """Answers what `POST /v1/diversification` does. The arguments are those of `run`."""
-    session = Session(backend, progress, limits)
-    request = session.parse(DiversificationRequest, request)
+    return answer(prepare, request, backend, progress, limits)
+
+
+def prepare(document: object, limits: Limits) -> Execute[DiversificationResult]:
+    request = parse_decision(DiversificationRequest, document, limits)
     wanted, count = request.base.measures, request.replicas
     with faults_within("base"):
-        replica = Replica(request.base, session.limits)
-    with session.running(2):
-        with faults_within("base"):
-            laws = replica.laws(Work(session.backend.arrays, session.limits, session.stage()))
-        unit = _affordable_unit(laws, count, len(wanted))
-        rougher = [Lattice.of(*law, unit) for law in laws.rougher]
-        is_exact = laws.is_on_lattice and unit == laws.unit
-        if not is_exact:
-            rougher.append(Lattice.of(*laws.law, 2 * unit))
-        stds = [_std(law) for law in (laws.law, *laws.rougher, laws.law)]
-        values, *others = (
-            _values(lattice, std, wanted, count, session.stage(1 / (1 + len(rougher))))
-            for lattice, std in zip([Lattice.of(*laws.law, unit), *rougher], stds, strict=False)
+        replica = Replica(request.base, limits)
+
+    def execute(context: RunContext) -> DiversificationResult:
+        context.expect(2)
+        with context.on_backend("base", "method"):
+            with faults_within("base"):
+                laws = replica.laws(Work(context.backend.arrays, context.limits, context.stage()))
+            unit = _affordable_unit(laws, count, len(wanted))
+            rougher = [Lattice.of(*law, unit) for law in laws.rougher]
+            is_exact = laws.is_on_lattice and unit == laws.unit
+            if not is_exact:
+                rougher.append(Lattice.of(*laws.law, 2 * unit))
+            stds = [_std(law) for law in (laws.law, *laws.rougher, laws.law)]
+            values, *others = (
+                _values(lattice, std, wanted, count, context.stage(1 / (1 + len(rougher))))
+                for lattice, std in zip([Lattice.of(*laws.law, unit), *rougher], stds, strict=False)
+            )
+        errors = np.max([0 * values, *(np.abs(other - values) for other in others)], axis=0)
+        # Two lattices can agree on a quantile by chance, and each may be a step off.
+        jumps = [
+            isinstance(each, measures.ValueAtRisk | measures.TailConditionalExpectation) for each in wanted
+        ]
+        errors += (not is_exact) * (unit * np.array(jumps)[:, None] + _TABLES * np.abs(values))
+        curves = [_curve(*each, stds[0]) for each in zip(wanted, values, errors, strict=True)]
+        return DiversificationResult(
+            expected_loss=replica.portfolio.expected_loss,
+            std=stds[0],
+            replicas=list(range(1, count + 1)),
+            measures=curves,
+            run=context.describe("fourier").model_copy(update={"nodes": laws.nodes, "loss_unit": unit}),
+            warnings=[
+                *replica.warnings,
+                *about_levels(each.level for each in curves),
+                *_cautions(curves, stds[0]),
+            ],
         )
-    errors = np.max([0 * values, *(np.abs(other - values) for other in others)], axis=0)
-    # Two lattices can agree on a quantile by chance, and each may be a step off.
-    jumps = [isinstance(each, measures.ValueAtRisk | measures.TailConditionalExpectation) for each in wanted]
-    errors += (not is_exact) * (unit * np.array(jumps)[:, None] + _TABLES * np.abs(values))
-    curves = [_curve(*each, stds[0]) for each in zip(wanted, values, errors, strict=True)]
-    run = Run(
-        backend="",
-        method="fourier",
-        scenarios=None,
-        seed=None,
-        nodes=laws.nodes,
-        loss_unit=unit,
-        seconds=0,
-        version=VERSION,
-    )
-    return DiversificationResult(
-        expected_loss=replica.portfolio.expected_loss,
-        std=stds[0],
-        replicas=list(range(1, count + 1)),
-        measures=curves,
-        run=session.finished(run),
-        warnings=[
-            *replica.warnings,
-            *about_levels(each.level for each in curves),
-            *_cautions(curves, stds[0]),
-        ],
-    )
+
+    return execute
 
 
 def _std(law: Atoms) -> float:

@@ -11,15 +11,15 @@ from api_schemas.faults import Fault
 from api_schemas.methods import MonteCarlo
 from api_schemas.results import ResultWarning, RiskResult
 from tailcast.arrays import Floats
+from tailcast.context import RunContext
 from tailcast.decisions.books import PositionFilter, resized
 from tailcast.decisions.comparison import with_nested
 from tailcast.decisions.optimize.losses import GroupLosses, Risk, check_room
 from tailcast.decisions.optimize.programme import Programme
 from tailcast.decisions.optimize.region import Region
 from tailcast.decisions.optimize.search import Found, least_risk
-from tailcast.decisions.session import Session, monte_carlo_of
+from tailcast.decisions.session import monte_carlo_of, parse_decision
 from tailcast.errors import InvalidRequest, LimitExceeded, faults_within
-from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.measures.heavy_tails import is_infinite
 from tailcast.model.groups import Grouping
@@ -28,6 +28,7 @@ from tailcast.model.table import PositionTable
 from tailcast.monte_carlo.importance import plan_mixture
 from tailcast.requests import most_scenarios
 from tailcast.risk import run
+from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress, part_of
 
 MAX_GROUPS = 5000
@@ -35,7 +36,6 @@ _MOST_SPANS = 6  # of returns, each a thousand times lower than the last
 _FLATTERY = 0.05  # by this share, and by three standard errors, fresh scenarios may show more risk
 
 
-@repeats_input_warnings
 def optimize(
     request: OptimizeRequest | Mapping[str, Any],
     backend: Backend | str | None = None,
@@ -44,50 +44,62 @@ def optimize(
     limits: Limits | None = None,
 ) -> OptimizeResult:
     """Answers what `POST /v1/optimize` does. The arguments are those of `run`."""
-    session = Session(backend, progress, limits)
-    request = session.parse(OptimizeRequest, request)
-    problem = _Problem(request, session)
+    return answer(prepare, request, backend, progress, limits)
+
+
+def prepare(document: object, limits: Limits) -> Execute[OptimizeResult]:
+    request = parse_decision(OptimizeRequest, document, limits)
+    problem = _Problem(request, limits)
     region, today = problem.region, np.ones(len(problem.grouping.keys))
-    with session.running(3 + 2 * request.frontier_points):
-        risk = problem.fitted_risk(session.stage())
-        best = problem.solve(risk, session.stage())
-        frontier = [problem.holding(each, False)[0] for each in problem.frontier(risk)]
-        fitted_today = Found(today, risk(today)[0], 0.0, [])
-        del risk
-        (current, before), (optimum, after) = (problem.holding(each, True) for each in (fitted_today, best))
-    return OptimizeResult(
-        measure=request.measure.name,
-        by=request.by,
-        keys=problem.grouping.keys,
-        current=current.model_copy(update={"gap": None}),
-        optimum=optimum,
-        optimum_expected_returns=None if region.returns is None else (region.returns * best.sizes).tolist(),
-        binding=best.binding,
-        frontier=frontier,
-        before=before,
-        after=after,
-        run=session.finished(after.run).model_copy(
-            update={"seed": problem.method.seed, "scenarios": problem.count}
-        ),
-        warnings=with_nested(problem.cautions(optimum, after, frontier), before, after),
-    )
+
+    def execute(context: RunContext) -> OptimizeResult:
+        context.expect(3 + 2 * request.frontier_points)
+        with context.on_backend("base", "method"):
+            risk = problem.fitted_risk(context, context.stage())
+            best = problem.solve(risk, context.stage())
+            frontier = [problem.holding(each, False, context)[0] for each in problem.frontier(risk, context)]
+            fitted_today = Found(today, risk(today)[0], 0.0, [])
+            del risk
+            (current, before), (optimum, after) = (
+                problem.holding(each, True, context) for each in (fitted_today, best)
+            )
+        return OptimizeResult(
+            measure=request.measure.name,
+            by=request.by,
+            keys=problem.grouping.keys,
+            current=current.model_copy(update={"gap": None}),
+            optimum=optimum,
+            optimum_expected_returns=None
+            if region.returns is None
+            else (region.returns * best.sizes).tolist(),
+            binding=best.binding,
+            frontier=frontier,
+            before=before,
+            after=after,
+            run=context.with_own_time(after.run).model_copy(
+                update={"seed": problem.method.seed, "scenarios": problem.count}
+            ),
+            warnings=with_nested(problem.cautions(optimum, after, frontier), before, after),
+        )
+
+    return execute
 
 
 class _Problem:
-    def __init__(self, request: OptimizeRequest, session: Session) -> None:
-        self._request, self._session, base = request, session, request.base
+    def __init__(self, request: OptimizeRequest, limits: Limits) -> None:
+        self._request, base = request, request.base
         self.method: MonteCarlo = monte_carlo_of(base, "the optimiser")
         _check_objective(request.measure)
         with faults_within("base"):
-            self._portfolio = portfolio = compile_portfolio(base, session.limits)
-            most_scenarios(base, self.method, portfolio, session.limits)
+            self._portfolio = portfolio = compile_portfolio(base, limits)
+            most_scenarios(base, self.method, portfolio, limits)
             fixed_count = self.method.model_copy(update={"target_error": None})
-            self.count = most_scenarios(base, fixed_count, portfolio, session.limits)
+            self.count = most_scenarios(base, fixed_count, portfolio, limits)
         if is_infinite(request.measure, portfolio.tail_index):
             detail = f"{request.measure.name} is infinite for this book, whose tail is a power law"
             raise InvalidRequest([Fault.at("measure", detail=detail)])
         self.grouping = _grouping(request)
-        check_room(portfolio, self.grouping, self.count, session.limits)
+        check_room(portfolio, self.grouping, self.count, limits)
         self.region = region = Region.of(request, self.grouping, portfolio.exposures)
         self._returns = np.zeros(len(region.lows)) if region.returns is None else region.returns
         least = request.required_return
@@ -99,15 +111,13 @@ class _Problem:
             detail = "no sizes within the limits have a positive return, so there is no best return on risk"
             raise InvalidRequest([Fault.at("expected_returns", detail=detail)])
 
-    def fitted_risk(self, progress: Progress) -> Risk:
-        portfolio, backend, measure = self._portfolio, self._session.backend, self._request.measure
+    def fitted_risk(self, context: RunContext, progress: Progress) -> Risk:
+        portfolio, backend, measure = self._portfolio, context.backend, self._request.measure
         sampler = portfolio.sampler
         if self.method.sampling == "auto":
             mixture = plan_mixture(portfolio, [measure], self.count, backend, lambda _: progress(0.0))
             sampler = sampler._replace(mixture=mixture)
-        losses = GroupLosses(
-            portfolio, self.grouping, sampler, self.count, backend, self._session.limits, progress
-        )
+        losses = GroupLosses(portfolio, self.grouping, sampler, self.count, backend, context.limits, progress)
         return Risk(losses, measure)
 
     def solve(self, risk: Risk, progress: Progress) -> Found:
@@ -134,10 +144,10 @@ class _Problem:
         best = min(found, key=lambda each: each.risk / float(self._returns @ each.sizes))
         return best._replace(gap=max(each.gap for each in found) if start is None else 1.0)
 
-    def frontier(self, risk: Risk) -> Iterator[Found]:
+    def frontier(self, risk: Risk, context: RunContext) -> Iterator[Found]:
         if not (count := self._request.frontier_points):
             return
-        stage, most = self._session.stage, float(self._returns @ self._richest)
+        stage, most = context.stage, float(self._returns @ self._richest)
         yield (found := self._least(risk, Programme(self.region), self._richest, stage()))
         for left in range(count - 1, 0, -1):
             # On the way to the most return lies a feasible start for the next point.
@@ -151,9 +161,9 @@ class _Problem:
         # A speck of a position would only force money to be counted coarsely.
         return found._replace(sizes=np.where(np.abs(sizes) < 1e-9, 0.0, sizes))
 
-    def holding(self, found: Found, is_detailed: bool) -> tuple[Holding, RiskResult]:
+    def holding(self, found: Found, is_detailed: bool, context: RunContext) -> tuple[Holding, RiskResult]:
         """Measured by an ordinary run of the resized book, on the next seed."""
-        request, base, session = self._request, self._request.base, self._session
+        request, base = self._request, self._request.base
         sizes = found.sizes[self.grouping.of_position]
         fresh: dict[str, Any] = {
             "positions": resized(PositionTable.of(base.positions), sizes),
@@ -165,9 +175,9 @@ class _Problem:
         if is_detailed:
             fresh["measures"] += [each for each in base.measures if each != request.measure]
         with faults_within("base"):
-            watch = session.stage(0.5 if is_detailed else 1)
+            watch = context.stage(0.5 if is_detailed else 1)
             result = run(
-                base.model_copy(update=fresh), session.backend, progress=watch, limits=session.limits
+                base.model_copy(update=fresh), context.backend, progress=watch, limits=context.limits
             )
         risk = result.measures[0].value
         gain = None if self.region.returns is None else float(self._returns @ found.sizes)

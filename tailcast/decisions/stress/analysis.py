@@ -12,21 +12,21 @@ from api_schemas.decisions.stress import (
     StressScenario,
     WorstScenario,
 )
+from tailcast.context import RunContext
 from tailcast.decisions.comparison import Side, change_of, simulated, spacing, with_nested
-from tailcast.decisions.session import Session, monte_carlo_of, repeated_names
+from tailcast.decisions.session import monte_carlo_of, parse_decision, repeated_names
 from tailcast.decisions.stress.ladders import Climb
 from tailcast.decisions.stress.reverse import Search
-from tailcast.decisions.stress.scenarios import Stressed, Subject, prepare, under_law
+from tailcast.decisions.stress.scenarios import Stressed, Subject, prepare_scenario, under_law
 from tailcast.decisions.stress.span import Scan
 from tailcast.errors import InvalidRequest, faults_within
-from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.monte_carlo.simulation import Simulation
 from tailcast.requests import most_scenarios
+from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
 
 
-@repeats_input_warnings
 def stress(
     request: StressRequest | Mapping[str, Any],
     backend: Backend | str | None = None,
@@ -35,8 +35,11 @@ def stress(
     limits: Limits | None = None,
 ) -> StressResult:
     """Answers what `POST /v1/stress` does. The arguments are those of `run`."""
-    session = Session(backend, progress, limits)
-    request, limits = session.parse(StressRequest, request), session.limits
+    return answer(prepare, request, backend, progress, limits)
+
+
+def prepare(document: object, limits: Limits) -> Execute[StressResult]:
+    request = parse_decision(StressRequest, document, limits)
     base, count = request.base, len(request.scenarios)
     method, subject = monte_carlo_of(base, "a stress test"), Subject(base, limits)
     with faults_within("base"):
@@ -50,34 +53,42 @@ def stress(
     warnings = [
         warning
         for index, scenario in enumerate(request.scenarios)
-        for warning in prepare(subject, scenario, index).warnings
+        for warning in prepare_scenario(subject, scenario, index).warnings
     ]
     climb = None if request.ladders is None else Climb(subject, request.ladders)
     scan = None if request.span is None else Scan(subject, request.span)
     search = None if request.reverse is None else Search(subject, request.reverse)
 
-    with session.running(1 + count + sum(part is not None for part in (climb, scan, search))):
-        unstressed, simulation = simulated(base, subject.portfolio, most, session.backend, session.stage())
-        reverse = search.result(simulation, session.stage()) if search else None
-        del simulation
-        scenarios = [
-            _result(scenario, prepare(subject, scenario, index), unstressed, most, session)
-            for index, scenario in enumerate(request.scenarios)
-        ]
-        ladders = list(climb.ladders(session.stage())) if climb else []
-        span = scan.result(session.stage()) if scan else None
-    weighted = (WorstScenario(name=each.name, loss=each.weight * each.expected_loss) for each in scenarios)
-    warnings += [warning for part in (scan, search) if part for warning in part.warnings]
-    return StressResult(
-        unstressed=unstressed.result,
-        scenarios=scenarios,
-        worst=max(weighted, key=lambda each: each.loss, default=None),
-        ladders=ladders,
-        span=span,
-        reverse=reverse,
-        run=session.finished(unstressed.result.run),
-        warnings=with_nested(warnings, unstressed.result, *(each.stressed for each in scenarios)),
-    )
+    def execute(context: RunContext) -> StressResult:
+        context.expect(1 + count + sum(part is not None for part in (climb, scan, search)))
+        with context.on_backend("base", "method"):
+            unstressed, simulation = simulated(
+                base, subject.portfolio, most, context.backend, context.stage()
+            )
+            reverse = search.result(simulation, context.stage()) if search else None
+            del simulation
+            scenarios = [
+                _result(scenario, prepare_scenario(subject, scenario, index), unstressed, most, context)
+                for index, scenario in enumerate(request.scenarios)
+            ]
+            ladders = list(climb.ladders(context.stage())) if climb else []
+            span = scan.result(context.stage()) if scan else None
+        weighted = (
+            WorstScenario(name=each.name, loss=each.weight * each.expected_loss) for each in scenarios
+        )
+        warnings.extend(warning for part in (scan, search) if part for warning in part.warnings)
+        return StressResult(
+            unstressed=unstressed.result,
+            scenarios=scenarios,
+            worst=max(weighted, key=lambda each: each.loss, default=None),
+            ladders=ladders,
+            span=span,
+            reverse=reverse,
+            run=context.with_own_time(unstressed.result.run),
+            warnings=with_nested(warnings, unstressed.result, *(each.stressed for each in scenarios)),
+        )
+
+    return execute
 
 
 def _changes(unstressed: Side, stressed: Side, simulation: Simulation) -> Iterator[MeasureChange]:
@@ -91,11 +102,11 @@ def _changes(unstressed: Side, stressed: Side, simulation: Simulation) -> Iterat
 
 
 def _result(
-    scenario: StressScenario, stressed: Stressed, unstressed: Side, most: int, session: Session
+    scenario: StressScenario, stressed: Stressed, unstressed: Side, most: int, context: RunContext
 ) -> ScenarioResult:
-    progress = session.stage()
+    progress = context.stage()
     portfolio, naive = under_law(stressed, partial(progress, 0.0))
-    side, simulation = simulated(stressed.request, portfolio, most, session.backend, progress)
+    side, simulation = simulated(stressed.request, portfolio, most, context.backend, progress)
     means = None
     if stressed.law is not None and stressed.fixed.size:
         means = dict(zip(portfolio.dependence.factors, stressed.law.means.tolist(), strict=True))

@@ -86,7 +86,7 @@ class Stressed:
     warnings: list[ResultWarning]
 
 
-def prepare(subject: Subject, scenario: StressScenario, index: int) -> Stressed:
+def prepare_scenario(subject: Subject, scenario: StressScenario, index: int) -> Stressed:
     """Raises all that is wrong with the scenario."""
     checkpoint()
     path, request, portfolio = ("scenarios", index), subject.request, subject.portfolio

@@ -18,7 +18,7 @@ from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints
 from tailcast.decisions.books import PositionFilter
 from tailcast.errors import InvalidRequest
-from tailcast.interruption import checked, checkpoint
+from tailcast.interruption import checkpoint
 from tailcast.model.dependence.elliptical import Elliptical
 from tailcast.model.table import PositionTable
 

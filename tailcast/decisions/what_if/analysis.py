@@ -7,24 +7,24 @@ from typing import Any
 from api_schemas.decisions.what_if import Candidate, RankedCandidate, WhatIfRequest, WhatIfResult
 from api_schemas.methods import MonteCarlo
 from api_schemas.risk import RiskRequest
+from tailcast.context import RunContext
 from tailcast.decisions.comparison import Side, with_nested
-from tailcast.decisions.session import Session, repeated_names
+from tailcast.decisions.session import parse_decision, repeated_names
 from tailcast.decisions.what_if.analytic import compare_computed
 from tailcast.decisions.what_if.cache import BASES
 from tailcast.decisions.what_if.effects import ComputedEffect, Effect, trade_change
 from tailcast.decisions.what_if.redraw import Compared, compare, draw_base
 from tailcast.decisions.what_if.trades import Base, Traded
 from tailcast.errors import InvalidRequest, faults_within
-from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.requests import most_scenarios
 from tailcast.risk import run
+from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
 
 _BASE_COST = 10.0  # in trades, for the progress bar
 
 
-@repeats_input_warnings
 def what_if(
     request: WhatIfRequest | Mapping[str, Any],
     backend: Backend | str | None = None,
@@ -33,8 +33,11 @@ def what_if(
     limits: Limits | None = None,
 ) -> WhatIfResult:
     """Answers what `POST /v1/what-if` does. The arguments are those of `run`."""
-    session = Session(backend, progress, limits)
-    request, limits = session.parse(WhatIfRequest, request), session.limits
+    return answer(prepare, request, backend, progress, limits)
+
+
+def prepare(document: object, limits: Limits) -> Execute[WhatIfResult]:
+    request = parse_decision(WhatIfRequest, document, limits)
     InvalidRequest.raise_if_any(repeated_names([each.name for each in request.candidates], "candidates"))
     method, drawn = request.base.method, BASES.find(request.base)
     base = drawn.base if drawn else Base(request.base, limits)
@@ -52,43 +55,48 @@ def what_if(
         traded.check(limits)
 
     is_cached = drawn is not None
-    with session.running(_BASE_COST * bool(most and not is_cached) + 1 + len(others)):
-        if isinstance(method, MonteCarlo):
-            kept = drawn or draw_base(base, most, session.backend, session.stage(_BASE_COST))
-            BASES.keep(kept, limits.max_cache_bytes)
 
-            def compared(traded: Traded) -> Compared:
-                if traded is main and main.is_empty:
-                    return Compared(
-                        kept.side, kept.side, [Effect(0.0, 0.0, 0.0)] * len(kept.side.deviations), []
-                    )
-                return compare(kept, traded, traded is main, session)
-        else:
+    def execute(context: RunContext) -> WhatIfResult:
+        context.expect(_BASE_COST * bool(most and not is_cached) + 1 + len(others))
+        with context.on_backend("base", "method"):
+            if isinstance(method, MonteCarlo):
+                kept = drawn or draw_base(base, most, context.backend, context.stage(_BASE_COST))
+                BASES.keep(kept, limits.max_cache_bytes)
 
-            def compared(traded: Traded) -> Compared:
-                if traded is main and main.is_empty:
-                    return _untraded(base.request, session)
-                return compare_computed(traded, traded is main, session)
+                def compared(traded: Traded) -> Compared:
+                    if traded is main and main.is_empty:
+                        return Compared(
+                            kept.side, kept.side, [Effect(0.0, 0.0, 0.0)] * len(kept.side.deviations), []
+                        )
+                    return compare(kept, traded, traded is main, context)
+            else:
 
-        found = compared(main)
-        candidates = _ranked(request.candidates, others, compared)
-        if most:
-            BASES.keep(kept, limits.max_cache_bytes)  # again, since it may now hold more factors
-    earlier = found.before.result.model_copy(deep=True)  # the caller's own, and not the cache's
-    return WhatIfResult(
-        before=earlier,
-        after=earlier if main.is_empty else found.after.result,
-        change=trade_change(found.before, found.after, found.effects, request.expected_return),
-        candidates=candidates,
-        base_cached=is_cached,
-        run=session.finished(found.after.result.run),
-        warnings=with_nested([*main.warnings, *found.warnings], earlier, found.after.result),
-    )
+                def compared(traded: Traded) -> Compared:
+                    if traded is main and main.is_empty:
+                        return _untraded(base.request, context)
+                    return compare_computed(traded, traded is main, context)
+
+            found = compared(main)
+            candidates = _ranked(request.candidates, others, compared)
+            if most:
+                BASES.keep(kept, limits.max_cache_bytes)  # again, since it may now hold more factors
+        earlier = found.before.result.model_copy(deep=True)  # the caller's own, and not the cache's
+        return WhatIfResult(
+            before=earlier,
+            after=earlier if main.is_empty else found.after.result,
+            change=trade_change(found.before, found.after, found.effects, request.expected_return),
+            candidates=candidates,
+            base_cached=is_cached,
+            run=context.with_own_time(found.after.result.run),
+            warnings=with_nested([*main.warnings, *found.warnings], earlier, found.after.result),
+        )
+
+    return execute
 
 
-def _untraded(request: RiskRequest, session: Session) -> Compared:
+def _untraded(request: RiskRequest, context: RunContext) -> Compared:
     with faults_within("base"):
-        result = run(request, session.backend, progress=session.stage(), limits=session.limits)
+        result = run(request, context.backend, progress=context.stage(), limits=context.limits)
     side = Side(result, [None] * len(result.measures), math.nan)
     nothing = ComputedEffect(0.0, 0.0, None if result.run.loss_unit is None else 0.0)
     return Compared(side, side, [nothing] * len(result.measures), [])

@@ -16,8 +16,8 @@ from tailcast.analytic.solver import Solved, Solver, values_of
 from tailcast.analytic.suitability import MOMENTS
 from tailcast.analytic.work import Work
 from tailcast.arrays import Array, Floats, Ints
+from tailcast.context import RunContext
 from tailcast.decisions.comparison import Side
-from tailcast.decisions.session import Session
 from tailcast.decisions.what_if.effects import ComputedEffect
 from tailcast.decisions.what_if.joint_book import JointBook
 from tailcast.decisions.what_if.redraw import Compared
@@ -35,15 +35,15 @@ _NOTABLE_STEP = 0.02
 _UNBOUNDED = measures.TailConditionalExpectation | measures.GaussianValueAtRisk
 
 
-def compare_computed(traded: Traded, is_detailed: bool, session: Session) -> Compared:
+def compare_computed(traded: Traded, is_detailed: bool, context: RunContext) -> Compared:
     began, base, later = time.perf_counter(), traded.base, traded.request(is_detailed)
-    method, work = later.method, Work(session.backend.arrays, session.limits, session.stage())
+    method, work = later.method, Work(context.backend.arrays, context.limits, context.stage())
     assert not isinstance(method, methods.MonteCarlo)
     earlier = base.request
     if not is_detailed:
         earlier = later = later.model_copy(update={"method": method.model_copy(update={"hessian": None})})
-    portfolios = base.portfolio, traded.compile(later, session.limits)
-    joint = JointBook.of(traded, later, session.limits)
+    portfolios = base.portfolio, traded.compile(later, context.limits)
+    joint = JointBook.of(traded, later, context.limits)
     sizes = joint.sizes(0), joint.sizes(1)
     sides, gradients = [], []
     with faults_within("base"):
@@ -65,7 +65,7 @@ def compare_computed(traded: Traded, is_detailed: bool, session: Session) -> Com
             computed = _own_part(solved, request, portfolio, rows, joint.trade / sizes[place], gradient)
             found = findings_of(request, portfolio, solved, computed, report, work, rows)
             result = result_of(
-                portfolio, report, found, session.backend, method.kind, time.perf_counter() - began
+                portfolio, report, found, context.backend, method.kind, time.perf_counter() - began
             )
             sides.append(Side(result, [None] * len(gradient), math.nan))
             gradients.append(gradient)

@@ -7,7 +7,6 @@ from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints
 from tailcast.decisions.comparison import Side
 from tailcast.decisions.what_if.trades import Base
-from tailcast.interruption import checked
 from tailcast.simulation.backend import Scenarios
 from tailcast.simulation.sampler import Sampler
 

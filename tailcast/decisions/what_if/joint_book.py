@@ -5,9 +5,9 @@ factors, pools and states, and an analytic method's choices do not jump between 
 no size moves no figure, yet its contribution over its size is the derivative that a sale needs.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,11 @@ import numpy as np
 from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints
 from tailcast.decisions.what_if.trades import Traded
-from tailcast.interruption import checkpoint
+from tailcast.interruption import checked
 from tailcast.limits import Limits
-from tailcast.model.groups import labels_of
-from tailcast.model.portfolio import Portfolio
+from tailcast.model.mappings import array_of
+from tailcast.model.portfolio import Portfolio, compile_portfolio
+from tailcast.model.table import PositionTable, request_of
 
 _ALMOST_NOTHING = 2.0**-100  # of the largest possible position, far less than a unit of money
 
@@ -30,27 +31,30 @@ class JointBook:
 
     @classmethod
     def of(cls, traded: Traded, after: RiskRequest, limits: Limits) -> "JointBook":
-        before = traded.base.request.positions
-        old, new = (
-            [before[row] for row in traded.changed],
-            [after.positions[row] for row in traded.changed_after],
-        )
+        before, changed = traded.base.positions, traded.changed_after
+        old, new = before.take(traded.changed), PositionTable.of(after.positions).take(changed)
         had, has = _loadings(old), _loadings(new)
         names = _unused_names({*traded.base.row_of, *traded.base.obligor_of, *(name for name, _ in has)})
         # An obligor has one set of loadings, so one whose loadings change becomes two.
         moved = {name for name, field in had.keys() & has.keys() if had[name, field] != has[name, field]}
         obligors = {name: next(names) for name in sorted(moved)}
-        positions, rows = list(before), np.delete(np.arange(len(before)), traded.removed)
-        rows = np.append(rows, np.full(len(traded.trade.add), -1))
-        for row, position in zip(traded.changed_after.tolist(), new, strict=True):
-            checkpoint()
-            obligor = position.obligor or position.id
-            if obligor in moved or rows[row] < 0 or position is not before[rows[row]]:
-                rows[row] = len(positions)
-                update = {"id": next(names), "obligor": obligors.get(obligor, obligor)}
-                positions.append(position.model_copy(update=update))
-        request = RiskRequest.model_construct(model=traded.model, positions=positions)
-        return cls(traded.compile(request, limits), (np.arange(len(before)), rows))
+        rows = np.append(np.delete(np.arange(len(before)), traded.removed), np.full(len(traded.added), -1))
+        is_resized = np.array([traded.trade.resize.get(name, 1) != 1 for name in new.ids], bool)
+        is_moved = np.array([name in moved for name in new.labels("obligor")], bool)
+        is_other = (rows[changed] < 0) | is_resized | is_moved
+        others = new.take(np.flatnonzero(is_other))
+        rows[changed[is_other]] = len(before) + np.arange(len(others))
+        others = others.with_columns(
+            id=array_of(list(islice(names, len(others))), is_numeric=False),
+            obligor=array_of(
+                [obligors.get(name, name) for name in others.labels("obligor")], is_numeric=False
+            ),
+        )
+        with traded.faults_in_place():
+            portfolio = compile_portfolio(
+                request_of(traded.model, PositionTable.joined([before, others])), limits
+            )
+        return cls(portfolio, (np.arange(len(before)), rows))
 
     @property
     def trade(self) -> Floats:
@@ -86,17 +90,19 @@ class JointBook:
         )
 
 
-def _loadings(positions: Sequence[Any]) -> dict[tuple[str, str], dict[str, float]]:
+def _loadings(positions: PositionTable[Any]) -> dict[tuple[str, str], dict[str, float]]:
     """By obligor and field. Recovery loadings count only where an LGD is random."""
     found: dict[tuple[str, str], dict[str, float]] = {}
-    for obligor, position in zip(labels_of(positions, "obligor"), positions, strict=True):
-        checkpoint()
-        for field in ("loadings", "recovery_loadings")[
-            : 1 + (getattr(position, "lgd_std", None) is not None)
-        ]:
-            stated = getattr(position, field) or {}
-            found.setdefault((str(obligor), field), {}).update(
-                {name: each for name, each in stated.items() if each}
+    is_random = positions.states("lgd_std")
+    for field, users in (
+        ("loadings", positions),
+        ("recovery_loadings", positions.take(np.flatnonzero(is_random))),
+    ):
+        for obligor, stated in zip(
+            checked(users.labels("obligor")), users.mappings(field).tolist(), strict=True
+        ):
+            found.setdefault((obligor, field), {}).update(
+                {name: each for name, each in (stated or {}).items() if each}
             )
     return found
 

@@ -13,8 +13,8 @@ from api_schemas.methods import MonteCarlo
 from api_schemas.results import ResultWarning
 from api_schemas.risk import RiskRequest
 from tailcast.arrays import Array, Ints
+from tailcast.context import RunContext
 from tailcast.decisions.comparison import Side, assessed
-from tailcast.decisions.session import Session
 from tailcast.decisions.what_if.cache import Drawn
 from tailcast.decisions.what_if.effects import ComputedEffect, Effect, Leg, effects_of
 from tailcast.decisions.what_if.tail_sample import tail_sample
@@ -24,11 +24,11 @@ from tailcast.measures.sample import standard_error
 from tailcast.model.dependence.base import sampler_of
 from tailcast.model.groups import Grouping
 from tailcast.model.portfolio import Portfolio, compile_portfolio
+from tailcast.model.table import PositionTable
 from tailcast.monte_carlo.cautions import FEW_TAIL_SCENARIOS
 from tailcast.monte_carlo.few_events import few_events_error
 from tailcast.monte_carlo.importance import rungs_for
 from tailcast.monte_carlo.missed_tails import missed_tails
-from tailcast.model.table import PositionTable
 from tailcast.monte_carlo.simulation import Simulation, measured, sample_of, simulate_keeping
 from tailcast.requests import most_scenarios
 from tailcast.simulation.backend import Backend, Progress, Scenarios, part_of
@@ -77,19 +77,19 @@ def draw_base(base: Base, most: int, backend: Backend, progress: Progress) -> Dr
     return Drawn(base, most, side, simulation.sampler, kept, to_host(simulation.sample.order))
 
 
-def compare(drawn: Drawn, traded: Traded, is_detailed: bool, session: Session) -> Compared:
-    request, progress = traded.request(is_detailed), session.stage()
+def compare(drawn: Drawn, traded: Traded, is_detailed: bool, context: RunContext) -> Compared:
+    request, progress = traded.request(is_detailed), context.stage()
     assert isinstance(request.method, MonteCarlo)
-    before, after = drawn.base.portfolio, traded.compile(request, session.limits)
+    before, after = drawn.base.portfolio, traded.compile(request, context.limits)
     with traded.faults_in_place():
-        most = most_scenarios(request, request.method, after, session.limits)
+        most = most_scenarios(request, request.method, after, context.limits)
     if traded.has_new_factors:
         cause = "brings a new factor"
     elif after.money.decimals != before.money.decimals:
         cause = "changes the scale on which money is counted"
     elif most != drawn.most and after.sampler.supplied.weights.size:
         cause = "changes the number of passes over the supplied scenarios"
-    elif compared := _by_difference(drawn, traded, request, after, session, progress):
+    elif compared := _by_difference(drawn, traded, request, after, context, progress):
         return compared
     else:
         cause, progress = (
@@ -97,7 +97,7 @@ def compare(drawn: Drawn, traded: Traded, is_detailed: bool, session: Session) -
             part_of(progress, 1, 1),
         )
     message = f"The trade {cause}, so both sides were drawn in full, on common random numbers."
-    compared = _in_full(traded, request, after, most, session, progress)
+    compared = _in_full(traded, request, after, most, context, progress)
     return compared._replace(warnings=[ResultWarning(code="full_rerun", message=message)])
 
 
@@ -109,11 +109,16 @@ def _legs(traded: Traded, before: Portfolio, request: RiskRequest, after: Portfo
 
 
 def _by_difference(
-    drawn: Drawn, traded: Traded, request: RiskRequest, after: Portfolio, session: Session, progress: Progress
+    drawn: Drawn,
+    traded: Traded,
+    request: RiskRequest,
+    after: Portfolio,
+    context: RunContext,
+    progress: Progress,
 ) -> Compared | None:
     """`None` if the base's scenarios cannot serve the new book."""
-    backend, legs = session.backend, _legs(traded, drawn.base.portfolio, request, after)
-    upload, room = backend.arrays.xp.asarray, session.limits.max_cache_bytes
+    backend, legs = context.backend, _legs(traded, drawn.base.portfolio, request, after)
+    upload, room = backend.arrays.xp.asarray, context.limits.max_cache_bytes
     old, new = (
         _losses(drawn, leg.portfolio.book, backend, room, part_of(progress, start, start + 0.2))
         for leg, start in zip(legs, (0, 0.2), strict=True)
@@ -197,15 +202,15 @@ def _keep_factors(drawn: Drawn, needed: Ints, backend: Backend, progress: Progre
 
 
 def _in_full(
-    traded: Traded, request: RiskRequest, after: Portfolio, most: int, session: Session, progress: Progress
+    traded: Traded, request: RiskRequest, after: Portfolio, most: int, context: RunContext, progress: Progress
 ) -> Compared:
-    backend, base = session.backend, traded.base.request
+    backend, base = context.backend, traded.base.request
     earlier = request.model_copy(
         update={"positions": base.positions}
         | {field: getattr(base, field) * bool(not traded.path) for field in ("allocate_by", "standalone_by")}
     )
     with faults_within("base"):
-        before = compile_portfolio(earlier, session.limits)
+        before = compile_portfolio(earlier, context.limits)
     side, simulation, new = _run(request, after, most, backend, part_of(progress, 0, 0.5), before)
     old = backend.simulate(simulation.sampler, before.book, 0, len(new.losses), part_of(progress, 0.5, 0.9))
     own = after.money.to_currency(new.losses) - before.money.to_currency(old.losses)

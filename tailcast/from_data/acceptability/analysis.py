@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from api_schemas.from_data.acceptability import AcceptabilityIndex, AcceptabilityRequest, AcceptabilityResult
-from api_schemas.results import ResultWarning, Run
+from api_schemas.results import ResultWarning
 from api_schemas.risk import RiskRequest
-from tailcast.decisions.session import Session, monte_carlo_of
+from tailcast.context import RunContext
+from tailcast.decisions.session import monte_carlo_of
 from tailcast.errors import faults_within
 from tailcast.from_data.acceptability.book import SimulatedScenarios
 from tailcast.from_data.acceptability.families import FAMILIES, Family
@@ -16,12 +17,11 @@ from tailcast.from_data.acceptability.scenarios import GivenScenarios, Scenarios
 from tailcast.from_data.laws import NamedLaw
 from tailcast.from_data.measure.outcomes import parse
 from tailcast.from_data.measure.sample import DataSample
-from tailcast.from_data.steps import HostWork
-from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.model.portfolio import compile_portfolio
 from tailcast.report import finite
 from tailcast.requests import check_sizes, member, most_scenarios
+from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress, part_of
 
 _FIRST_ROUND = 2**15
@@ -29,7 +29,6 @@ _LEAST_GROWTH, _MOST_GROWTH = 2.0, 16.0
 _Found = tuple[list[AcceptabilityIndex], list[ResultWarning]]
 
 
-@repeats_input_warnings
 def acceptability(
     request: AcceptabilityRequest | Mapping[str, Any],
     backend: Backend | str | None = None,
@@ -41,21 +40,27 @@ def acceptability(
 
     In a mapping, `losses`, `pnl` and `probabilities` may be NumPy arrays, which are read far faster.
     """
-    session = Session(backend, progress, limits)
+    return answer(prepare, request, backend, progress, limits)
+
+
+def prepare(document: object, limits: Limits) -> Execute[AcceptabilityResult]:
     with faults_within("base"):
-        check_sizes(member(request, "base"), session.limits)
-    request, table = parse(AcceptabilityRequest, request, session.limits)
+        check_sizes(member(document, "base"), limits)
+    request, table = parse(AcceptabilityRequest, document, limits)
     if request.base is not None:
-        return _of_book(request.base, request.expected_return, session)
-    work = HostWork(progress)
-    if table is None:
-        return _of_law(NamedLaw.of_loss(request.loss_law, request.pnl_law), work)
-    scenarios = GivenScenarios(DataSample(table))
-    indices, warnings = _of_scenarios(scenarios, part_of(work.progress, 0.2, 1), "")
-    run = work.finish("sample" if table.is_sampled else "exact", len(table.values))
-    return AcceptabilityResult(
-        expected_return=0.0 - scenarios.mean, indices=indices, run=run, warnings=table.warnings + warnings
-    )
+        return _of_book(request.base, request.expected_return, limits)
+
+    def execute(context: RunContext) -> AcceptabilityResult:
+        if table is None:
+            return _of_law(NamedLaw.of_loss(request.loss_law, request.pnl_law), context)
+        scenarios = GivenScenarios(DataSample(table))
+        indices, warnings = _of_scenarios(scenarios, part_of(context.progress, 0.2, 1), "")
+        run = context.describe("sample" if table.is_sampled else "exact", len(table.values))
+        return AcceptabilityResult(
+            expected_return=0.0 - scenarios.mean, indices=indices, run=run, warnings=table.warnings + warnings
+        )
+
+    return execute
 
 
 def _each_family(progress: Progress) -> Iterator[tuple[Family, Progress]]:
@@ -64,8 +69,8 @@ def _each_family(progress: Progress) -> Iterator[tuple[Family, Progress]]:
         yield family, part_of(progress, start, (place + 1) / len(FAMILIES))
 
 
-def _of_law(law: NamedLaw, work: HostWork) -> AcceptabilityResult:
-    indices = [index_of_law(family, law, progress) for family, progress in _each_family(work.progress)]
+def _of_law(law: NamedLaw, context: RunContext) -> AcceptabilityResult:
+    indices = [index_of_law(family, law, progress) for family, progress in _each_family(context.progress)]
     warnings = list(_extremes(indices, float(law.upper_quantile(0.0)) <= 0, law.mean, ""))
     if not math.isfinite(law.mean):
         what = (
@@ -76,44 +81,48 @@ def _of_law(law: NamedLaw, work: HostWork) -> AcceptabilityResult:
     return AcceptabilityResult(
         expected_return=finite(0.0 - law.mean),
         indices=indices,
-        run=work.finish("quadrature"),
+        run=context.describe("quadrature"),
         warnings=warnings,
     )
 
 
-def _of_book(base: RiskRequest, expected_return: float | None, session: Session) -> AcceptabilityResult:
+def _of_book(
+    base: RiskRequest, expected_return: float | None, limits: Limits
+) -> Execute[AcceptabilityResult]:
     method = monte_carlo_of(base, "acceptability")
     base = base.model_copy(update={"allocate_by": [], "standalone_by": []})
     with faults_within("base"):
-        portfolio = compile_portfolio(base, session.limits)
-        most = most_scenarios(base, method, portfolio, session.limits)
+        portfolio = compile_portfolio(base, limits)
+        most = most_scenarios(base, method, portfolio, limits)
     target, can_grow = method.target_error, not portfolio.sampler.supplied.weights.size
-    count = min(most, _FIRST_ROUND) if target and can_grow else most
     advice = " If the book earns an income, give expected_return." * (expected_return is None)
 
-    with session.running(1.0):
-        left = 1.0
-        while True:
-            share = left if count == most else left / 3  # under a target the end is unknown
-            progress, left = session.stage(share), left - share
-            scenarios = SimulatedScenarios(
-                portfolio, expected_return, method, count, session.backend, part_of(progress, 0, 0.7)
-            )
-            indices, warnings = _of_scenarios(scenarios, part_of(progress, 0.7, 1), advice)
-            growth = 0.0 if target is None or scenarios.cannot_lose else _growth_needed(indices, target)
-            if growth <= 1 or count == most:
-                break
-            count = min(most, math.ceil(count * min(max(1.2 * growth, _LEAST_GROWTH), _MOST_GROWTH)))
-    if growth > 1:
-        message = f"An index misses the relative error of {target:g} after the cap of {most:,} scenarios."
-        warnings.append(ResultWarning(code="target_error_missed", message=message))
-    run = Run(backend="", method=method.kind, scenarios=count, seed=method.seed, seconds=0, version="")
-    return AcceptabilityResult(
-        expected_return=0.0 - scenarios.mean,
-        indices=indices,
-        run=session.finished(run),
-        warnings=portfolio.warnings + warnings,
-    )
+    def execute(context: RunContext) -> AcceptabilityResult:
+        count = min(most, _FIRST_ROUND) if target and can_grow else most
+        with context.on_backend("base", "method"):
+            left = 1.0
+            while True:
+                share = left if count == most else left / 3  # under a target the end is unknown
+                progress, left = context.stage(share), left - share
+                scenarios = SimulatedScenarios(
+                    portfolio, expected_return, method, count, context.backend, part_of(progress, 0, 0.7)
+                )
+                indices, warnings = _of_scenarios(scenarios, part_of(progress, 0.7, 1), advice)
+                growth = 0.0 if target is None or scenarios.cannot_lose else _growth_needed(indices, target)
+                if growth <= 1 or count == most:
+                    break
+                count = min(most, math.ceil(count * min(max(1.2 * growth, _LEAST_GROWTH), _MOST_GROWTH)))
+        if growth > 1:
+            message = f"An index misses the relative error of {target:g} after the cap of {most:,} scenarios."
+            warnings.append(ResultWarning(code="target_error_missed", message=message))
+        return AcceptabilityResult(
+            expected_return=0.0 - scenarios.mean,
+            indices=indices,
+            run=context.describe(method.kind, count, method.seed),
+            warnings=portfolio.warnings + warnings,
+        )
+
+    return execute
 
 
 def _growth_needed(indices: list[AcceptabilityIndex], target: float) -> float:

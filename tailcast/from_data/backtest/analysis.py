@@ -9,6 +9,7 @@ from scipy import special
 from api_schemas.from_data.backtest import BacktestRequest, BacktestResult, LikelihoodRatioTest
 from api_schemas.from_data.shared import Estimated
 from api_schemas.results import ResultWarning
+from tailcast.context import RunContext
 from tailcast.from_data.backtest import christoffersen, kupiec
 from tailcast.from_data.backtest.history import History, history_of
 from tailcast.from_data.backtest.traffic_light import (
@@ -18,18 +19,17 @@ from tailcast.from_data.backtest.traffic_light import (
     traffic_light,
 )
 from tailcast.from_data.proportions import clopper_pearson
-from tailcast.from_data.steps import HostWork, check_data_sizes
-from tailcast.input_warnings import repeats_input_warnings
+from tailcast.from_data.steps import check_data_sizes
 from tailcast.limits import Limits
 from tailcast.measures.distortions import tail_of
 from tailcast.requests import validated
+from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
 
 _LOW_POWER = 0.5
 _FEWEST_TO_JUDGE_UNITS = 20
 
 
-@repeats_input_warnings
 def backtest(
     request: BacktestRequest | Mapping[str, Any],
     backend: Backend | str | None = None,
@@ -38,36 +38,42 @@ def backtest(
     limits: Limits | None = None,
 ) -> BacktestResult:
     """Tests VaR forecasts against the outcomes. The arguments are those of `run`; no backend is used."""
-    check_data_sizes(request, limits or Limits.from_environment(), "losses", "pnl", "var", "dates")
-    request = validated(BacktestRequest, request)
+    return answer(prepare, request, backend, progress, limits)
+
+
+def prepare(document: object, limits: Limits) -> Execute[BacktestResult]:
+    check_data_sizes(document, limits, "losses", "pnl", "var", "dates")
+    request = validated(BacktestRequest, document)
     history = history_of(request)
 
-    work = HostWork(progress)
-    places = np.flatnonzero(history.losses > history.var)
-    days, count = len(history.losses), len(places)
-    rate = tail_of(request.level)
-    shape = christoffersen.Shape.of(places, days)
-    of_rate, of_order = float(kupiec.statistic(count, days, rate)), float(christoffersen.statistic(shape))
-    of_both = of_rate + of_order
-    has_basel = request.level == BASEL_LEVEL and days >= BASEL_DAYS and history.is_daily
-    return BacktestResult(
-        level=request.level,
-        observations=days,
-        exception_count=count,
-        expected_exception_count=days * rate,
-        exception_rate=_observed_rate(count / days, days),
-        kupiec=_test(of_rate, 1, kupiec.exact_p_value(count, days, rate)),
-        independence=_test(of_order, 1, christoffersen.independence_p_value(shape)),
-        conditional_coverage=_test(
-            of_both, 2, christoffersen.coverage_p_value(of_both, days, rate, work.progress)
-        ),
-        traffic_light=traffic_light(count, days, rate),
-        basel=basel_traffic_light(int(np.sum(places >= days - BASEL_DAYS))) if has_basel else None,
-        exceptions=history.at(places),
-        series=history.thinned(),
-        warnings=list(_cautions(history, rate)),
-        run=work.finish("exact"),
-    )
+    def execute(context: RunContext) -> BacktestResult:
+        places = np.flatnonzero(history.losses > history.var)
+        days, count = len(history.losses), len(places)
+        rate = tail_of(request.level)
+        shape = christoffersen.Shape.of(places, days)
+        of_rate, of_order = float(kupiec.statistic(count, days, rate)), float(christoffersen.statistic(shape))
+        of_both = of_rate + of_order
+        has_basel = request.level == BASEL_LEVEL and days >= BASEL_DAYS and history.is_daily
+        return BacktestResult(
+            level=request.level,
+            observations=days,
+            exception_count=count,
+            expected_exception_count=days * rate,
+            exception_rate=_observed_rate(count / days, days),
+            kupiec=_test(of_rate, 1, kupiec.exact_p_value(count, days, rate)),
+            independence=_test(of_order, 1, christoffersen.independence_p_value(shape)),
+            conditional_coverage=_test(
+                of_both, 2, christoffersen.coverage_p_value(of_both, days, rate, context.progress)
+            ),
+            traffic_light=traffic_light(count, days, rate),
+            basel=basel_traffic_light(int(np.sum(places >= days - BASEL_DAYS))) if has_basel else None,
+            exceptions=history.at(places),
+            series=history.thinned(),
+            warnings=list(_cautions(history, rate)),
+            run=context.describe("exact"),
+        )
+
+    return execute
 
 
 def _observed_rate(share: float, days: int) -> Estimated:

@@ -18,6 +18,7 @@ from api_schemas.from_data.bounds import (
 )
 from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
+from tailcast.context import RunContext
 from tailcast.errors import InvalidRequest, faults_within
 from tailcast.from_data.bounds.correlations import attainable_correlations, worst_var_correlation
 from tailcast.from_data.bounds.margins import Continuous, Discrete, Margin, has_correlation
@@ -27,19 +28,17 @@ from tailcast.from_data.bounds.stated import StatedCorrelations, stated_matrix
 from tailcast.from_data.bounds.two_risks import highest_quantile, independent_var
 from tailcast.from_data.laws import NamedLaw
 from tailcast.from_data.probabilities import check_probabilities, rescaling_warnings
-from tailcast.from_data.steps import HostWork
-from tailcast.input_warnings import repeats_input_warnings
 from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 from tailcast.measures.levels import about_levels
 from tailcast.requests import member, validated
+from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
 
 _LOOSE = 0.02  # of the range from the best VaR to the worst
 _NEGLIGIBLE = 0.001  # of the VaR itself
 
 
-@repeats_input_warnings
 def bounds(
     request: BoundsRequest | Mapping[str, Any],
     backend: Backend | str | None = None,
@@ -48,39 +47,48 @@ def bounds(
     limits: Limits | None = None,
 ) -> BoundsResult:
     """What any dependence can make of risks with these laws. The arguments are those of `run`."""
-    _check_sizes(request, limits or Limits.from_environment())
-    request = validated(BoundsRequest, request)
+    return answer(prepare, request, backend, progress, limits)
+
+
+def prepare(document: object, limits: Limits) -> Execute[BoundsResult]:
+    _check_sizes(document, limits)
+    request = validated(BoundsRequest, document)
     InvalidRequest.raise_if_any(_faults(request))
     names, margins = [risk.name for risk in request.risks], _margins(request.risks)
     matrix = None if request.correlation is None else stated_matrix(request.correlation, names, margins)
 
-    work, steps = HostWork(progress), len(request.levels) + 1
-    tick = partial(work.progress, 0.0)
-    warnings = list(_moment_warnings(names, margins, bool(request.levels)))
-    for risk in request.risks:
-        if risk.probabilities is not None:
-            warnings += rescaling_warnings(np.array(risk.probabilities), f" of {risk.name!r}")
-    lowest, highest = attainable_correlations(margins, tick)
-    gaussian = None
-    if matrix is not None:
-        stated = StatedCorrelations(matrix, names, margins, lowest, highest)
-        InvalidRequest.raise_if_any(stated.faults())
-        gaussian = stated.gaussian(warnings, tick)
-    gains = [margin.negated() for margin in margins]
-    sums = [
-        _sum_bounds(margins, gains, level, request.seed, partial(work.progress, step / steps))
-        for step, level in enumerate(request.levels, 1)
-    ]
-    is_exact = len(margins) == 2
-    return BoundsResult(
-        keys=names,
-        lowest_correlation=_with_nulls(lowest),
-        highest_correlation=_with_nulls(highest),
-        gaussian_correlation=None if gaussian is None else gaussian.tolist(),
-        sums=sums,
-        run=work.finish("exact") if is_exact else work.finish("rearrangement", seed=request.seed),
-        warnings=[*warnings, *about_levels(request.levels), *_loose_bounds(sums)],
-    )
+    def execute(context: RunContext) -> BoundsResult:
+        steps = len(request.levels) + 1
+        tick = partial(context.progress, 0.0)
+        warnings = list(_moment_warnings(names, margins, bool(request.levels)))
+        for risk in request.risks:
+            if risk.probabilities is not None:
+                warnings += rescaling_warnings(np.array(risk.probabilities), f" of {risk.name!r}")
+        lowest, highest = attainable_correlations(margins, tick)
+        gaussian = None
+        if matrix is not None:
+            stated = StatedCorrelations(matrix, names, margins, lowest, highest)
+            InvalidRequest.raise_if_any(stated.faults())
+            gaussian = stated.gaussian(warnings, tick)
+        gains = [margin.negated() for margin in margins]
+        sums = [
+            _sum_bounds(margins, gains, level, request.seed, partial(context.progress, step / steps))
+            for step, level in enumerate(request.levels, 1)
+        ]
+        is_exact = len(margins) == 2
+        return BoundsResult(
+            keys=names,
+            lowest_correlation=_with_nulls(lowest),
+            highest_correlation=_with_nulls(highest),
+            gaussian_correlation=None if gaussian is None else gaussian.tolist(),
+            sums=sums,
+            run=context.describe("exact")
+            if is_exact
+            else context.describe("rearrangement", seed=request.seed),
+            warnings=[*warnings, *about_levels(request.levels), *_loose_bounds(sums)],
+        )
+
+    return execute
 
 
 def _check_sizes(document: object, limits: Limits) -> None:

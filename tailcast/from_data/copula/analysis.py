@@ -21,15 +21,15 @@ from api_schemas.from_data.copula import (
     StudentTFamily,
 )
 from api_schemas.results import ResultWarning
+from tailcast.context import RunContext
 from tailcast.errors import InvalidRequest
 from tailcast.from_data.copula.moments import HEAVIEST_TAIL, pearson, spearman
 from tailcast.from_data.copula.pairs import EllipticalPair, Pair, archimedean_pair
 from tailcast.from_data.laws import NamedLaw
-from tailcast.from_data.steps import HostWork
-from tailcast.input_warnings import repeats_input_warnings
 from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 from tailcast.requests import validated
+from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
 
 _NEEDS = {"joint_default": "pds", "default_correlation": "pds", "pearson": "risks"}
@@ -38,7 +38,6 @@ _ROUNDING = 1e-11
 _NEAR_END = 1e-6  # admits a target that is an end of the range, but for rounding or quadrature
 
 
-@repeats_input_warnings
 def copula(
     request: CopulaRequest | Mapping[str, Any],
     backend: Backend | str | None = None,
@@ -47,7 +46,11 @@ def copula(
     limits: Limits | None = None,
 ) -> CopulaResult:
     """Calibrates each family to the target, or describes it as given. The arguments are those of `run`."""
-    request = validated(CopulaRequest, request)
+    return answer(prepare, request, backend, progress, limits)
+
+
+def prepare(document: object, limits: Limits) -> Execute[CopulaResult]:
+    request = validated(CopulaRequest, document)
     laws = [NamedLaw.of_loss(risk.loss_law, risk.pnl_law) for risk in request.risks or []]
     InvalidRequest.raise_if_any(_faults(request, laws))
     figures = _Figures(request.pds or [], laws)
@@ -58,18 +61,21 @@ def copula(
     }
     InvalidRequest.raise_if_any(fault for place, each in searches.items() for fault in each.faults(place))
 
-    work, described = HostWork(progress), []
-    for place, family in enumerate(request.families):
-        tick, stated = partial(work.progress, place / len(request.families)), _stated_parameter(family)
-        parameter = searches[place].solve(tick) if stated is None else stated
-        tick()
-        described.append(_describe(family, parameter, figures, request.levels))
-    return CopulaResult(
-        copulas=described,
-        levels=request.levels,
-        run=work.finish("quadrature"),
-        warnings=list(_warnings(described)),
-    )
+    def execute(context: RunContext) -> CopulaResult:
+        described = []
+        for place, family in enumerate(request.families):
+            tick, stated = partial(context.progress, place / len(request.families)), _stated_parameter(family)
+            parameter = searches[place].solve(tick) if stated is None else stated
+            tick()
+            described.append(_describe(family, parameter, figures, request.levels))
+        return CopulaResult(
+            copulas=described,
+            levels=request.levels,
+            run=context.describe("quadrature"),
+            warnings=list(_warnings(described)),
+        )
+
+    return execute
 
 
 def _stated_parameter(family: CopulaFamily) -> float | None:

@@ -14,6 +14,7 @@ from api_schemas.from_data.correlation import (
 )
 from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
+from tailcast.context import RunContext
 from tailcast.from_data.correlation import moments
 from tailcast.from_data.correlation.faults import check_work, refuse
 from tailcast.from_data.correlation.matrix_model import MatrixModel
@@ -21,18 +22,17 @@ from tailcast.from_data.correlation.moves import SERIES_FIELDS, Moves, moves_of,
 from tailcast.from_data.correlation.sector_model import SectorModel
 from tailcast.from_data.correlation.sufficiency import measurable_series
 from tailcast.from_data.correlation.tables import series_table
-from tailcast.from_data.steps import HostWork, check_data_sizes
-from tailcast.input_warnings import repeats_input_warnings
+from tailcast.from_data.steps import check_data_sizes
 from tailcast.limits import Limits
 from tailcast.model.similar_names import similar_names
 from tailcast.requests import validated
+from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
 
 _MOST_SERIES = 1000
 _MOST_ISSUERS = 20_000
 
 
-@repeats_input_warnings
 def correlation(
     request: CorrelationRequest | Mapping[str, Any],
     backend: Backend | str | None = None,
@@ -44,9 +44,12 @@ def correlation(
 
     The result's `model` goes into a risk request as it is. The work is the same on every backend.
     """
-    limits = limits or Limits.from_environment()
-    check_data_sizes(request, limits, "dates", *SERIES_FIELDS)
-    request = validated(CorrelationRequest, request)
+    return answer(prepare, request, backend, progress, limits)
+
+
+def prepare(document: object, limits: Limits) -> Execute[CorrelationResult]:
+    check_data_sizes(document, limits, "dates", *SERIES_FIELDS)
+    request = validated(CorrelationRequest, document)
     field, series = series_of(request)
     _check_count(len(series), field, isinstance(request.method, SignEstimator), limits)
     limits.check("max_observations", sum(map(len, series.values())), "observations", field)  # of a data frame
@@ -59,16 +62,18 @@ def correlation(
         else MatrixModel(request, moves, weights, warnings)
     )
 
-    work = HostWork(progress)
-    fields = model.fit(lambda done: work.progress(0.99 * done))
-    return CorrelationResult(
-        **fields,
-        window_years=moves.window / moves.steps_per_year,
-        annual_volatilities=_volatilities(moves, weights),
-        variance_ratios=_variance_ratios(moves, weights) if moves.window > 1 else None,
-        run=work.finish(method.kind),
-        warnings=warnings,
-    )
+    def execute(context: RunContext) -> CorrelationResult:
+        fields = model.fit(lambda done: context.progress(0.99 * done))
+        return CorrelationResult(
+            **fields,
+            window_years=moves.window / moves.steps_per_year,
+            annual_volatilities=_volatilities(moves, weights),
+            variance_ratios=_variance_ratios(moves, weights) if moves.window > 1 else None,
+            run=context.describe(method.kind),
+            warnings=warnings,
+        )
+
+    return execute
 
 
 def _check_count(count: int, field: str, by_sector: bool, limits: Limits) -> None:

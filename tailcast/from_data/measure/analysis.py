@@ -8,6 +8,7 @@ from api_schemas import measures
 from api_schemas.faults import Fault
 from api_schemas.from_data.measure import MeasuredPosition, MeasureRequest, MeasureResult
 from api_schemas.results import MeasureEstimate
+from tailcast.context import RunContext
 from tailcast.errors import InvalidRequest
 from tailcast.from_data.laws import NamedLaw
 from tailcast.from_data.measure.allocation import Allocator
@@ -15,8 +16,6 @@ from tailcast.from_data.measure.errors import Evidence
 from tailcast.from_data.measure.named import measure_law, outline_of, why_infinite
 from tailcast.from_data.measure.outcomes import Table, parse
 from tailcast.from_data.measure.sample import DataSample
-from tailcast.from_data.steps import HostWork
-from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.measures.catalogue import estimate
 from tailcast.measures.distribution import distribution_of
@@ -25,12 +24,12 @@ from tailcast.model.groups import Grouping, check_labels, groupings_by
 from tailcast.model.table import PositionTable
 from tailcast.report import finite, level_of
 from tailcast.requests import member
+from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
 
 _LONGEST_ID = 1000
 
 
-@repeats_input_warnings
 def measure(
     request: MeasureRequest | Mapping[str, Any],
     backend: Backend | str | None = None,
@@ -42,16 +41,22 @@ def measure(
 
     In a mapping, `losses`, `pnl` and `probabilities` may be NumPy arrays, which are read far faster.
     """
-    limits = limits or Limits.from_environment()
-    if isinstance(positions := member(request, "positions"), list | tuple):
+    return answer(prepare, request, backend, progress, limits)
+
+
+def prepare(document: object, limits: Limits) -> Execute[MeasureResult]:
+    if isinstance(positions := member(document, "positions"), list | tuple):
         limits.check("max_positions", len(positions), "positions", "positions")
-    headers = _headers(request)
-    request, table = parse(MeasureRequest, request, limits)
+    headers = _headers(document)
+    request, table = parse(MeasureRequest, document, limits)
     groupings = _groupings(request, table, headers, limits)
-    work = HostWork(progress)
-    result = _of_law(request, work) if table is None else _of_table(request, table, groupings, work)
-    warnings = about_levels(each.level for each in result.measures) + result.warnings
-    return result.model_copy(update={"warnings": warnings})
+
+    def execute(context: RunContext) -> MeasureResult:
+        result = _of_law(request, context) if table is None else _of_table(request, table, groupings, context)
+        warnings = about_levels(each.level for each in result.measures) + result.warnings
+        return result.model_copy(update={"warnings": warnings})
+
+    return execute
 
 
 def _headers(document: object) -> list[str]:
@@ -87,20 +92,20 @@ def _groupings(
     return groupings_by(labelled, {("allocate_by", index): name for index, name in enumerate(names)})
 
 
-def _each_measure(request: MeasureRequest, work: HostWork) -> Iterator[measures.Measure]:
+def _each_measure(request: MeasureRequest, context: RunContext) -> Iterator[measures.Measure]:
     for place, each in enumerate(request.measures, 1):
-        work.progress(place / (len(request.measures) + 1))
+        context.progress(place / (len(request.measures) + 1))
         yield each
 
 
 def _of_table(
-    request: MeasureRequest, table: Table, groupings: dict[str, Grouping], work: HostWork
+    request: MeasureRequest, table: Table, groupings: dict[str, Grouping], context: RunContext
 ) -> MeasureResult:
     sample = DataSample(table)
     evidence, allocator = Evidence(sample), Allocator(table, sample, groupings)
     results: list[MeasureEstimate] = []
     warnings = table.warnings
-    for each in _each_measure(request, work):
+    for each in _each_measure(request, context):
         fields: dict[str, Any] = {}
         if table.is_sampled:
             found = evidence.estimate(each, sample.mean)
@@ -117,16 +122,16 @@ def _of_table(
         measures=results,
         groups=allocator.groups(),
         distribution=distribution_of(sample),
-        run=work.finish("sample" if table.is_sampled else "exact", sample.scenario_count),
+        run=context.describe("sample" if table.is_sampled else "exact", sample.scenario_count),
         warnings=warnings,
     )
 
 
-def _of_law(request: MeasureRequest, work: HostWork) -> MeasureResult:
+def _of_law(request: MeasureRequest, context: RunContext) -> MeasureResult:
     law = NamedLaw.of_loss(request.loss_law, request.pnl_law)
     results = []
     warnings = [] if math.isfinite(law.mean) else [why_infinite(measures.Mean(), law, "The expected loss")]
-    for each in _each_measure(request, work):
+    for each in _each_measure(request, context):
         value, error = measure_law(each, law)
         if not math.isfinite(value):
             warnings.append(why_infinite(each, law))
@@ -138,7 +143,7 @@ def _of_law(request: MeasureRequest, work: HostWork) -> MeasureResult:
         measures=results,
         groups={},
         distribution=outline_of(law),
-        run=work.finish("quadrature"),
+        run=context.describe("quadrature"),
         warnings=warnings,
     )
 

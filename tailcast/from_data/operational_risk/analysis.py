@@ -16,21 +16,21 @@ from api_schemas.from_data.operational_risk import (
 )
 from api_schemas.from_data.tail import BayesianTail, ChainConvergence, FittedVar
 from api_schemas.results import ResultWarning
+from tailcast.context import RunContext
 from tailcast.errors import LimitExceeded
 from tailcast.from_data.operational_risk.compound import Compound, Sources, Wanted, most_points
 from tailcast.from_data.operational_risk.knowledge import Knowledge, Members, Posterior, Stated
 from tailcast.from_data.operational_risk.likelihood import Likelihood
-from tailcast.from_data.steps import HostWork, check_data_sizes
+from tailcast.from_data.steps import check_data_sizes
 from tailcast.from_data.tail import cautions
 from tailcast.from_data.tail.parameters import Doubt, Summary, Tails, finite
 from tailcast.from_data.tail.posterior import sample
 from tailcast.from_data.tail.records import Record, Series, refusal
-from tailcast.from_data.tail.stages import Stages
 from tailcast.from_data.tail.thresholds import check_exceedances, stated_by_group, usual_threshold
-from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.measures.levels import about_levels
 from tailcast.requests import validated
+from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
 
 _HIGHEST_LEVEL = 0.9999999  # the transform's rounding is far below its tail probability
@@ -49,7 +49,6 @@ class _Firm(NamedTuple):
         return [len(series.above(each)) for series, each in zip(self.groups, self.thresholds, strict=True)]
 
 
-@repeats_input_warnings
 def operational_risk(
     request: OperationalRiskRequest | Mapping[str, Any],
     backend: Backend | str | None = None,
@@ -58,45 +57,60 @@ def operational_risk(
     limits: Limits | None = None,
 ) -> OperationalRiskResult:
     """Answers what `POST /v1/operational-risk` does. The arguments are those of `run`."""
-    check_data_sizes(request, limits or Limits.from_environment(), "losses", "pnl", "dates", "groups")
-    request = validated(OperationalRiskRequest, request)
+    return answer(prepare, request, backend, progress, limits)
+
+
+def prepare(document: object, limits: Limits) -> Execute[OperationalRiskResult]:
+    check_data_sizes(document, limits, "losses", "pnl", "dates", "groups")
+    request = validated(OperationalRiskRequest, document)
     firm = _checked(request)
     size = len(firm.groups)
-    stages = Stages(work := HostWork(progress), 3 * size + 1)
-    with np.errstate(all="ignore"):  # what is infinite or outside a law's support is dealt with by value
-        knowledge, convergence = _learn(request, firm, stages.next(size))
-        reader = _Reader(request, firm, knowledge)
-        groups = [reader.group(group, stages.next()) for group in range(size)]
-        whole = reader.expectations(everyone := list(range(size)))
-        measures = reader.measures(everyone, whole, stages.next(size)) if size > 1 else groups[0].measures
-        drawing, farthest = stages.next(), FittedVar(level=max(0.999, *(each.level for each in measures)))
-        distribution = knowledge.distribution(
-            Compound(farthest, lambda: drawing(0.0), most=most_points(size, 1))
+
+    def execute(context: RunContext) -> OperationalRiskResult:
+        context.expect(3 * size + 1)
+        with np.errstate(all="ignore"):  # what is infinite or outside a law's support is dealt with by value
+            knowledge, convergence = _learn(request, firm, context.stage(size))
+            reader = _Reader(request, firm, knowledge)
+            groups = [reader.group(group, context.stage()) for group in range(size)]
+            whole = reader.expectations(everyone := list(range(size)))
+            measures = (
+                reader.measures(everyone, whole, context.stage(size)) if size > 1 else groups[0].measures
+            )
+            drawing, farthest = (
+                context.stage(),
+                FittedVar(level=max(0.999, *(each.level for each in measures))),
+            )
+            distribution = knowledge.distribution(
+                Compound(farthest, lambda: drawing(0.0), most=most_points(size, 1))
+            )
+        sums = ([group.measures[place].value for group in groups] for place in range(len(measures)))
+        return OperationalRiskResult(
+            **dict(whole),
+            measures=[
+                FirmLossMeasure(
+                    **dict(each), sum_of_groups=None if None in parts else sum(filter(None, parts))
+                )
+                for each, parts in zip(measures, sums, strict=True)
+            ],
+            threshold=firm.thresholds[0] if len(set(firm.thresholds)) == 1 else None,
+            observed_years=firm.years,
+            horizon_years=request.horizon_years,
+            by_group=groups,
+            distribution=distribution,
+            convergence=convergence,
+            run=context.describe(
+                "stated" if request.parameters else request.method.kind,
+                convergence.draws if convergence else None,
+                getattr(request.method, "seed", None),
+            ),
+            warnings=[
+                *firm.warnings,
+                *about_levels(each.level for each in measures),
+                *_about_lattices([*measures, *(m for g in groups for m in g.measures)]),
+            ],
         )
-    sums = ([group.measures[place].value for group in groups] for place in range(len(measures)))
-    return OperationalRiskResult(
-        **dict(whole),
-        measures=[
-            FirmLossMeasure(**dict(each), sum_of_groups=None if None in parts else sum(filter(None, parts)))
-            for each, parts in zip(measures, sums, strict=True)
-        ],
-        threshold=firm.thresholds[0] if len(set(firm.thresholds)) == 1 else None,
-        observed_years=firm.years,
-        horizon_years=request.horizon_years,
-        by_group=groups,
-        distribution=distribution,
-        convergence=convergence,
-        run=work.finish(
-            "stated" if request.parameters else request.method.kind,
-            convergence.draws if convergence else None,
-            getattr(request.method, "seed", None),
-        ),
-        warnings=[
-            *firm.warnings,
-            *about_levels(each.level for each in measures),
-            *_about_lattices([*measures, *(m for g in groups for m in g.measures)]),
-        ],
-    )
+
+    return execute
 
 
 def _checked(request: OperationalRiskRequest) -> _Firm:

@@ -19,8 +19,9 @@ from api_schemas.from_data.tail import (
     TailResult,
 )
 from api_schemas.results import ResultWarning
+from tailcast.context import RunContext
 from tailcast.errors import InvalidRequest
-from tailcast.from_data.steps import HostWork, check_data_sizes
+from tailcast.from_data.steps import check_data_sizes
 from tailcast.from_data.tail import cautions, diagnostics
 from tailcast.from_data.tail.blocks import Blocks
 from tailcast.from_data.tail.maxima import MaximaFit
@@ -29,15 +30,13 @@ from tailcast.from_data.tail.posterior import Draws, sample
 from tailcast.from_data.tail.profile import NoMaximum
 from tailcast.from_data.tail.readings import Readings, described
 from tailcast.from_data.tail.records import Record, Series, refusal
-from tailcast.from_data.tail.stages import Stages
 from tailcast.from_data.tail.thresholds import check_exceedances, stated_by_group, usual_threshold
-from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.requests import validated
+from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
 
 
-@repeats_input_warnings
 def tail(
     request: TailRequest | Mapping[str, Any],
     backend: Backend | str | None = None,
@@ -46,33 +45,41 @@ def tail(
     limits: Limits | None = None,
 ) -> TailResult:
     """Answers what `POST /v1/tail` does. The arguments are those of `run`; the work is done on the host."""
-    check_data_sizes(request, limits or Limits.from_environment(), "losses", "pnl", "dates", "groups")
-    request = validated(TailRequest, request)
+    return answer(prepare, request, backend, progress, limits)
+
+
+def prepare(document: object, limits: Limits) -> Execute[TailResult]:
+    check_data_sizes(document, limits, "losses", "pnl", "dates", "groups")
+    request = validated(TailRequest, document)
     record, method = Record.of(request), request.method
-    fitter, convergence = _Fitter(request, record), None
+    fitter = _Fitter(request, record)
     with np.errstate(all="ignore"):  # what is infinite or outside a law's support is dealt with by value
         fitter.check()
-        stages = Stages(
-            work := HostWork(progress), (1 + len(record.groups)) * (1 + isinstance(method, BayesianTail))
+
+    def execute(context: RunContext) -> TailResult:
+        context.expect((1 + len(record.groups)) * (1 + isinstance(method, BayesianTail)))
+        convergence = None
+        with np.errstate(all="ignore"):
+            if isinstance(method, BayesianTail):
+                fits, convergence = fitter.by_posterior(method.seed, context)
+            elif isinstance(method, BlockMaxima):
+                fits = fitter.each_alone(
+                    lambda series, step: fitter.of_maxima(series, method.block, step), context
+                )
+            else:
+                fits = fitter.each_alone(fitter.by_likelihood, context)
+        return TailResult(
+            **dict(fits[None]),
+            observed_years=record.years,
+            by_group=[GroupTailFit(key=key, **dict(fit)) for key, fit in fits.items() if key is not None],
+            convergence=convergence,
+            run=context.describe(
+                method.kind, convergence.draws if convergence else None, getattr(method, "seed", None)
+            ),
+            warnings=fitter.warnings,
         )
-        if isinstance(method, BayesianTail):
-            fits, convergence = fitter.by_posterior(method.seed, stages)
-        elif isinstance(method, BlockMaxima):
-            fits = fitter.each_alone(
-                lambda series, step: fitter.of_maxima(series, method.block, step), stages
-            )
-        else:
-            fits = fitter.each_alone(fitter.by_likelihood, stages)
-    return TailResult(
-        **dict(fits[None]),
-        observed_years=record.years,
-        by_group=[GroupTailFit(key=key, **dict(fit)) for key, fit in fits.items() if key is not None],
-        convergence=convergence,
-        run=work.finish(
-            method.kind, convergence.draws if convergence else None, getattr(method, "seed", None)
-        ),
-        warnings=fitter.warnings,
-    )
+
+    return execute
 
 
 _Fits = dict[str | None, TailFit]  # by group, with the whole under `None`
@@ -121,22 +128,22 @@ class _Fitter:
         self._thresholds[series.key] = threshold
         return threshold
 
-    def each_alone(self, fit: Callable[[Series, Progress], TailFit], stages: Stages) -> _Fits:
-        fits: _Fits = {None: fit(self._record.whole, stages.next())}
+    def each_alone(self, fit: Callable[[Series, Progress], TailFit], context: RunContext) -> _Fits:
+        fits: _Fits = {None: fit(self._record.whole, context.stage())}
         for series in self._record.groups:
             try:
-                fits[series.key] = fit(series, stages.next())
+                fits[series.key] = fit(series, context.stage())
             except InvalidRequest as cause:
                 self.warnings.append(cautions.group_not_fitted(series, cause))
         return fits
 
-    def by_posterior(self, seed: int, stages: Stages) -> tuple[_Fits, ChainConvergence]:
+    def by_posterior(self, seed: int, context: RunContext) -> tuple[_Fits, ChainConvergence]:
         random, fits, checks = np.random.default_rng(seed), {}, []
         for members in self._pools():
             thresholds = list(map(self._threshold, members))
-            draws, check = sample(members, thresholds, random, stages.next(len(members)))
+            draws, check = sample(members, thresholds, random, context.stage(len(members)))
             for series, own in zip(members, draws, strict=True):
-                fits[series.key] = self.of_peaks(series, own, None, stages.next())
+                fits[series.key] = self.of_peaks(series, own, None, context.stage())
             checks.append(check)
         worst = {
             "r_hat": max(each.r_hat for each in checks),

@@ -19,8 +19,9 @@ from api_schemas.from_data.transitions import (
 )
 from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats, Ints
+from tailcast.context import RunContext
 from tailcast.errors import faults_within
-from tailcast.from_data.steps import HostWork, check_data_sizes
+from tailcast.from_data.steps import check_data_sizes
 from tailcast.from_data.transitions import cautions
 from tailcast.from_data.transitions.cohorts import Cohorts, count_cohorts
 from tailcast.from_data.transitions.estimates import binomial_std_errors, clustered, distance
@@ -28,13 +29,12 @@ from tailcast.from_data.transitions.periods import boundaries, refuse
 from tailcast.from_data.transitions.records import records_of, snapshot_spacing
 from tailcast.from_data.transitions.regimes import regimes_of
 from tailcast.from_data.transitions.scale import place_ratings
-from tailcast.input_warnings import repeats_input_warnings
 from tailcast.limits import Limits
 from tailcast.requests import member, validated
+from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
 
 
-@repeats_input_warnings
 def transitions(
     request: TransitionsRequest | Mapping[str, Any],
     backend: Backend | str | None = None,
@@ -43,14 +43,17 @@ def transitions(
     limits: Limits | None = None,
 ) -> TransitionsResult:
     """Estimates transition matrices by cohorts. The arguments are those of `run`; no backend is used."""
-    limits = limits or Limits.from_environment()
+    return answer(prepare, request, backend, progress, limits)
+
+
+def prepare(document: object, limits: Limits) -> Execute[TransitionsResult]:
     for table, *fields in (
         ("histories", "obligors", "dates", "ratings"),
         ("regimes", "dates", "labels", "values"),
     ):
         with faults_within(table):
-            check_data_sizes(member(request, table), limits, *fields)
-    request = validated(TransitionsRequest, request)
+            check_data_sizes(member(document, table), limits, *fields)
+    request = validated(TransitionsRequest, document)
 
     warnings: list[ResultWarning] = []
     scale, states = place_ratings(request.histories.ratings, request.ratings, warnings)
@@ -64,54 +67,56 @@ def transitions(
     starts, ends = ([dates[period + side] for period in kept] for side in (0, 1))
     names, labels = regimes_of(request.regimes, starts, ends) if request.regimes else ([], [])
 
-    work = HostWork(progress)
-    counts, withdrawn = cohorts.counts[kept], cohorts.withdrawn[kept]
-    rows = _rows(scale, counts, withdrawn)
-    regimes: list[RegimeEstimate] = []
-    matrices = {}
-    for name in names:
-        work.progress(len(regimes) / len(names))
-        own = np.flatnonzero([label == name for label in labels])
-        regime_rows = _rows(scale, counts[own], withdrawn[own])
-        regimes.append(
-            RegimeEstimate(
-                name=name, period_count=len(own), probability=len(own) / len(kept), rows=regime_rows
+    def execute(context: RunContext) -> TransitionsResult:
+        counts, withdrawn = cohorts.counts[kept], cohorts.withdrawn[kept]
+        rows = _rows(scale, counts, withdrawn)
+        regimes: list[RegimeEstimate] = []
+        matrices = {}
+        for name in names:
+            context.progress(len(regimes) / len(names))
+            own = np.flatnonzero([label == name for label in labels])
+            regime_rows = _rows(scale, counts[own], withdrawn[own])
+            regimes.append(
+                RegimeEstimate(
+                    name=name, period_count=len(own), probability=len(own) / len(kept), rows=regime_rows
+                )
             )
-        )
-        matrices[name] = _matrix(counts[own])
+            matrices[name] = _matrix(counts[own])
 
-    if request.recorded_as is None:
-        warnings += cautions.about_reading(cohorts, is_snapshots)
-    warnings += cautions.about_periods(cohorts, kept, dates)
-    if request.end is None:
-        warnings += cautions.about_the_end(records, dates)
-    warnings += cautions.about_rows(scale, rows, len(kept), regimes)
-    warnings += cautions.about_defaults(rows)
-    return TransitionsResult(
-        model=_model(scale, rows, regimes, request.period_years),
-        ratings=scale,
-        recorded_as="snapshots" if is_snapshots else "actions",
-        rows=rows,
-        regimes=regimes,
-        distances=[
-            RegimeDistance(
-                first=first, second=second, **distance(matrices[first], matrices[second])._asdict()
-            )
-            for second, first in combinations(names, 2)
-        ],
-        periods=CohortPeriods(
-            starts=starts,
-            ends=ends,
-            regimes=labels or None,
-            observations=counts.sum(axis=(1, 2)).tolist(),
-            upgrades=np.tril(counts, -1).sum(axis=(1, 2)).tolist(),
-            downgrades=np.triu(counts[..., :-1], 1).sum(axis=(1, 2)).tolist(),
-            defaults=counts[..., -1].sum(axis=1).tolist(),
-            withdrawn=withdrawn.sum(axis=1).tolist(),
-        ),
-        run=work.finish("cohort"),
-        warnings=warnings,
-    )
+        if request.recorded_as is None:
+            warnings.extend(cautions.about_reading(cohorts, is_snapshots))
+        warnings.extend(cautions.about_periods(cohorts, kept, dates))
+        if request.end is None:
+            warnings.extend(cautions.about_the_end(records, dates))
+        warnings.extend(cautions.about_rows(scale, rows, len(kept), regimes))
+        warnings.extend(cautions.about_defaults(rows))
+        return TransitionsResult(
+            model=_model(scale, rows, regimes, request.period_years),
+            ratings=scale,
+            recorded_as="snapshots" if is_snapshots else "actions",
+            rows=rows,
+            regimes=regimes,
+            distances=[
+                RegimeDistance(
+                    first=first, second=second, **distance(matrices[first], matrices[second])._asdict()
+                )
+                for second, first in combinations(names, 2)
+            ],
+            periods=CohortPeriods(
+                starts=starts,
+                ends=ends,
+                regimes=labels or None,
+                observations=counts.sum(axis=(1, 2)).tolist(),
+                upgrades=np.tril(counts, -1).sum(axis=(1, 2)).tolist(),
+                downgrades=np.triu(counts[..., :-1], 1).sum(axis=(1, 2)).tolist(),
+                defaults=counts[..., -1].sum(axis=1).tolist(),
+                withdrawn=withdrawn.sum(axis=1).tolist(),
+            ),
+            run=context.describe("cohort"),
+            warnings=warnings,
+        )
+
+    return execute
 
 
 def _observed_periods(cohorts: Cohorts, is_snapshots: bool) -> Ints:

@@ -5,8 +5,8 @@ import pytest
 
 import tailcast
 from api_schemas.positions import Position
-from service.backends import BackendProxy
 from tailcast.decisions.books import SIZE_FIELDS
+from tests.support.backends import BackendProxy
 from tests.support.books import ALL_MEASURES, TABLE_13_1, loan, random_book
 from tests.support.exact import ExactBook
 from tests.tailcast.decisions.helpers import ES, assert_same, codes, example, faults_of, linear
