@@ -8,6 +8,7 @@ import threading
 import time
 from typing import NoReturn
 
+from service.analyses import import_analyses
 from service.backends import WarmBackend
 from service.http.access import Access, keys_from_environment
 from service.http.app import create_api, create_probes
@@ -81,6 +82,7 @@ class _Process:
     def live(self, server: HttpServer | None, takes_jobs: bool) -> NoReturn:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda number, frame: self._signals.append(number))
+        import_analyses()
         if server:
             server.start()
         threading.Thread(target=self._warm_up, args=(takes_jobs,), daemon=True).start()

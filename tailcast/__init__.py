@@ -1,105 +1,33 @@
-"""Scenario simulation for portfolio risk. The names listed here are the library's whole public surface."""
+"""Scenario simulation for portfolio risk.
 
-from api_schemas import Fault, RiskRequest, RiskResult
-from api_schemas.decisions import (
-    DiversificationRequest,
-    DiversificationResult,
-    OptimizeRequest,
-    OptimizeResult,
-    StressRequest,
-    StressResult,
-    WhatIfRequest,
-    WhatIfResult,
-)
-from api_schemas.from_data import (
-    AcceptabilityRequest,
-    AcceptabilityResult,
-    BacktestRequest,
-    BacktestResult,
-    BoundsRequest,
-    BoundsResult,
-    CopulaRequest,
-    CopulaResult,
-    CorrelationRequest,
-    CorrelationResult,
-    MeasureRequest,
-    MeasureResult,
-    OperationalRiskRequest,
-    OperationalRiskResult,
-    TailRequest,
-    TailResult,
-    TransitionsRequest,
-    TransitionsResult,
-)
-from tailcast.backends import select_backend
-from tailcast.context import VERSION
-from tailcast.decisions.diversification.analysis import diversification
-from tailcast.decisions.optimize.analysis import optimize
-from tailcast.decisions.stress.analysis import stress
-from tailcast.decisions.what_if.analysis import what_if
-from tailcast.errors import BackendUnavailable, InvalidRequest, InvalidSetting, LimitExceeded, TailcastError
-from tailcast.from_data.acceptability.analysis import acceptability
-from tailcast.from_data.backtest.analysis import backtest
-from tailcast.from_data.bounds.analysis import bounds
-from tailcast.from_data.copula.analysis import copula
-from tailcast.from_data.correlation.analysis import correlation
-from tailcast.from_data.measure.analysis import measure
-from tailcast.from_data.operational_risk.analysis import operational_risk
-from tailcast.from_data.tail.analysis import tail
-from tailcast.from_data.transitions.analysis import transitions
-from tailcast.limits import Limits
-from tailcast.risk import run
+The names listed in `__init__.pyi` are the library's whole public surface. Editors and type checkers read that
+file as it is. Here each name is imported at its first use, so that a short run loads only what it needs.
+"""
 
-__version__ = VERSION
-__all__ = [
-    "AcceptabilityRequest",
-    "AcceptabilityResult",
-    "BackendUnavailable",
-    "BacktestRequest",
-    "BacktestResult",
-    "BoundsRequest",
-    "BoundsResult",
-    "CopulaRequest",
-    "CopulaResult",
-    "CorrelationRequest",
-    "CorrelationResult",
-    "DiversificationRequest",
-    "DiversificationResult",
-    "Fault",
-    "InvalidRequest",
-    "InvalidSetting",
-    "LimitExceeded",
-    "Limits",
-    "MeasureRequest",
-    "MeasureResult",
-    "OperationalRiskRequest",
-    "OperationalRiskResult",
-    "OptimizeRequest",
-    "OptimizeResult",
-    "RiskRequest",
-    "RiskResult",
-    "StressRequest",
-    "StressResult",
-    "TailRequest",
-    "TailResult",
-    "TailcastError",
-    "TransitionsRequest",
-    "TransitionsResult",
-    "WhatIfRequest",
-    "WhatIfResult",
-    "acceptability",
-    "backtest",
-    "bounds",
-    "copula",
-    "correlation",
-    "diversification",
-    "measure",
-    "operational_risk",
-    "optimize",
-    "run",
-    "select_backend",
-    "stress",
-    "tail",
-    "transitions",
-    "what_if",
-]
+import ast
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+_HOMES = {
+    alias.name: node.module
+    for node in ast.parse(Path(__file__).with_suffix(".pyi").read_text()).body
+    if isinstance(node, ast.ImportFrom) and node.module
+    for alias in node.names
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        from tailcast.version import VERSION
+
+        return VERSION
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tailcast' has no attribute {name!r}")
+    globals()[name] = found = getattr(import_module(_HOMES[name]), name)
+    return found
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

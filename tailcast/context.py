@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from importlib.metadata import version
 from typing import TypeAlias
 
 from api_schemas.faults import Fault
@@ -13,8 +12,7 @@ from tailcast.backends import backend_of
 from tailcast.errors import LimitExceeded
 from tailcast.limits import Limits
 from tailcast.simulation.backend import Backend, Progress, part_of
-
-VERSION = version("tailcast")
+from tailcast.version import VERSION
 
 # A backend, its name, None for the default, or a function that is called only if a backend is needed.
 WantedBackend: TypeAlias = Backend | str | Callable[[], Backend] | None

@@ -7,9 +7,7 @@ from api_schemas.measures import Measure
 from api_schemas.methods import MonteCarlo
 from api_schemas.results import MeasureEstimate, ResultWarning, RiskResult, Run
 from api_schemas.risk import RiskRequest
-from tailcast.analytic.analysis import analyse
-from tailcast.analytic.work import Work
-from tailcast.context import VERSION, RunContext
+from tailcast.context import RunContext
 from tailcast.limits import Limits
 from tailcast.measures.distribution import distribution_of
 from tailcast.measures.heavy_tails import is_infinite
@@ -24,6 +22,7 @@ from tailcast.report import Findings, Report
 from tailcast.requests import most_scenarios, parse_risk_request
 from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress, part_of
+from tailcast.version import VERSION
 
 
 def run(
@@ -59,6 +58,10 @@ def prepare(document: object, limits: Limits) -> Execute[RiskResult]:
 
                 found, _ = simulated_findings(request, method, portfolio, report, draw, progress)
             else:
+                # These load much of SciPy, which a simulation does not need.
+                from tailcast.analytic.analysis import analyse
+                from tailcast.analytic.work import Work
+
                 found = analyse(request, method, portfolio, report, Work(backend.arrays, limits, progress))
         return result_of(portfolio, report, found, backend, method.kind, context.seconds)
 

@@ -1,5 +1,7 @@
 """The one table of analyses. Each row is a route, a command and a kind of job."""
 
+from pkgutil import resolve_name
+
 from service.analyses.analysis import Analysis
 from service.analyses.from_data import FROM_DATA
 from service.analyses.of_books import DIVERSIFICATION, OPTIMIZE, RISK, STRESS, WHAT_IF
@@ -7,3 +9,9 @@ from service.analyses.of_books import DIVERSIFICATION, OPTIMIZE, RISK, STRESS, W
 __all__ = ["ANALYSES", "DIVERSIFICATION", "FROM_DATA", "OPTIMIZE", "RISK", "STRESS", "WHAT_IF", "Analysis"]
 
 ANALYSES = {each.name: each for each in [RISK, WHAT_IF, STRESS, OPTIMIZE, DIVERSIFICATION, *FROM_DATA]}
+
+
+def import_analyses() -> None:
+    """Imports what the library leaves until its first use, so that no request to a server waits for that."""
+    for name in (*(each.prepare for each in ANALYSES.values()), "tailcast.analytic.analysis"):
+        resolve_name(name)

@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from api_schemas.faults import Fault
+from api_schemas.model import Model
 from service.intake.files import File
 from service.intake.json_documents import read_json
 from service.intake.readings import Reading
 from service.intake.submissions import Submission
-from service.intake.yaml_documents import read_yaml
 from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
 
@@ -21,7 +22,7 @@ def read_document(file: File, limits: Limits) -> Any:
     for name in ("sheet", "decimal", "date_order"):
         if getattr(file, name):
             raise file.refusal(f"the option {name} goes with a table, and this is a request")
-    document = read_yaml(file, limits) if _is_named(file, ".yaml", ".yml") else read_json(file.data, limits)
+    document = _read_yaml(file, limits) if _is_named(file, ".yaml", ".yml") else read_json(file.data, limits)
     _refuse_result(file, document, "a request")
     return document
 
@@ -37,6 +38,27 @@ def read_request(submission: Submission, limits: Limits) -> Reading:
     return Reading(with_settings(request, submission, limits, ()) if isinstance(request, dict) else request)
 
 
+def read_risk_request(submission: Submission, limits: Limits) -> Reading:
+    """Reads a tape or a risk request. A request by itself does not load the readers of tables."""
+    if submission.given() or not is_document(submission.file):
+        from service.intake.tapes.submissions import read_submission
+
+        return read_submission(submission, limits)
+    if isinstance(request := read_document(submission.file, limits), dict):
+        request = overlaid(request, submission.options, "monte_carlo")
+        if "positions" in request:
+            refuse_bare_model(request)
+    return Reading(request)
+
+
+def refuse_bare_model(request: dict[str, Any]) -> None:
+    """Early, since what the model then lacks would be reported in place of the cause."""
+    if misplaced := [name for name in request if name in Model.model_fields]:
+        names = ", ".join(map(repr, misplaced))
+        detail = f'put {names} inside model, as in {{"model": {{"{misplaced[0]}": ...}}}}'
+        raise InvalidRequest([Fault.at(misplaced[0], detail=detail)])
+
+
 def is_document(file: File) -> bool:
     """Rather than a table."""
     return _is_json(file) or _is_named(file, ".yaml", ".yml")
@@ -50,6 +72,12 @@ def with_settings(
     if submission.settings:
         _refuse_result(submission.settings, settings, "settings")
     return overlaid(overlaid(request, settings), submission.options)
+
+
+def _read_yaml(file: File, limits: Limits) -> Any:
+    from service.intake.yaml_documents import read_yaml  # Most runs need no YAML, and start sooner without.
+
+    return read_yaml(file, limits)
 
 
 def _is_named(file: File, *suffixes: str) -> bool:
@@ -68,7 +96,7 @@ def read_settings(file: File | None, limits: Limits, given: Iterable[str] = ()) 
         return {}
     is_json = _is_json(file) and file.data.strip() and not _is_named(file, ".yaml", ".yml")
     try:
-        settings = read_json(file.data, limits) if is_json else read_yaml(file, limits)
+        settings = read_json(file.data, limits) if is_json else _read_yaml(file, limits)
     except InvalidRequest as error:
         raise type(error)(
             file.fault(fault.detail).model_copy(update={"pointer": fault.pointer}) for fault in error.faults

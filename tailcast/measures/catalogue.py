@@ -3,7 +3,8 @@
 import math
 from functools import lru_cache
 
-from scipy import integrate, special
+import scipy  # It loads `integrate` only when that is used.
+from scipy import special
 
 from api_schemas import measures
 from tailcast.interruption import checkpoint
@@ -63,5 +64,5 @@ def _normal_ratio(tail: float, exponent: float) -> float:
         # In logarithms, since a small exponent gives weight to probabilities that underflow.
         return math.exp(exponent * (float(special.log_ndtr(-quantile - width * x)) - math.log(tail)))
 
-    excess = width * integrate.quad(distorted, 0, 50, epsabs=1e-13, epsrel=1e-12, limit=200)[0]
+    excess = width * scipy.integrate.quad(distorted, 0, 50, epsabs=1e-13, epsrel=1e-12, limit=200)[0]
     return quantile / (quantile + excess)

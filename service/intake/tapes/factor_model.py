@@ -41,14 +41,6 @@ def as_settings(file: File, limits: Limits, cautions: list[str]) -> dict[str, An
     return settings
 
 
-def refuse_bare_model(request: dict[str, Any]) -> None:
-    """Early, since what the model then lacks would be reported in place of the cause."""
-    if misplaced := [name for name in request if name in Model.model_fields]:
-        names = ", ".join(map(repr, misplaced))
-        detail = f'put {names} inside model, as in {{"model": {{"{misplaced[0]}": ...}}}}'
-        raise InvalidRequest([Fault.at(misplaced[0], detail=detail)])
-
-
 def names_in(value: object) -> list[str]:
     """Nothing for what is no list of names, which the request's own check then refuses."""
     is_listed = isinstance(value, list | dict) and all(type(each) in (str, int) for each in value)

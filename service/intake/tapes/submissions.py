@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from api_schemas.faults import Fault
-from service.intake.documents import is_document, overlaid, read_document
+from service.intake.documents import is_document, overlaid, read_document, refuse_bare_model
 from service.intake.files import File
 from service.intake.readings import Reading
 from service.intake.sheet import also_known, without_rows
@@ -23,7 +23,6 @@ from service.intake.tapes.factor_model import (
     ModelBuilder,
     as_settings,
     names_in,
-    refuse_bare_model,
     used_factors,
 )
 from service.intake.tapes.guesses import FactorClues

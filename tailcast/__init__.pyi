@@ -1,0 +1,54 @@
+# The library's whole public surface. `__init__.py` reads this list, and imports each name at its first use.
+
+from api_schemas import Fault as Fault
+from api_schemas import RiskRequest as RiskRequest
+from api_schemas import RiskResult as RiskResult
+from api_schemas.decisions import DiversificationRequest as DiversificationRequest
+from api_schemas.decisions import DiversificationResult as DiversificationResult
+from api_schemas.decisions import OptimizeRequest as OptimizeRequest
+from api_schemas.decisions import OptimizeResult as OptimizeResult
+from api_schemas.decisions import StressRequest as StressRequest
+from api_schemas.decisions import StressResult as StressResult
+from api_schemas.decisions import WhatIfRequest as WhatIfRequest
+from api_schemas.decisions import WhatIfResult as WhatIfResult
+from api_schemas.from_data import AcceptabilityRequest as AcceptabilityRequest
+from api_schemas.from_data import AcceptabilityResult as AcceptabilityResult
+from api_schemas.from_data import BacktestRequest as BacktestRequest
+from api_schemas.from_data import BacktestResult as BacktestResult
+from api_schemas.from_data import BoundsRequest as BoundsRequest
+from api_schemas.from_data import BoundsResult as BoundsResult
+from api_schemas.from_data import CopulaRequest as CopulaRequest
+from api_schemas.from_data import CopulaResult as CopulaResult
+from api_schemas.from_data import CorrelationRequest as CorrelationRequest
+from api_schemas.from_data import CorrelationResult as CorrelationResult
+from api_schemas.from_data import MeasureRequest as MeasureRequest
+from api_schemas.from_data import MeasureResult as MeasureResult
+from api_schemas.from_data import OperationalRiskRequest as OperationalRiskRequest
+from api_schemas.from_data import OperationalRiskResult as OperationalRiskResult
+from api_schemas.from_data import TailRequest as TailRequest
+from api_schemas.from_data import TailResult as TailResult
+from api_schemas.from_data import TransitionsRequest as TransitionsRequest
+from api_schemas.from_data import TransitionsResult as TransitionsResult
+from tailcast.backends import select_backend as select_backend
+from tailcast.decisions.diversification.analysis import diversification as diversification
+from tailcast.decisions.optimize.analysis import optimize as optimize
+from tailcast.decisions.stress.analysis import stress as stress
+from tailcast.decisions.what_if.analysis import what_if as what_if
+from tailcast.errors import BackendUnavailable as BackendUnavailable
+from tailcast.errors import InvalidRequest as InvalidRequest
+from tailcast.errors import InvalidSetting as InvalidSetting
+from tailcast.errors import LimitExceeded as LimitExceeded
+from tailcast.errors import TailcastError as TailcastError
+from tailcast.from_data.acceptability.analysis import acceptability as acceptability
+from tailcast.from_data.backtest.analysis import backtest as backtest
+from tailcast.from_data.bounds.analysis import bounds as bounds
+from tailcast.from_data.copula.analysis import copula as copula
+from tailcast.from_data.correlation.analysis import correlation as correlation
+from tailcast.from_data.measure.analysis import measure as measure
+from tailcast.from_data.operational_risk.analysis import operational_risk as operational_risk
+from tailcast.from_data.tail.analysis import tail as tail
+from tailcast.from_data.transitions.analysis import transitions as transitions
+from tailcast.limits import Limits as Limits
+from tailcast.risk import run as run
+
+__version__: str
