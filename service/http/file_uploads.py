@@ -34,6 +34,8 @@ _LONGEST_TEXT = 1000
 def _parameter(option: Option) -> tuple[Any, Any]:
     """The type and the field of an option that a query can hold."""
     text: Any = Annotated[str, one_of(option.choices) if option.choices else Field(max_length=_LONGEST_TEXT)]
+    if option is OPTIONS["column"]:  # It was released without bounds. The size of a call bounds it.
+        return list[str], Field([], description=f"{option.description} May be repeated.")
     if option.is_repeated:
         return list[text], Field(
             [], max_length=_MOST_PARTS, description=f"{option.description} May be repeated."

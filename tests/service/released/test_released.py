@@ -1,7 +1,7 @@
 """What a release offered or stored goes on working. Its files here are never edited: add the next release's.
 
-`names.txt` is the output of `surface.py`. `database.sql` holds the `tailcast_*` tables of an embedded server,
-and `answers.json` what that server answered from them.
+`names.txt` is the output of `surface.py`, and `openapi.json` that of `contract.py`. `database.sql` holds the
+`tailcast_*` tables of an embedded server, and `answers.json` what that server answered from them.
 """
 
 import json
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.service.released.contract import breaks
 from tests.service.released.surface import surface
 from tests.service.servers import serving
 
@@ -32,6 +33,32 @@ def test_every_released_name_is_still_offered(client, release):
     for line in (release / "names.txt").read_text().splitlines():
         owner, _, names = line.partition(":")
         assert set(names.split()) <= today[owner], owner
+
+
+@each_release
+def test_released_types_defaults_and_required_fields_still_hold(client, release):
+    released = json.loads((release / "openapi.json").read_text())
+    assert sorted(set(breaks(released, client.get("/openapi.json").json()))) == []
+
+
+@pytest.mark.parametrize(
+    ("schema", "edit", "words"),
+    [
+        ("Loan", lambda each: each["properties"]["pd"].update(type="string"), "pd: only one side has"),
+        ("Loan", lambda each: each["properties"]["pd"].update(maximum=0.5), "pd: maximum is stricter"),
+        ("Loan", lambda each: each["required"].append("obligor"), "obligor: whether it is required"),
+        ("Migration", lambda each: each["properties"]["quantity"].update(default=2), "the default was 1"),
+        ("MonteCarlo", lambda each: each["properties"]["sampling"]["enum"].pop(), "values is stricter"),
+        ("Run", lambda each: each["properties"].pop("seconds"), "seconds: it has gone"),
+        ("Run", lambda each: each["properties"]["seconds"].update(anyOf=[{"type": "null"}]), "one side"),
+    ],
+)
+def test_the_comparison_finds_a_planted_break(schema, edit, words):
+    released, changed = (json.loads((RELEASES[0] / "openapi.json").read_text()) for _ in range(2))
+    edit(changed["components"]["schemas"][schema])
+    found = list(breaks(released, changed))
+    assert found
+    assert all(words in each for each in found)
 
 
 @each_release
