@@ -8,7 +8,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import tailcast
-from benchmarks import analytic, decisions, estimation, files, scaling, speed
+from benchmarks import analytic, decisions, estimation, files, release, scaling, speed
 from benchmarks.harness import Bench
 
 PARTS = {
@@ -18,6 +18,7 @@ PARTS = {
     "decisions": decisions.decisions,
     "estimation": estimation.estimators,
     "files": files.reading,
+    "release": release.commands,
     "scaling": scaling.time_scaling,
     "memory": scaling.memory,
 }

@@ -16,7 +16,7 @@ from service.intake.tapes.submissions import read_submission
 from tailcast import Limits
 
 
-def _tape(count: int) -> pa.Table:
+def synthetic_tape(count: int) -> pa.Table:
     random = np.random.default_rng(0)
     return pa.table(
         {
@@ -41,7 +41,7 @@ def _bare_parquet(data: bytes) -> pa.Table:
 
 def reading(bench: Bench) -> Iterator[Row]:
     """Each side has one thread. Arrow neither checks the cells nor makes positions of them."""
-    tape = _tape(MILLION)
+    tape = synthetic_tape(MILLION)
     for name, write, read_bare in (
         ("CSV", pyarrow.csv.write_csv, _bare_csv),
         ("Parquet", pq.write_table, _bare_parquet),

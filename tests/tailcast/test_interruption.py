@@ -7,7 +7,8 @@ import pytest
 
 import tailcast
 from tailcast import interruption
-from tailcast.interruption import checked, checkpoint, interruptible, watched, within
+from tailcast.interruption import checked, checkpoint, watched, within
+from tailcast.running import answer
 from tests.support.books import loan
 
 
@@ -20,11 +21,12 @@ def refuse():
     raise ValueError("enough")
 
 
-@interruptible
-def analysis(*, progress=None):
-    checkpoint()
-    progress(0.5)
-    checkpoint()
+def analysis(progress):
+    def execute(context):
+        context.progress(0.5)
+        checkpoint()
+
+    return answer(lambda document, limits: checkpoint() or execute, None, None, progress, None)
 
 
 def test_an_interruption_passes_broad_handlers_and_arrives_as_it_was_raised():
@@ -52,14 +54,14 @@ def test_checks_are_a_tenth_of_a_second_apart(monkeypatch):
 def test_checkpoints_repeat_the_latest_fraction():
     fractions = []
     analysis(progress=fractions.append)
-    assert fractions == [0.0, 0.5, 0.5]
+    assert fractions == [0.0, 0.0, 0.5, 0.5, 1.0]
 
 
 def test_a_callers_own_watch_takes_the_checkpoints():
     events = []
     with watched(lambda: events.append("checked")):
         analysis(progress=events.append)
-    assert events == ["checked", 0.5, "checked"]
+    assert events == ["checked", 0.0, 0.5, "checked", 1.0]
 
 
 def test_an_inner_watch_keeps_the_outer_one():

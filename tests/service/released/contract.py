@@ -1,4 +1,4 @@
-"""Compares two OpenAPI documents. `python -m tests.service.released.contract` prints today's, without prose."""
+"""Compares two OpenAPI documents. `python -m tests.service.released.contract` prints today's, bare."""
 
 import json
 
@@ -69,7 +69,10 @@ def breaks(old, new):
             narrowed += [
                 name for name in UPPER_BOUNDS if name in now and not was.get(name, 1e308) <= now[name]
             ]
-            narrowed += [name for name in ("pattern", "format") if now.get(name) not in (None, was.get(name))]
+            if now.get("format") not in (None, was.get("format")):
+                narrowed.append("format")
+            if "pattern" in now and not admits(now["pattern"], was.get("pattern", "")):
+                narrowed.append("pattern")
             if keywords(now) and not (keywords(was) and keywords(was) <= keywords(now)):
                 narrowed.append("the list of values")
             yield from (f"{where}: {name} is stricter" for name in narrowed)
@@ -92,6 +95,11 @@ def keeps(was, now):
     if isinstance(was, dict) and isinstance(now, dict):
         return all(name in now and keeps(each, now[name]) for name, each in was.items())
     return was == now
+
+
+def admits(pattern, earlier):
+    """A pattern may gain alternatives."""
+    return pattern == earlier or pattern.startswith(f"^({earlier[1:-1]}|")
 
 
 def shape(schema):
