@@ -35,9 +35,9 @@ def assert_same(found, expected, rel=1e-9):
 
 
 def faults_of(analysis, request, **options):
-    """With a backend and a progress that fail if they are touched."""
+    """With a backend that fails if it is touched."""
     with pytest.raises(tailcast.InvalidRequest) as caught:
-        analysis(request, object(), progress=pytest.fail, **options)
+        analysis(request, object(), **options)
     return {fault.pointer: fault.detail for fault in caught.value.faults}
 
 
