@@ -10,10 +10,10 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from benchmarks.harness import MILLION, Bench, Row, timed
-from service.intake.files import File
-from service.intake.submissions import Submission
-from service.intake.tapes.submissions import read_submission
 from tailcast import Limits
+from tailcast_service.intake.files import File
+from tailcast_service.intake.submissions import Submission
+from tailcast_service.intake.tapes.submissions import read_submission
 
 
 def synthetic_tape(count: int) -> pa.Table:

@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import TypeAlias
 
-from api_schemas.faults import Fault
-from api_schemas.results import Run
 from tailcast.backends import backend_of
 from tailcast.errors import LimitExceeded
 from tailcast.limits import Limits
 from tailcast.simulation.backend import Backend, Progress, part_of
 from tailcast.version import VERSION
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.results import Run
 
 # A backend, its name, None for the default, or a function that is called only if a backend is needed.
 WantedBackend: TypeAlias = Backend | str | Callable[[], Backend] | None

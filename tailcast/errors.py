@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 
-from api_schemas.faults import MAX_FAULTS, Fault
+from tailcast_schemas.faults import MAX_FAULTS, Fault
 
 
 class TailcastError(Exception):

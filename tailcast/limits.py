@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, fields
 
-from api_schemas.faults import Fault
 from tailcast.errors import InvalidSetting, LimitExceeded
 from tailcast.settings import count_setting
 from tailcast.simulation.streams import PILOT_START
+from tailcast_schemas.faults import Fault
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,8 +3,14 @@
 import math
 from typing import NamedTuple
 
-from api_schemas import measures
-from api_schemas.results import (
+from tailcast.arrays import Array, Floats
+from tailcast.measures.catalogue import normalising_ratio
+from tailcast.measures.estimate import Estimate
+from tailcast.measures.heavy_tails import TailIndex
+from tailcast.model.portfolio import Portfolio
+from tailcast.monte_carlo.allocation import Allocation, Shares
+from tailcast_schemas import measures
+from tailcast_schemas.results import (
     Contributions,
     Distribution,
     Exceedance,
@@ -14,12 +20,6 @@ from api_schemas.results import (
     ResultWarning,
     TrancheResult,
 )
-from tailcast.arrays import Array, Floats
-from tailcast.measures.catalogue import normalising_ratio
-from tailcast.measures.estimate import Estimate
-from tailcast.measures.heavy_tails import TailIndex
-from tailcast.model.portfolio import Portfolio
-from tailcast.monte_carlo.allocation import Allocation, Shares
 
 
 class Findings(NamedTuple):

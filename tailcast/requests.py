@@ -5,16 +5,16 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from api_schemas.base import BETWEEN_CHUNKS, GATHER
-from api_schemas.explain import explain
-from api_schemas.methods import DEFAULT_SCENARIO_CAP, DEFAULT_SCENARIOS, MonteCarlo
-from api_schemas.risk import RiskRequest
 from tailcast.errors import InvalidRequest
 from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 from tailcast.model.portfolio import Portfolio
 from tailcast.model.table import PositionTable, tabulated
 from tailcast.simulation.book import ABSENT, Book
+from tailcast_schemas.base import BETWEEN_CHUNKS, GATHER
+from tailcast_schemas.explain import explain
+from tailcast_schemas.methods import DEFAULT_SCENARIO_CAP, DEFAULT_SCENARIOS, MonteCarlo
+from tailcast_schemas.risk import RiskRequest
 
 _Model = TypeVar("_Model", bound=BaseModel)
 

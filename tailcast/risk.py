@@ -3,10 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from api_schemas.measures import Measure
-from api_schemas.methods import MonteCarlo
-from api_schemas.results import MeasureEstimate, ResultWarning, RiskResult, Run
-from api_schemas.risk import RiskRequest
 from tailcast.context import RunContext
 from tailcast.limits import Limits
 from tailcast.measures.distribution import distribution_of
@@ -23,6 +19,10 @@ from tailcast.requests import most_scenarios, parse_risk_request
 from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress, part_of
 from tailcast.version import VERSION
+from tailcast_schemas.measures import Measure
+from tailcast_schemas.methods import MonteCarlo
+from tailcast_schemas.results import MeasureEstimate, ResultWarning, RiskResult, Run
+from tailcast_schemas.risk import RiskRequest
 
 
 def run(

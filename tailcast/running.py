@@ -11,14 +11,14 @@ from typing import Any, TypeAlias, TypeVar
 
 from pydantic import BaseModel
 
-from api_schemas.base import AnalysisRequest
-from api_schemas.results import ResultWarning
 from tailcast.context import RunContext, WantedBackend
 from tailcast.errors import faults_within
 from tailcast.interruption import is_watched, watched
 from tailcast.limits import Limits
 from tailcast.requests import member, validated
 from tailcast.simulation.backend import Progress
+from tailcast_schemas.base import AnalysisRequest
+from tailcast_schemas.results import ResultWarning
 
 _Result = TypeVar("_Result", bound=BaseModel)
 Execute: TypeAlias = Callable[[RunContext], _Result]

@@ -5,9 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from api_schemas import measures, methods
-from api_schemas.results import Exceedance, Hessian, MeasureEstimate, ResultWarning, TrancheResult
-from api_schemas.risk import RiskRequest
 from tailcast.analytic.cautions import cautions, run_cautions
 from tailcast.analytic.hessian import chosen_groups, hessians
 from tailcast.analytic.mixture import GRID_CELLS
@@ -25,6 +22,9 @@ from tailcast.measures.catalogue import normalising_ratio
 from tailcast.model.groups import Grouping
 from tailcast.model.portfolio import Portfolio
 from tailcast.report import Computed, Findings, Report
+from tailcast_schemas import measures, methods
+from tailcast_schemas.results import Exceedance, Hessian, MeasureEstimate, ResultWarning, TrancheResult
+from tailcast_schemas.risk import RiskRequest
 
 _MEASURES_AT_ONCE = 8  # to bound memory
 

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from api_schemas import measures, methods
-from api_schemas.results import ResultWarning
 from tailcast.analytic.granularity import Granularity
 from tailcast.analytic.large_portfolio import Systematic
 from tailcast.analytic.laws import DEEPEST_TAIL
@@ -20,6 +18,8 @@ from tailcast.arrays import HOST, Floats
 from tailcast.interruption import checkpoint
 from tailcast.measures.catalogue import normalising_ratio
 from tailcast.measures.distortions import distortion_of, tail_of
+from tailcast_schemas import measures, methods
+from tailcast_schemas.results import ResultWarning
 
 _FEWEST_RESOLVED = 100  # of the law's resolution, in an obligor's loss
 _NOTABLE_OWN_RISK = 0.1  # of a figure's reach; ignoring it then costs a few percent

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from api_schemas.measures import Measure
 from tailcast.analytic.conditional import Moments
 from tailcast.analytic.laws import Atoms, Law, Pieces
 from tailcast.analytic.nodes import normal_masses
 from tailcast.arrays import Floats
+from tailcast_schemas.measures import Measure
 
 _SCORES, _WEIGHTS = special.roots_hermitenorm(8)
 _RAREST = 1e-9  # of the probabilities that are compared

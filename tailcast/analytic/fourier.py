@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from api_schemas.measures import Measure
 from tailcast.analytic.conditional import Conditional
 from tailcast.analytic.lattice import Kinds, Lattice, lattice_contributions
 from tailcast.analytic.lattice_error import Frequencies
@@ -20,6 +19,7 @@ from tailcast.analytic.pools import Block, PooledBook
 from tailcast.analytic.solution import OverNodes, Split
 from tailcast.arrays import Array, Floats, Ints
 from tailcast.model.numerics import distinct_rows
+from tailcast_schemas.measures import Measure
 
 _KEPT_CELLS = 2**22  # transforms are kept for the allocation up to this size, and otherwise computed again
 _FEW_STATES = 16  # up to here, summing the states' transforms beats an FFT

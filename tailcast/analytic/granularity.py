@@ -16,8 +16,6 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import interpolate, special
 
-from api_schemas import measures
-from api_schemas.faults import Fault
 from tailcast.analytic.conditional import Conditional, Moments
 from tailcast.analytic.cross_check import CrossCheck, normal_along
 from tailcast.analytic.large_portfolio import law_along
@@ -27,6 +25,8 @@ from tailcast.arrays import Floats
 from tailcast.errors import InvalidRequest
 from tailcast.measures.distortions import tail_of
 from tailcast.model.numerics import gauss_panels, normal_density
+from tailcast_schemas import measures
+from tailcast_schemas.faults import Fault
 
 LOWEST_LEVEL, HIGHEST_LEVEL = 0.001, 1 - 1e-10
 _FIRST, _LAST = -7.0, 8.0

@@ -7,11 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from api_schemas.explain import suggestion
-from api_schemas.faults import Fault
-from api_schemas.measures import ExpectedShortfall, Measure
-from api_schemas.methods import MAX_HESSIAN_KEYS, HessianOf
-from api_schemas.results import ResultWarning
 from tailcast.analytic.conditional import Conditional
 from tailcast.analytic.large_portfolio import Systematic
 from tailcast.analytic.mixture import Normal
@@ -21,6 +16,11 @@ from tailcast.analytic.solution import OverNodes
 from tailcast.arrays import Floats
 from tailcast.errors import InvalidRequest
 from tailcast.model.groups import Grouping
+from tailcast_schemas.explain import suggestion
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.measures import ExpectedShortfall, Measure
+from tailcast_schemas.methods import MAX_HESSIAN_KEYS, HessianOf
+from tailcast_schemas.results import ResultWarning
 
 _STEP = 0.02  # wide enough to span several cells of the law's grid
 _NOTABLE_DEFECT = 0.1  # of the largest second derivative

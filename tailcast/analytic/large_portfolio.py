@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from api_schemas.measures import Measure
 from tailcast.analytic.conditional import Conditional, Moments
 from tailcast.analytic.cross_check import CrossCheck, normal_along, normal_at_nodes
 from tailcast.analytic.laws import Atoms, Pieces
 from tailcast.analytic.nodes import Nodes, normal_masses
 from tailcast.analytic.solution import OverNodes, Split
 from tailcast.arrays import Floats
+from tailcast_schemas.measures import Measure
 
 _SPREAD = 0.1  # raises the VaR of an exponential tail by 0.0017 of its scale
 _MOST_CHECKED = 2**15  # nodes

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from api_schemas.faults import Fault
 from tailcast.analytic.lattice import MAX_POINTS, Kinds, Lattice, own_unit, round_unit
 from tailcast.analytic.pools import PooledBook
 from tailcast.arrays import Array, Ints
 from tailcast.errors import LimitExceeded
 from tailcast.interruption import checkpoint
 from tailcast.simulation.book import ABSENT
+from tailcast_schemas.faults import Fault
 
 _MOST_STATES = 2**21  # of all positions together, after their steps are halved
 _MOST_SEPARATE = 16  # sizes of obligor, each of which at least doubles the points

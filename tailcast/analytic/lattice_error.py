@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from api_schemas import measures
 from tailcast.analytic.lattice import Kinds, Lattice
 from tailcast.analytic.laws import Law
 from tailcast.analytic.pools import PooledBook
@@ -18,6 +17,7 @@ from tailcast.analytic.readings import Reading
 from tailcast.arrays import HOST, Array, Floats
 from tailcast.measures.distortions import Distortion, PiecewiseLinear, distortion_of, tail_of
 from tailcast.simulation.book import ABSENT
+from tailcast_schemas import measures
 
 # Twice the unit at least doubles the variance of rounding, and near an atom the error follows its root.
 _SAFETY = 1 / (math.sqrt(2) - 1)

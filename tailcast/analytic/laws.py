@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from api_schemas import measures
-from api_schemas.results import Distribution
 from tailcast.arrays import HOST, Floats
 from tailcast.measures.distortions import Distortion, PiecewiseLinear, distortion_of, tail_of
 from tailcast.measures.sample import RANK_TOLERANCE, Sample
+from tailcast_schemas import measures
+from tailcast_schemas.results import Distribution
 
 _OF_PART, _OF_WHOLE, _ROUNDING = 1e-9, 1e-11, 1e-13
 DEEPEST_TAIL = 1e-14  # no method resolves rarer losses for certain

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from api_schemas.measures import Measure
 from tailcast.analytic.conditional import Conditional
 from tailcast.analytic.laws import Pieces, resolution_of
 from tailcast.analytic.nodes import Nodes
 from tailcast.analytic.solution import OverNodes, Split
 from tailcast.arrays import Floats, Ints
+from tailcast_schemas.measures import Measure
 
 GRID_CELLS, _FINE_CELLS, _FEW_LAWS = 512, 1536, 500
 _ANCHOR_SCORES = np.linspace(-4.5, 9, 28)

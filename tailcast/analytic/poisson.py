@@ -12,7 +12,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import fft, sparse, special
 
-from api_schemas.measures import Measure
 from tailcast.analytic.fourier import slopes_of, without_noise
 from tailcast.analytic.lattice import Lattice, lattice_contributions
 from tailcast.analytic.lattice_error import Frequencies
@@ -22,6 +21,7 @@ from tailcast.analytic.solution import Solution, Split
 from tailcast.analytic.work import Work
 from tailcast.arrays import Array, Floats
 from tailcast.interruption import checkpoint
+from tailcast_schemas.measures import Measure
 
 _LOG_OF_WRAPPED = -37.0  # the probability that wraps around the lattice is below 1e-16
 

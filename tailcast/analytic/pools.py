@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from api_schemas.faults import Fault
 from tailcast.arrays import Array, Floats, Ints, starts_of, take_runs
 from tailcast.errors import LimitExceeded
 from tailcast.interruption import checkpoint
@@ -24,6 +23,7 @@ from tailcast.model.portfolio import Portfolio
 from tailcast.model.transfer.expectations import Curve, laws_of
 from tailcast.simulation.book import ABSENT, Terms
 from tailcast.simulation.tables import Curves
+from tailcast_schemas.faults import Fault
 
 MAX_STATE_CELLS = 2**25  # 256 MiB for each table
 _REACH = 7.0  # of the grid of normal scores

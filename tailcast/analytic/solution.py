@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from api_schemas.measures import Measure
 from tailcast.analytic.conditional import Conditional, Moments
 from tailcast.analytic.laws import Law
 from tailcast.analytic.nodes import Nodes
 from tailcast.analytic.pools import PooledBook
 from tailcast.arrays import Floats
+from tailcast_schemas.measures import Measure
 
 
 class Split(NamedTuple):

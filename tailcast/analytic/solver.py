@@ -9,8 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from api_schemas import measures, methods
-from api_schemas.faults import Fault
 from tailcast.analytic import fourier, granularity, saddlepoint
 from tailcast.analytic.conditional import Conditional
 from tailcast.analytic.large_portfolio import Systematic
@@ -30,6 +28,8 @@ from tailcast.arrays import HOST, Array, Floats
 from tailcast.errors import InvalidRequest
 from tailcast.measures.distortions import distortion_of
 from tailcast.model.dependence.default_rates import GammaSectors
+from tailcast_schemas import measures, methods
+from tailcast_schemas.faults import Fault
 
 _GRID_TOLERANCE, _SOBOL_TOLERANCE = 0.003, 0.01
 _REACHES = np.arange(7.0, 12.5, 0.5)

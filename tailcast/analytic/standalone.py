@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from api_schemas.measures import Measure
-from api_schemas.methods import Analytic
-from api_schemas.results import ResultWarning
 from tailcast.analytic.cautions import cautions
 from tailcast.analytic.pools import pool_book
 from tailcast.analytic.solver import Solver, values_of
 from tailcast.analytic.work import Work
 from tailcast.arrays import Floats
 from tailcast.model.portfolio import Portfolio
+from tailcast_schemas.measures import Measure
+from tailcast_schemas.methods import Analytic
+from tailcast_schemas.results import ResultWarning
 
 ADVICE = "each group takes a law of its own"
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from api_schemas import measures, methods
-from api_schemas.faults import Fault
-from api_schemas.risk import RiskRequest
 from tailcast.analytic.granularity import HIGHEST_LEVEL, LOWEST_LEVEL
 from tailcast.analytic.nodes import MAX_NODES, FactorSpace
 from tailcast.analytic.pools import PooledBook
 from tailcast.errors import InvalidRequest
 from tailcast.model.dependence.default_rates import GammaSectors
 from tailcast.simulation.book import ABSENT
+from tailcast_schemas import measures, methods
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.risk import RiskRequest
 
 _KINDS = ("saddlepoint", "fourier", "normal", "granularity", "large_portfolio")
 _ADJUSTED = measures.ValueAtRisk | measures.ExpectedShortfall | measures.TailConditionalExpectation

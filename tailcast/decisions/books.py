@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas.explain import suggestion
-from api_schemas.faults import Fault
-from api_schemas.positions import BasePosition, credit, market, structural
 from tailcast.arrays import Array, Floats, Ints
 from tailcast.errors import InvalidRequest
 from tailcast.interruption import checked
 from tailcast.model.groups import Grouping
 from tailcast.model.mappings import Mappings
 from tailcast.model.table import Column, PositionTable
+from tailcast_schemas.explain import suggestion
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.positions import BasePosition, credit, market, structural
 
 # The fields that a position's loss is in proportion to.
 SIZE_FIELDS: dict[type, tuple[str, ...]] = {

@@ -4,11 +4,6 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from api_schemas.decisions.shared import MeasureChange
-from api_schemas.measures import Measure
-from api_schemas.methods import MonteCarlo
-from api_schemas.results import MeasureEstimate, ResultWarning, RiskResult
-from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats
 from tailcast.measures.catalogue import normalising_ratio
 from tailcast.measures.estimate import Course, Estimate, Weighting, around
@@ -18,6 +13,11 @@ from tailcast.monte_carlo.simulation import Simulation, simulate
 from tailcast.report import Report
 from tailcast.risk import result_of, simulated_findings
 from tailcast.simulation.backend import Backend, Progress
+from tailcast_schemas.decisions.shared import MeasureChange
+from tailcast_schemas.measures import Measure
+from tailcast_schemas.methods import MonteCarlo
+from tailcast_schemas.results import MeasureEstimate, ResultWarning, RiskResult
+from tailcast_schemas.risk import RiskRequest
 
 
 class Side(NamedTuple):

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
-from api_schemas.decisions.shared import Decision
-from api_schemas.faults import Fault
-from api_schemas.methods import MonteCarlo
-from api_schemas.risk import RiskRequest
 from tailcast.errors import InvalidRequest, faults_within
 from tailcast.limits import Limits
 from tailcast.model.table import tabulated
 from tailcast.requests import check_sizes, member, validated
+from tailcast_schemas.decisions.shared import Decision
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.methods import MonteCarlo
+from tailcast_schemas.risk import RiskRequest
 
 _Request = TypeVar("_Request", bound=Decision)
 

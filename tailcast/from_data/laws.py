@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from api_schemas.from_data import laws
-from api_schemas.positions import marginals
 from tailcast.arrays import Array, Floats
 from tailcast.measures.heavy_tails import TailIndex
 from tailcast.model.numerics import depth_of_pareto, pareto_of_depth, student_quantile
+from tailcast_schemas.from_data import laws
+from tailcast_schemas.positions import marginals
 
 _DEEP = 200.0  # from this depth on, expansions take over from SciPy's inverses
 _TERMS = 16

@@ -1,10 +1,10 @@
 """The probabilities that come with a user's scenarios. They may be rounded, and are divided by their sum."""
 
-from api_schemas.faults import Fault
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
 from tailcast.errors import InvalidRequest
 from tailcast.model.checks import EXACT_SUM, ROUNDED_SUM
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.results import ResultWarning
 
 _QUIET_MISS = 5e-7  # of a sum of 1, which single precision explains
 

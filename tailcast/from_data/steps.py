@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence, Sized
 
 import numpy as np
 
-from api_schemas.from_data.shared import Outcomes
 from tailcast.arrays import Floats, Ints
 from tailcast.interruption import checked
 from tailcast.limits import Limits
 from tailcast.requests import member
+from tailcast_schemas.from_data.shared import Outcomes
 
 
 def check_data_sizes(document: object, limits: Limits, *fields: str) -> None:

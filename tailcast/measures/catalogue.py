@@ -6,7 +6,6 @@ from functools import lru_cache
 import scipy  # It loads `integrate` only when that is used.
 from scipy import special
 
-from api_schemas import measures
 from tailcast.interruption import checkpoint
 from tailcast.measures.distortions import Power, distortion_of, tail_of
 from tailcast.measures.estimate import Estimate
@@ -14,6 +13,7 @@ from tailcast.measures.moments import mean_and_std
 from tailcast.measures.quantile import tail_conditional_expectation, value_at_risk
 from tailcast.measures.sample import Sample
 from tailcast.measures.spectral import spectral_measure
+from tailcast_schemas import measures
 
 
 def estimate(measure: measures.Measure, sample: Sample, expected_loss: float) -> Estimate:

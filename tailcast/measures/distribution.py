@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from api_schemas.results import Distribution
 from tailcast.measures.sample import Sample
+from tailcast_schemas.results import Distribution
 
 _BODY_POINTS, _TAIL_POINTS = 100, 240
 _WORST_SHOWN = 10  # all of these, or the curve would stay flat, and too high, out to the worst

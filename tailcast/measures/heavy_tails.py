@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from api_schemas import measures
 from tailcast.measures.distortions import Power, distortion_of
+from tailcast_schemas import measures
 
 
 class TailIndex(NamedTuple):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from api_schemas.results import ResultWarning
+from tailcast_schemas.results import ResultWarning
 
 
 def about_levels(levels: Iterable[float | None]) -> list[ResultWarning]:

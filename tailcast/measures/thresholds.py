@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from api_schemas.results import Exceedance, ResultWarning, TrancheResult
-from api_schemas.risk import RiskRequest, Tranche
 from tailcast.arrays import Array
 from tailcast.interruption import checkpoint
 from tailcast.measures.sample import Sample, count_true, standard_error
+from tailcast_schemas.results import Exceedance, ResultWarning, TrancheResult
+from tailcast_schemas.risk import RiskRequest, Tranche
 
 
 def tranche_loss(sample: Sample, tranche: Tranche) -> TrancheResult:

@@ -6,10 +6,10 @@ from typing import Any, Generic
 
 import numpy as np
 
-from api_schemas.faults import MAX_FAULTS, Fault
 from tailcast.arrays import Array, Floats, Ints
 from tailcast.errors import InvalidRequest
 from tailcast.model.table import Kind_co, PositionTable
+from tailcast_schemas.faults import MAX_FAULTS, Fault
 
 
 @dataclass(frozen=True)

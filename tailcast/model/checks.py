@@ -7,9 +7,9 @@ from typing import NoReturn
 
 import numpy as np
 
-from api_schemas.faults import Fault
 from tailcast.arrays import Floats
 from tailcast.errors import InvalidRequest
+from tailcast_schemas.faults import Fault
 
 ROUNDED_SUM = 0.005  # how far published probabilities may miss a sum of 1
 EXACT_SUM = 1e-9

@@ -5,10 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas.methods import MonteCarlo
-from api_schemas.positions.market import QuadraticPosition
-from api_schemas.results import ResultWarning
-from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints
 from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
@@ -29,6 +25,10 @@ from tailcast.model.transfer.expectations import under_supplied_scenarios, with_
 from tailcast.model.transfer.transfers import Transfers
 from tailcast.simulation.book import ABSENT, Terms, Variables
 from tailcast.simulation.tables import Curves
+from tailcast_schemas.methods import MonteCarlo
+from tailcast_schemas.positions.market import QuadraticPosition
+from tailcast_schemas.results import ResultWarning
+from tailcast_schemas.risk import RiskRequest
 
 _LARGEST_LOSS = 1e70  # its fourth power, which a standard error needs, is still finite
 

@@ -2,15 +2,15 @@
 
 from collections.abc import Collection, Iterator, Sequence
 
-from api_schemas.explain import suggestion
-from api_schemas.faults import Fault
-from api_schemas.model import Model
-from api_schemas.model.copulas import CreditRiskPlus, DiscreteStates
-from api_schemas.positions.market import QuadraticPosition
 from tailcast.errors import InvalidRequest
 from tailcast.model.batches import Batch
 from tailcast.model.checks import refuse_model, refuse_repeats
 from tailcast.model.obligors import Obligors
+from tailcast_schemas.explain import suggestion
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.model import Model
+from tailcast_schemas.model.copulas import CreditRiskPlus, DiscreteStates
+from tailcast_schemas.positions.market import QuadraticPosition
 
 
 def factor_names(

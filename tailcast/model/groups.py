@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas.explain import suggestion
-from api_schemas.faults import Fault
-from api_schemas.methods import SmoothMethod
-from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints, starts_of
 from tailcast.errors import InvalidRequest
 from tailcast.interruption import checked
 from tailcast.model.table import PositionTable
+from tailcast_schemas.explain import suggestion
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.methods import SmoothMethod
+from tailcast_schemas.risk import RiskRequest
 
 _RESERVED = ("position", "obligor")
 

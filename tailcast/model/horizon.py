@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas.positions import credit, market
-from api_schemas.positions.marginals import EmpiricalMarginal, LognormalMarginal
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
 from tailcast.model.batches import Batch
 from tailcast.model.dependence.supplied import Supplied
 from tailcast.model.instruments.marginals import continuous_moves
 from tailcast.model.transfer.transfers import Transfers
+from tailcast_schemas.positions import credit, market
+from tailcast_schemas.positions.marginals import EmpiricalMarginal, LognormalMarginal
+from tailcast_schemas.results import ResultWarning
 
 _SMALL_MOVES = 1 / 3  # of those that the implied volatility gives over the horizon
 _FEWEST_MOVES = 10  # that say how large moves usually are

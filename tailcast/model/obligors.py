@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from api_schemas.faults import MAX_FAULTS, Fault
-from api_schemas.positions import BasePosition
 from tailcast.arrays import Array, Ints, SparseRows, starts_of
 from tailcast.errors import InvalidRequest
 from tailcast.model.batches import Batch
 from tailcast.model.groups import Grouping
 from tailcast.model.mappings import Mappings
+from tailcast_schemas.faults import MAX_FAULTS, Fault
+from tailcast_schemas.positions import BasePosition
 
 
 @dataclass(frozen=True)

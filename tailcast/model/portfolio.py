@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas.results import ResultWarning
-from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints, take_runs
 from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
@@ -23,6 +21,8 @@ from tailcast.model.table import PositionTable, tabulated
 from tailcast.simulation.book import ABSENT, Book
 from tailcast.simulation.sampler import Sampler
 from tailcast.simulation.tables import NO_SCORE_TABLE
+from tailcast_schemas.results import ResultWarning
+from tailcast_schemas.risk import RiskRequest
 
 _FEWEST_UNITS = 500  # rounding then moves a position by 0.1% at most
 

@@ -7,13 +7,13 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 from scipy import linalg
 
-from api_schemas.explain import suggestion
-from api_schemas.model import Model
-from api_schemas.model.ratings import Transitions, is_withdrawn, rated_count
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
 from tailcast.model.agency_ratings import DEFAULT_NAMES, agency_rank, rating_key
 from tailcast.model.checks import EXACT_SUM, ROUNDED_SUM, as_probabilities, refuse_model, refuse_repeats
+from tailcast_schemas.explain import suggestion
+from tailcast_schemas.model import Model
+from tailcast_schemas.model.ratings import Transitions, is_withdrawn, rated_count
+from tailcast_schemas.results import ResultWarning
 
 _Path = tuple[str | int, ...]
 _NOTABLE_ADJUSTMENT, _LARGEST_ADJUSTMENT = 1e-6, 0.05

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from unicodedata import normalize
 
-from api_schemas.results import ResultWarning
 from tailcast.interruption import checked
+from tailcast_schemas.results import ResultWarning
 
 
 def plain_spelling(name: str) -> str:

@@ -8,14 +8,14 @@ from typing import Any, TypeAlias, TypeVar, cast, get_args, overload
 import numpy as np
 from pydantic import BaseModel
 
-from api_schemas.base import ValidatedList, kinds_of
-from api_schemas.model import Model
-from api_schemas.positions import BasePosition, Position
-from api_schemas.positions.marginals import EmpiricalMarginal
-from api_schemas.risk import RiskRequest
 from tailcast.arrays import Array, Floats, Ints
 from tailcast.interruption import checkpoint
 from tailcast.model.mappings import Mappings, array_of
+from tailcast_schemas.base import ValidatedList, kinds_of
+from tailcast_schemas.model import Model
+from tailcast_schemas.positions import BasePosition, Position
+from tailcast_schemas.positions.marginals import EmpiricalMarginal
+from tailcast_schemas.risk import RiskRequest
 
 Kind_co = TypeVar("Kind_co", bound=BasePosition, covariant=True)
 Column: TypeAlias = Array | Mappings

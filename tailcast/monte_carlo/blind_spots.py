@@ -7,7 +7,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from api_schemas import measures
 from tailcast.arrays import HOST, Floats, Ints
 from tailcast.measures.catalogue import estimate, normalising_ratio
 from tailcast.measures.distortions import distortion_of, tail_of
@@ -20,6 +19,7 @@ from tailcast.model.portfolio import Portfolio
 from tailcast.monte_carlo.few_events import few_events_error
 from tailcast.monte_carlo.preview import Preview
 from tailcast.monte_carlo.rare_losses import OFTEN, RareLosses, joint_losses, largest_loss
+from tailcast_schemas import measures
 
 _TIERS = (0, 1, 4, OFTEN)  # expected counts, from the largest rare loss down
 _AMOUNT_STEP = math.log(1.4)

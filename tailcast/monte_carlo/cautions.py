@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from api_schemas import measures
-from api_schemas.results import ResultWarning
 from tailcast.measures.estimate import Estimate
 from tailcast.measures.heavy_tails import has_infinite_variance
 from tailcast.measures.sample import Sample
 from tailcast.model.portfolio import Portfolio
+from tailcast_schemas import measures
+from tailcast_schemas.results import ResultWarning
 
 FEW_TAIL_SCENARIOS = 100
 

@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from api_schemas.measures import Measure
 from tailcast.arrays import HOST, Floats
 from tailcast.measures.distortions import distortion_of
 from tailcast.measures.sample import Sample
@@ -25,6 +24,7 @@ from tailcast.monte_carlo.missed_tails import missed_tails
 from tailcast.simulation.backend import Backend, Progress
 from tailcast.simulation.sampler import PLAIN, Mixture
 from tailcast.simulation.streams import PILOT_START
+from tailcast_schemas.measures import Measure
 
 UNSHIFTED_SHARE = 0.75
 _PILOT_UNSHIFTED_SHARE = 0.3

@@ -7,8 +7,6 @@ from functools import cache, partial
 
 import numpy as np
 
-from api_schemas.measures import Measure
-from api_schemas.methods import MonteCarlo
 from tailcast.arrays import Floats, Ints
 from tailcast.measures.catalogue import estimate
 from tailcast.measures.estimate import Estimate
@@ -23,6 +21,8 @@ from tailcast.monte_carlo.rare_losses import RareLosses, rare_losses
 from tailcast.simulation.backend import Backend, Progress, Scenarios, part_of
 from tailcast.simulation.sampler import Sampler
 from tailcast.simulation.streams import REPLICATES
+from tailcast_schemas.measures import Measure
+from tailcast_schemas.methods import MonteCarlo
 
 _FEWEST_SAMPLED_ROWS = 30
 _FIRST_ROUND = 2**15

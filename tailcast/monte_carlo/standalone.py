@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from api_schemas.measures import Measure
 from tailcast.interruption import checkpoint
 from tailcast.measures.catalogue import estimate
 from tailcast.measures.heavy_tails import is_infinite
@@ -13,6 +12,7 @@ from tailcast.monte_carlo.allocation import Shares
 from tailcast.monte_carlo.blind_spots import BlindSpots
 from tailcast.monte_carlo.simulation import Simulation, sample_of
 from tailcast.simulation.backend import Progress, part_of
+from tailcast_schemas.measures import Measure
 
 
 def standalone(

@@ -1,4 +1,4 @@
 """What a backend is given and what it must compute: plain arrays, free of any instrument or copula.
 
-`cpu_fallback.reference` is the executable definition, and every backend must match its bits.
+`tailcast_cpu.reference` is the executable definition, and every backend must match its bits.
 """

@@ -1,6 +1,6 @@
 import pytest
 
-from cpu_fallback.compiled import start
+from tailcast_cpu.compiled import start
 
 
 @pytest.fixture(scope="session")

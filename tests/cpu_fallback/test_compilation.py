@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from numba.core import caching
 
-from cpu_fallback.compiled import jit
-from cpu_fallback.compiled.simd.processor import TARGET
 from tailcast import simulation
 from tailcast.errors import BackendUnavailable
+from tailcast_cpu.compiled import jit
+from tailcast_cpu.compiled.simd.processor import TARGET
 
 HERE = Path(__file__).parent
 

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cpu_fallback.compiled import CompiledBackend, division
-from cpu_fallback.compiled.layout.plan import Plan
 from tailcast.simulation.backend import ScenarioWeights, ignore_progress
 from tailcast.simulation.streams import MAX_SCENARIOS
+from tailcast_cpu.compiled import CompiledBackend, division
+from tailcast_cpu.compiled.layout.plan import Plan
 from tests.cpu_fallback.agreement import (
     REFERENCE,
     assert_same_bits,

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import interpolate, special, stats
 
-from cpu_fallback.reference import functions, random
 from tailcast.simulation import tables
+from tailcast_cpu.reference import functions, random
 
 
 def uniforms():

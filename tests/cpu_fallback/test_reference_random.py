@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cpu_fallback.reference import random
 from tailcast.simulation import streams
+from tailcast_cpu.reference import random
 
 SEED = 2024
 SIGNIFICANCE = 1e-4

@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from cpu_fallback.compiled import start
-from cpu_fallback.compiled.workers import Workers
 from tailcast.simulation.backend import ignore_progress
+from tailcast_cpu.compiled import start
+from tailcast_cpu.compiled.workers import Workers
 from tests.cpu_fallback.agreement import assert_same_bits
 from tests.cpu_fallback.books import pooled_book
 from tests.support.synthetic import make_book, make_sampler, make_weights

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cpu_fallback.reference import NumpyBackend
 from tailcast.simulation.backend import ignore_progress
+from tailcast_cpu.reference import NumpyBackend
 
 REFERENCE = NumpyBackend()
 

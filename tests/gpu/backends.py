@@ -1,5 +1,5 @@
-from gpu.backend import GpuBackend
-from gpu.device import Device
+from tailcast_gpu.backend import GpuBackend
+from tailcast_gpu.device import Device
 from tests.gpu.stand_in import StandIn
 from tests.gpu.toolchain import has_device, real_cupy
 

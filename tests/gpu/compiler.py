@@ -7,7 +7,7 @@ from collections import deque
 from functools import cache
 from typing import NamedTuple
 
-from gpu.source import BLOCK, OPTIONS, cuda_source
+from tailcast_gpu.source import BLOCK, OPTIONS, cuda_source
 from tests.gpu.toolchain import nvdisasm, nvrtc
 
 # The threads that a multiprocessor holds, by compute capability (libcu++, arch_traits.h).

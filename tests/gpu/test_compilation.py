@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from gpu.signatures import Signatures
-from gpu.source import cuda_source
 from tailcast.simulation.streams import GROUP, PHILOX_ROUNDS
+from tailcast_gpu.signatures import Signatures
+from tailcast_gpu.source import cuda_source
 from tests.gpu.compiler import TARGETS, MachineCode, compile_source, compiled_for
 
 # With room for other versions of the compiler.

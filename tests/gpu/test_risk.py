@@ -5,8 +5,8 @@ from typing import get_args
 import pytest
 
 import tailcast
-from api_schemas.measures import Measure
-from gpu.self_test import check_alike, small_request
+from tailcast_gpu.self_test import check_alike, small_request
+from tailcast_schemas.measures import Measure
 from tests.gpu import emulated_backend
 from tests.gpu.agreement import REFERENCE
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from gpu.source import cuda_source
+from tailcast_gpu.source import cuda_source
 from tests.gpu import emulator
 from tests.gpu.planted import plant_all
 from tests.gpu.sanitized import MARK

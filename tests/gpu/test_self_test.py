@@ -2,13 +2,13 @@
 
 import pytest
 
-import gpu
 import tailcast
-from cpu_fallback.reference import NumpyBackend, factors, losses
-from gpu.known_answers import KNOWN_DIGESTS, digests, rough_quantiles
-from gpu.signatures import Signatures
-from gpu.source import cuda_source
+import tailcast_gpu
 from tailcast.errors import BackendUnavailable
+from tailcast_cpu.reference import NumpyBackend, factors, losses
+from tailcast_gpu.known_answers import KNOWN_DIGESTS, digests, rough_quantiles
+from tailcast_gpu.signatures import Signatures
+from tailcast_gpu.source import cuda_source
 from tests.gpu import emulator
 from tests.gpu.planted import plant_all, switch_on
 from tests.gpu.stand_in import StandIn
@@ -26,7 +26,7 @@ def test_known_answers_are_those_of_the_numpy_backend(monkeypatch):
 def start_with(bug, monkeypatch):
     cupy = StandIn(edit=plant_all, inexact=True).install(monkeypatch)
     switch_on(emulator.load(plant_all(cuda_source())), bug)
-    gpu.start(1)
+    tailcast_gpu.start(1)
     return cupy
 
 
@@ -39,7 +39,7 @@ def test_a_sound_device_passes_after_running_every_kernel(monkeypatch):
 @pytest.mark.parametrize("kind", ["monte_carlo", "fourier", "saddlepoint", "granularity", "large_portfolio"])
 def test_the_self_test_leaves_a_request_no_new_function_to_compile(kind, monkeypatch):
     kernels = StandIn().install(monkeypatch).memory.kernels
-    backend = gpu.start(1)
+    backend = tailcast_gpu.start(1)
     warm = set(kernels)
     request = {
         "positions": [loan | {"loadings": {"a": 0.5}} for loan in loans(8)],
@@ -49,13 +49,13 @@ def test_the_self_test_leaves_a_request_no_new_function_to_compile(kind, monkeyp
         "method": {"kind": kind} | ({"scenarios": 2000} if kind == "monte_carlo" else {}),
     }
     tailcast.run(request, backend)
-    assert kernels - warm == set(), "make a request of `gpu/self_test.py` reach these"
+    assert kernels - warm == set(), "make a request of `gpu/tailcast_gpu/self_test.py` reach these"
 
 
 def test_the_real_device_passes():
     if not has_device():
         pytest.skip("this machine has no GPU")
-    assert gpu.start(1).name == "gpu"
+    assert tailcast_gpu.start(1).name == "gpu"
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_a_faulty_cupy_function_is_noticed(name, fault, monkeypatch):
     cupy = StandIn().install(monkeypatch)
     setattr(cupy, name, fault(getattr(cupy, name)))
     with pytest.raises(BackendUnavailable, match="the self-test failed"):
-        gpu.start(1)
+        tailcast_gpu.start(1)
 
 
 def test_a_missing_cuda_library_is_noticed_before_a_request_needs_it(monkeypatch):
@@ -98,4 +98,4 @@ def test_a_missing_cuda_library_is_noticed_before_a_request_needs_it(monkeypatch
 
     StandIn().install(monkeypatch).fft.rfft = missing
     with pytest.raises(BackendUnavailable, match=r"the self-test failed.*libcufft"):
-        gpu.start(1)
+        tailcast_gpu.start(1)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpu.signatures import Signatures
+from tailcast_gpu.signatures import Signatures
 from tests.gpu.stand_in import StandIn
 
 SOURCE = """

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-import gpu
+import tailcast_gpu
 from tailcast.backends import select_backend
 from tailcast.errors import BackendUnavailable
 from tests.gpu.stand_in import StandIn
@@ -54,14 +54,14 @@ def test_a_gpu_that_is_demanded_and_absent_is_an_error(no_driver, monkeypatch):
 def test_a_pod_is_told_how_to_see_the_driver(no_driver, monkeypatch):
     monkeypatch.setenv("KUBERNETES_SERVICE_HOST", "127.0.0.1")
     with pytest.raises(BackendUnavailable, match=r"runtimeClassName.*LD_LIBRARY_PATH"):
-        gpu.start(1)
+        tailcast_gpu.start(1)
 
 
 def test_cupy_is_imported_only_on_starting_and_needs_a_writable_cache(tmp_path):
     real_cupy()
     (tmp_path / "file").touch()
-    code = "import sys, gpu.startup\nprint('cupy' in sys.modules)\n"
-    code += "try: gpu.start(1)\nexcept RuntimeError as error: print(error)"
+    code = "import sys, tailcast_gpu.startup\nprint('cupy' in sys.modules)\n"
+    code += "try: tailcast_gpu.start(1)\nexcept RuntimeError as error: print(error)"
     imported, reason = python(code, CUPY_CACHE_DIR=str(tmp_path / "file" / "cache")).splitlines()
     assert imported == "False"
     assert reason.startswith("CuPy cannot write its kernel cache")
@@ -73,7 +73,7 @@ def test_without_cupy_the_extras_are_named(monkeypatch):
     with pytest.raises(
         BackendUnavailable, match=r"CuPy is not installed.*tailcast\[cuda13\].*tailcast\[cuda12\]"
     ):
-        gpu.start(1)
+        tailcast_gpu.start(1)
 
 
 @pytest.mark.parametrize(
@@ -82,13 +82,13 @@ def test_without_cupy_the_extras_are_named(monkeypatch):
 def test_a_driver_that_offers_no_device(cupy, status, reason):
     cupy.cuda.runtime.getDeviceCount = raising(cupy.cuda.runtime.CUDARuntimeError(status))
     with pytest.raises(BackendUnavailable, match=reason):
-        gpu.start(1)
+        tailcast_gpu.start(1)
 
 
 def test_without_nvrtc(cupy):
     cupy.cuda.nvrtc.getVersion = raising(RuntimeError("libnvrtc.so.13 not found"))
     with pytest.raises(BackendUnavailable, match=r"NVRTC.* is missing.*libnvrtc"):
-        gpu.start(1)
+        tailcast_gpu.start(1)
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_without_nvrtc(cupy):
 def test_when_compiling_fails(cupy, error, reason):
     cupy.RawModule = raising(error)
     with pytest.raises(BackendUnavailable, match=reason):
-        gpu.start(1)
+        tailcast_gpu.start(1)
 
 
 def test_a_sound_device_is_chosen(cupy):

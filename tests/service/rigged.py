@@ -80,8 +80,8 @@ class _Rigged(BackendProxy):
 
 
 if __name__ == "__main__":
-    from service import cli, processes
-    from service.store import workers
+    from tailcast_service import cli, processes
+    from tailcast_service.store import workers
 
     folder, select_backend = Path(sys.argv.pop(1)), processes.select_backend
 

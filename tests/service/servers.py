@@ -4,18 +4,18 @@ import threading
 from contextlib import ExitStack, contextmanager
 from tempfile import TemporaryDirectory
 
-from service.backends import WarmBackend
-from service.http.access import Access
-from service.http.app import create_api
-from service.http.server import HttpServer
-from service.jobs.desk import Desk
-from service.jobs.engine import Engine
-from service.jobs.shift import Shift
-from service.jobs.worker import Worker
-from service.metrics import Metrics
-from service.settings import Settings
-from service.store.database import Database
 from tailcast.backends import BackendChoice
+from tailcast_service.backends import WarmBackend
+from tailcast_service.http.access import Access
+from tailcast_service.http.app import create_api
+from tailcast_service.http.server import HttpServer
+from tailcast_service.jobs.desk import Desk
+from tailcast_service.jobs.engine import Engine
+from tailcast_service.jobs.shift import Shift
+from tailcast_service.jobs.worker import Worker
+from tailcast_service.metrics import Metrics
+from tailcast_service.settings import Settings
+from tailcast_service.store.database import Database
 from tests.service.processes import client_of, wait_for
 from tests.support.backends import BackendProxy
 from tests.support.books import TABLE_13_1, random_book

@@ -1,9 +1,9 @@
 import pytest
 from starlette.datastructures import Headers
 
-from service.errors import Forbidden
-from service.http.access import Access, Key, keys_from_environment
 from tailcast import InvalidSetting
+from tailcast_service.errors import Forbidden
+from tailcast_service.http.access import Access, Key, keys_from_environment
 from tests.service.servers import SMALL, problem, serving
 
 WRITER, READER = "writer-0123456789", "reader-0123456789"

@@ -9,8 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 import tailcast
-from service.cli import app
-from service.text import amount_format
+from tailcast_service.cli import app
+from tailcast_service.text import amount_format
 from tests.service.processes import COMMAND, environment
 from tests.service.servers import SMALL, VARIED, numbers
 from tests.support.books import loan

@@ -4,8 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from service.analyses import RISK
 from tailcast import Limits
+from tailcast_service.analyses import RISK
 from tests.service.processes import PATIENCE
 from tests.service.servers import ended, serving, submit
 

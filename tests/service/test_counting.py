@@ -1,7 +1,7 @@
 import pytest
 
 import tailcast
-from service.jobs.counting import CountingBackend
+from tailcast_service.jobs.counting import CountingBackend
 from tests.service.servers import VARIED
 
 

@@ -5,10 +5,10 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from service.errors import DatabaseUnavailable, StoredByNewerRelease
-from service.store import jobs, tables
-from service.store.database import MIGRATIONS, Database
 from tailcast import InvalidSetting
+from tailcast_service.errors import DatabaseUnavailable, StoredByNewerRelease
+from tailcast_service.store import jobs, tables
+from tailcast_service.store.database import MIGRATIONS, Database
 
 NEXT_MIGRATION = """
 import sqlalchemy as sa

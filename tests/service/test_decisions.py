@@ -7,8 +7,8 @@ import pytest
 from typer.testing import CliRunner
 
 import tailcast
-from service.analyses import ANALYSES, DIVERSIFICATION, OPTIMIZE, RISK, STRESS, WHAT_IF
-from service.cli import app
+from tailcast_service.analyses import ANALYSES, DIVERSIFICATION, OPTIMIZE, RISK, STRESS, WHAT_IF
+from tailcast_service.cli import app
 from tests.service.servers import ended, problem, serving, submit
 
 DECISIONS = [WHAT_IF, STRESS, OPTIMIZE, DIVERSIFICATION]

@@ -6,7 +6,7 @@ from codecs import BOM_UTF8
 
 import pytest
 
-from service import exports
+from tailcast_service import exports
 from tests.service.processes import wait_for
 from tests.service.servers import SMALL, ended, problem, serving, submit
 

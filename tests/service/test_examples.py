@@ -10,8 +10,8 @@ import pytest
 from python_calamine import CalamineWorkbook
 from typer.testing import CliRunner
 
-from service.analyses import ANALYSES, RISK
-from service.cli import app
+from tailcast_service.analyses import ANALYSES, RISK
+from tailcast_service.cli import app
 from tests.service.processes import Process, client_of, environment
 from tests.service.servers import ended, numbers, submit
 

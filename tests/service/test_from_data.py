@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from service.analyses import FROM_DATA, RISK
-from service.backends import WarmBackend
-from service.cli import app
+from tailcast_service.analyses import FROM_DATA, RISK
+from tailcast_service.backends import WarmBackend
+from tailcast_service.cli import app
 from tests.service.servers import ended, numbers, problem, serving
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -11,10 +11,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from service.errors import StorageFull
-from service.store import blobs
-from service.store.blobs import Blob, Format
-from service.store.database import Database
+from tailcast_service.errors import StorageFull
+from tailcast_service.store import blobs
+from tailcast_service.store.blobs import Blob, Format
+from tailcast_service.store.database import Database
 from tests.service.processes import COMMAND, Process, client_of, wait_for
 from tests.service.rigged import HELD, Rig
 from tests.service.servers import SMALL, ended, metric, problem, serving, submit

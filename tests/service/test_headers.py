@@ -3,7 +3,7 @@
 import pytest
 import sqlalchemy as sa
 
-from service.store.tables import jobs
+from tailcast_service.store.tables import jobs
 from tests.service.servers import SMALL, problem, serving, submit
 
 PORTFOLIO = {"positions": SMALL["positions"]}

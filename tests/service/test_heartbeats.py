@@ -2,12 +2,12 @@
 
 from unittest.mock import Mock
 
-from service.jobs import worker
-from service.jobs.shift import Shift
-from service.metrics import Metrics
-from service.settings import Settings
-from service.store import workers
-from service.store.database import Database
+from tailcast_service.jobs import worker
+from tailcast_service.jobs.shift import Shift
+from tailcast_service.metrics import Metrics
+from tailcast_service.settings import Settings
+from tailcast_service.store import workers
+from tailcast_service.store.database import Database
 
 
 def test_after_an_outage_the_others_get_a_whole_timeout_to_beat_again(new_database, backend, monkeypatch):

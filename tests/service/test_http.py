@@ -8,11 +8,11 @@ import jsonschema
 import pytest
 
 import tailcast
-from service import processes
-from service.analyses import ANALYSES
-from service.backends import WarmBackend
 from tailcast import Limits
 from tailcast.backends import BackendChoice
+from tailcast_service import processes
+from tailcast_service.analyses import ANALYSES
+from tailcast_service.backends import WarmBackend
 from tests.service.processes import PATIENCE, wait_for
 from tests.service.servers import SMALL, VARIED, metric, numbers, problem, serving
 from tests.support.backends import BackendProxy

@@ -5,10 +5,10 @@ import io
 import openpyxl
 import pytest
 
-from service.analyses import ANALYSES
-from service.intake.readings import Reading
 from tailcast.limits import Limits
 from tailcast.simulation.backend import ignore_progress
+from tailcast_service.analyses import ANALYSES
+from tailcast_service.intake.readings import Reading
 from tests.service.servers import ended, problem, serving, submit
 
 # Its PDs are in percent, and nothing says so.

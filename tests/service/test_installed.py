@@ -11,15 +11,33 @@ from pathlib import Path
 import pytest
 
 import tailcast
-from gpu.source import cuda_source
+from tailcast_gpu.source import cuda_source
 from tests.service.processes import Process, client_of, environment
 from tests.service.servers import SMALL, numbers
 
 ROOT = Path(__file__).parents[2]
-PACKAGES = ["api_schemas", "cpu_fallback", "gpu", "service", "tailcast"]
+FOLDERS = ["api_schemas", "cpu_fallback", "gpu", "service", "tailcast"]
+PACKAGES = ["tailcast", "tailcast_cpu", "tailcast_gpu", "tailcast_schemas", "tailcast_service"]
 INSPECT = f"""
 import importlib.util, json, sys
 print(json.dumps([importlib.util.find_spec(name).origin for name in {PACKAGES}]))
+"""
+BESIDE_THE_USERS_OWN = """
+import json, sys
+import tailcast
+from tailcast_service import cli, processes
+
+request, names = json.load(sys.stdin)
+result = tailcast.run(request, "numpy")
+try:
+    tailcast.select_backend("gpu")
+except tailcast.BackendUnavailable as error:
+    assert "Error:" not in str(error), error
+import tailcast_cpu.compiled
+
+assert not set(names) & set(sys.modules), "Tailcast imported a user's module"
+assert all(__import__(name).OWNER == "user" for name in names)
+print(result.model_dump_json())
 """
 
 
@@ -43,9 +61,9 @@ def git_url_of(source):
 
 
 @pytest.mark.parametrize("package", [wheel_of, git_url_of])
-def test_run_and_serve_work_outside_the_checkout(package, tmp_path, backend):
+def test_run_and_serve_work_outside_the_checkout_and_beside_users_modules(package, tmp_path, backend):
     source, home = tmp_path / "source", tmp_path / "environment"
-    for name in PACKAGES:
+    for name in FOLDERS:
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ["pyproject.toml", "README.md", ".gitignore"]:
         shutil.copy(ROOT / name, source)
@@ -61,7 +79,7 @@ def test_run_and_serve_work_outside_the_checkout(package, tmp_path, backend):
     assert all(
         Path(origin).is_relative_to(site) for origin in json.loads(call(python, "-c", INSPECT, cwd=home))
     )
-    kernels = sorted((site / "gpu").rglob("*.cu"))
+    kernels = sorted((site / "tailcast_gpu").rglob("*.cu"))
     assert [path.name for path in kernels] == sorted(path.name for path in (ROOT / "gpu").rglob("*.cu"))
     assert all(path.read_text() in cuda_source() for path in kernels)
 
@@ -72,3 +90,14 @@ def test_run_and_serve_work_outside_the_checkout(package, tmp_path, backend):
         )
         assert numbers(json.loads(printed)) == expected
         assert numbers(client_of(server.ready().url).post("/v1/risk", json=SMALL).json()) == expected
+
+    folder, names = tmp_path / "analyst", [name for name in FOLDERS if name != "tailcast"]
+    folder.mkdir()
+    for name in names:
+        (folder / f"{name}.py").write_text('OWNER = "user"')
+    beside = {"env": environment(backend="numpy") | {"PYTHONPATH": str(folder)}, "cwd": folder}
+    printed = call(python, "-c", BESIDE_THE_USERS_OWN, input=json.dumps([SMALL, names]), **beside)
+    assert numbers(json.loads(printed)) == expected
+    printed = call(command, "run", "-", "--json", input=json.dumps(SMALL), **beside)
+    assert numbers(json.loads(printed)) == expected
+    assert [name for name in names if (site / name).exists()] == []

@@ -13,9 +13,9 @@ import pytest
 import sqlalchemy as sa
 
 import tailcast
-from service.jobs import runner
-from service.store import blobs, tables
-from service.store.tasks import Task
+from tailcast_service.jobs import runner
+from tailcast_service.store import blobs, tables
+from tailcast_service.store.tasks import Task
 from tests.service.processes import PATIENCE, wait_for
 from tests.service.servers import SMALL, VARIED, Gated, ended, metric, numbers, problem, serving, submit
 from tests.support.books import loan

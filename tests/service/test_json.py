@@ -7,11 +7,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import tailcast
-from service.errors import DocumentTooLarge, MalformedDocument
-from service.intake import json_documents
-from service.intake.json_documents import read_json, read_stream
-from service.wire import json_bytes
 from tailcast import InvalidRequest, LimitExceeded, Limits
+from tailcast_service.errors import DocumentTooLarge, MalformedDocument
+from tailcast_service.intake import json_documents
+from tailcast_service.intake.json_documents import read_json, read_stream
+from tailcast_service.wire import json_bytes
 from tests.support.books import loan
 
 DOCUMENTS = st.recursive(

@@ -14,9 +14,9 @@ import pytest
 import sqlalchemy as sa
 
 import tailcast
-from service import processes
-from service.settings import Settings
-from service.store.database import Database
+from tailcast_service import processes
+from tailcast_service.settings import Settings
+from tailcast_service.store.database import Database
 from tests.service.processes import Process, client_of, wait_for
 from tests.service.servers import VARIED, ended, metric, numbers, submit
 

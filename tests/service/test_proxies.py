@@ -5,10 +5,10 @@ import re
 import pytest
 from starlette.datastructures import Headers
 
-from service.http.access import Access, Key
-from service.http.root_path import checked_root_path
-from service.problems import INTERNAL_ERROR, PROBLEM_TYPES
 from tailcast import InvalidSetting
+from tailcast_service.http.access import Access, Key
+from tailcast_service.http.root_path import checked_root_path
+from tailcast_service.problems import INTERNAL_ERROR, PROBLEM_TYPES
 from tests.service.servers import SMALL, metric, problem, serving
 
 PREFIX = "/desks/risk"

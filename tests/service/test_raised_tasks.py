@@ -5,8 +5,8 @@ from itertools import count
 import pytest
 import sqlalchemy as sa
 
-from service.jobs.engine import Engine
-from service.store import jobs
+from tailcast_service.jobs.engine import Engine
+from tailcast_service.store import jobs
 from tests.service.processes import wait_for
 from tests.service.servers import SMALL, ended, serving, submit
 

@@ -6,11 +6,11 @@ import pytest
 from typer.testing import CliRunner
 
 import tailcast
-from service import processes
-from service.cli import app
-from service.http.server import HttpServer
-from service.settings import Settings
 from tailcast.errors import DeviceLost
+from tailcast_service import processes
+from tailcast_service.cli import app
+from tailcast_service.http.server import HttpServer
+from tailcast_service.settings import Settings
 from tests.service.processes import PATIENCE, Process, client_of, environment, wait_for
 from tests.service.rigged import Rig
 from tests.service.servers import VARIED, numbers, problem, serving

@@ -7,9 +7,9 @@ import pytest
 from typer.testing import CliRunner
 
 import tailcast
-from api_schemas.explain import suggestion
-from service.analyses import WHAT_IF
-from service.cli import app
+from tailcast_schemas.explain import suggestion
+from tailcast_service.analyses import WHAT_IF
+from tailcast_service.cli import app
 from tests.service.processes import environment
 from tests.service.servers import SMALL, numbers, problem
 

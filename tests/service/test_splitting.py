@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import tailcast
-from service.jobs.splitting import SplittingBackend, Subject, compute
-from service.store import arrays
 from tailcast.errors import DeviceLost
+from tailcast_service.jobs.splitting import SplittingBackend, Subject, compute
+from tailcast_service.store import arrays
 from tests.gpu import emulated_backend
 from tests.gpu.backends import stand_in_backend
 from tests.service.processes import PATIENCE

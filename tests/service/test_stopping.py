@@ -13,10 +13,10 @@ from pkgutil import resolve_name
 import numpy as np
 import pytest
 
-from service.analyses import ANALYSES, RISK
-from service.intake import json_documents
 from tailcast import InvalidRequest, Limits, interruption
 from tailcast.interruption import checkpoint
+from tailcast_service.analyses import ANALYSES, RISK
+from tailcast_service.intake import json_documents
 from tests.service.processes import PATIENCE, wait_for
 from tests.service.servers import ended, metric, problem, serving
 from tests.support.books import loan

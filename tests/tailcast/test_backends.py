@@ -12,7 +12,7 @@ def test_a_failure_of_numba_is_a_warning(monkeypatch, caplog):
         raise ImportError("cannot import name 'intrinsic'")
 
     monkeypatch.setattr(backends, "BACKENDS", ("cpu", "numpy"))
-    monkeypatch.setattr("cpu_fallback.compiled.start", fail)
+    monkeypatch.setattr("tailcast_cpu.compiled.start", fail)
     assert select_backend("auto").backend.name == "numpy"
     (warning,) = (record.message for record in caplog.records if record.levelname == "WARNING")
     assert "slower" in warning

@@ -25,7 +25,9 @@ def test_importing_the_library_loads_no_numerical_package():
 
 def test_the_command_simulates_a_request_without_the_other_analyses(tmp_path):
     (path := tmp_path / "one.json").write_text(json.dumps({"positions": [loan(1)]}))
-    loaded = modules_after(f"sys.argv[1:] = ['run', {str(path)!r}]; from service.cli import main; main()")
+    loaded = modules_after(
+        f"sys.argv[1:] = ['run', {str(path)!r}]; from tailcast_service.cli import main; main()"
+    )
     assert "tailcast.monte_carlo" in loaded
     assert not loaded & UNNEEDED
 

@@ -7,14 +7,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from api_schemas import measures
-from api_schemas.decisions.diversification import (
-    DiversificationCurve,
-    DiversificationProperty,
-    DiversificationRequest,
-    DiversificationResult,
-)
-from api_schemas.results import ResultWarning
 from tailcast.analytic.work import Work
 from tailcast.arrays import Floats
 from tailcast.context import RunContext
@@ -26,6 +18,14 @@ from tailcast.limits import Limits
 from tailcast.measures.levels import about_levels
 from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
+from tailcast_schemas import measures
+from tailcast_schemas.decisions.diversification import (
+    DiversificationCurve,
+    DiversificationProperty,
+    DiversificationRequest,
+    DiversificationResult,
+)
+from tailcast_schemas.results import ResultWarning
 
 _USUAL_LEVEL = 0.99
 _MOST_CELLS = 1.5e9  # a few seconds of convolution; beyond it the lattice is made coarser

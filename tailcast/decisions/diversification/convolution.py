@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from api_schemas import measures
 from tailcast.analytic.solver import moment_weights
 from tailcast.analytic.suitability import MOMENTS
 from tailcast.arrays import HOST, Floats
 from tailcast.measures.catalogue import normalising_ratio
 from tailcast.measures.distortions import distortion_of, tail_of
 from tailcast.measures.sample import RANK_TOLERANCE
+from tailcast_schemas import measures
 
 _NEGLIGIBLE = 1e-150  # and the product of two is not subnormal, which would be slow
 _DOT_SPEED = 16  # multiplications in a dot product, for the time of one in a shifted sum

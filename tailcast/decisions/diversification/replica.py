@@ -4,12 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from api_schemas.faults import Fault
-from api_schemas.methods import Fourier
-from api_schemas.model.copulas import CreditRiskPlus, DiscreteStates, GaussianCopula
-from api_schemas.positions.market import QuadraticPosition
-from api_schemas.results import ResultWarning
-from api_schemas.risk import RiskRequest
 from tailcast.analytic.lattice import round_unit
 from tailcast.analytic.pools import pool_book
 from tailcast.analytic.solver import Solver
@@ -21,6 +15,12 @@ from tailcast.limits import Limits
 from tailcast.model.portfolio import compile_portfolio
 from tailcast.model.table import PositionTable
 from tailcast.simulation.book import ABSENT
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.methods import Fourier
+from tailcast_schemas.model.copulas import CreditRiskPlus, DiscreteStates, GaussianCopula
+from tailcast_schemas.positions.market import QuadraticPosition
+from tailcast_schemas.results import ResultWarning
+from tailcast_schemas.risk import RiskRequest
 
 _CELLS, _POINTS, _MOST_TERMS = 2**14, 2**14, 500
 

@@ -5,11 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas import measures
-from api_schemas.decisions.optimize import Holding, OptimizeRequest, OptimizeResult
-from api_schemas.faults import Fault
-from api_schemas.methods import MonteCarlo
-from api_schemas.results import ResultWarning, RiskResult
 from tailcast.arrays import Floats
 from tailcast.context import RunContext
 from tailcast.decisions.books import PositionFilter, resized
@@ -30,6 +25,11 @@ from tailcast.requests import most_scenarios
 from tailcast.risk import run
 from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress, part_of
+from tailcast_schemas import measures
+from tailcast_schemas.decisions.optimize import Holding, OptimizeRequest, OptimizeResult
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.methods import MonteCarlo
+from tailcast_schemas.results import ResultWarning, RiskResult
 
 MAX_GROUPS = 5000
 _MOST_SPANS = 6  # of returns, each a thousand times lower than the last

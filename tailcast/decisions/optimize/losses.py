@@ -5,7 +5,6 @@ import math
 import numpy as np
 from scipy import sparse
 
-from api_schemas import measures
 from tailcast.arrays import HOST, Array, Floats, starts_of
 from tailcast.limits import Limits
 from tailcast.measures.distortions import distortion_of
@@ -13,6 +12,7 @@ from tailcast.model.groups import Grouping
 from tailcast.model.portfolio import Portfolio
 from tailcast.simulation.backend import Backend, Progress, part_of
 from tailcast.simulation.sampler import Sampler
+from tailcast_schemas import measures
 
 _SPARSE_SHARE = 1 / 3  # of scenarios with a loss; up to it, a list of them is smaller even while it is copied
 _CELL_WORDS = 3  # of a listed loss, at that peak

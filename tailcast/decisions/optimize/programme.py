@@ -4,11 +4,11 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from api_schemas.faults import Fault
 from tailcast.arrays import Floats
 from tailcast.decisions.optimize.region import Limit, Region
 from tailcast.errors import InvalidRequest
 from tailcast.interruption import checkpoint
+from tailcast_schemas.faults import Fault
 
 _MOST_LEVERAGE = 1000.0  # one programme spans returns that differ by this factor; more would cost digits
 _OPTIONS: dict[str, bool | float | str] = {

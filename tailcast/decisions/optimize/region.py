@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from api_schemas.decisions.optimize import OptimizeRequest
-from api_schemas.explain import suggestion
-from api_schemas.faults import Fault
 from tailcast.arrays import Floats
 from tailcast.decisions.books import PositionFilter
 from tailcast.errors import InvalidRequest
 from tailcast.model.groups import Grouping
+from tailcast_schemas.decisions.optimize import OptimizeRequest
+from tailcast_schemas.explain import suggestion
+from tailcast_schemas.faults import Fault
 
 _ROUNDING = 1e-12  # of a limit's own scale
 

@@ -4,14 +4,6 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from api_schemas.decisions.shared import Change, MeasureChange
-from api_schemas.decisions.stress import (
-    ScenarioResult,
-    StressRequest,
-    StressResult,
-    StressScenario,
-    WorstScenario,
-)
 from tailcast.context import RunContext
 from tailcast.decisions.comparison import Side, change_of, simulated, spacing, with_nested
 from tailcast.decisions.session import monte_carlo_of, parse_decision, repeated_names
@@ -25,6 +17,14 @@ from tailcast.monte_carlo.simulation import Simulation
 from tailcast.requests import most_scenarios
 from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
+from tailcast_schemas.decisions.shared import Change, MeasureChange
+from tailcast_schemas.decisions.stress import (
+    ScenarioResult,
+    StressRequest,
+    StressResult,
+    StressScenario,
+    WorstScenario,
+)
 
 
 def stress(

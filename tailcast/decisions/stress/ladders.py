@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from api_schemas.decisions.stress import LadderOptions, LadderResult
 from tailcast.decisions.stress.laws import FactorLaw
 from tailcast.decisions.stress.scenarios import Subject
 from tailcast.decisions.stress.shocks import factor_places
 from tailcast.simulation.backend import Progress
+from tailcast_schemas.decisions.stress import LadderOptions, LadderResult
 
 
 class Climb:

@@ -7,9 +7,6 @@ from functools import partial
 import numpy as np
 from scipy import optimize, sparse
 
-from api_schemas.decisions.stress import LikelyMove, ReverseOptions, ReverseResult, TailMoves
-from api_schemas.faults import Fault
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
 from tailcast.decisions.stress.laws import FactorLaw
 from tailcast.decisions.stress.scenarios import Subject
@@ -18,6 +15,9 @@ from tailcast.monte_carlo.columns import weight_matrix
 from tailcast.monte_carlo.simulation import Simulation
 from tailcast.simulation.backend import Progress, part_of
 from tailcast.simulation.streams import GROUP
+from tailcast_schemas.decisions.stress import LikelyMove, ReverseOptions, ReverseResult, TailMoves
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.results import ResultWarning
 
 MAX_SEARCHED_FACTORS = 200
 _FARTHEST = 12.0  # standard deviations; under Student-t, as many as are as rare

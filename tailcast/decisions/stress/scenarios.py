@@ -11,10 +11,6 @@ from functools import cached_property
 
 import numpy as np
 
-from api_schemas.decisions.stress import StressScenario
-from api_schemas.faults import Fault
-from api_schemas.results import ResultWarning
-from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints, SparseRows, starts_of
 from tailcast.decisions.books import PositionFilter
 from tailcast.decisions.stress.expectations import Expectations
@@ -29,6 +25,10 @@ from tailcast.model.dependence.supplied import Supplied
 from tailcast.model.portfolio import Portfolio, compile_portfolio
 from tailcast.model.power_tails import PowerTails
 from tailcast.simulation.book import ABSENT
+from tailcast_schemas.decisions.stress import StressScenario
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.results import ResultWarning
+from tailcast_schemas.risk import RiskRequest
 
 _COVERED = 6.0  # standard deviations that curves should reach beyond a stressed mean
 _LONGEST_REACH = 34.0

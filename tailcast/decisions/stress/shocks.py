@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from api_schemas.decisions.stress import CorrelationShock, CreditShock
-from api_schemas.explain import suggestion
-from api_schemas.faults import Fault
-from api_schemas.positions import credit, market
-from api_schemas.positions.base import PositionWithRecovery
-from api_schemas.results import ResultWarning
-from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints
 from tailcast.decisions.books import PositionFilter
 from tailcast.errors import InvalidRequest
 from tailcast.interruption import checkpoint
 from tailcast.model.dependence.elliptical import Elliptical
 from tailcast.model.table import PositionTable
+from tailcast_schemas.decisions.stress import CorrelationShock, CreditShock
+from tailcast_schemas.explain import suggestion
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.positions import credit, market
+from tailcast_schemas.positions.base import PositionWithRecovery
+from tailcast_schemas.results import ResultWarning
+from tailcast_schemas.risk import RiskRequest
 
 _LARGEST_HAZARD = 10.0  # as a request may state
 _ROUNDING = 1e-12  # of an eigenvalue

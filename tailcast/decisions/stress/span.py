@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from api_schemas.decisions.stress import SpanOptions, SpanResult
-from api_schemas.faults import Fault
-from api_schemas.model import Model
-from api_schemas.positions.marginals import EmpiricalMarginal
-from api_schemas.positions.market import PositionOnMove
-from api_schemas.results import ResultWarning
 from tailcast.decisions.stress.scenarios import Subject
 from tailcast.errors import InvalidRequest
 from tailcast.model.mappings import array_of
 from tailcast.model.portfolio import compile_portfolio
 from tailcast.model.table import PositionTable, request_of
 from tailcast.simulation.backend import Progress
+from tailcast_schemas.decisions.stress import SpanOptions, SpanResult
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.model import Model
+from tailcast_schemas.positions.marginals import EmpiricalMarginal
+from tailcast_schemas.positions.market import PositionOnMove
+from tailcast_schemas.results import ResultWarning
 
 _THIRDS = (0, 1, -1, 2, -2, 3, -3)
 _LEAST_VOLATILITY = 1e-9

@@ -4,9 +4,6 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from api_schemas.decisions.what_if import Candidate, RankedCandidate, WhatIfRequest, WhatIfResult
-from api_schemas.methods import MonteCarlo
-from api_schemas.risk import RiskRequest
 from tailcast.context import RunContext
 from tailcast.decisions.comparison import Side, with_nested
 from tailcast.decisions.session import parse_decision, repeated_names
@@ -21,6 +18,9 @@ from tailcast.requests import most_scenarios
 from tailcast.risk import run
 from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
+from tailcast_schemas.decisions.what_if import Candidate, RankedCandidate, WhatIfRequest, WhatIfResult
+from tailcast_schemas.methods import MonteCarlo
+from tailcast_schemas.risk import RiskRequest
 
 _BASE_COST = 10.0  # in trades, for the progress bar
 

@@ -5,9 +5,6 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
-from api_schemas import measures, methods
-from api_schemas.results import ResultWarning
-from api_schemas.risk import RiskRequest
 from tailcast.analytic.analysis import check_request, computed_measures, findings_of, readings_of
 from tailcast.analytic.pools import pool_book
 from tailcast.analytic.saddlepoint import Saddlepoint
@@ -28,6 +25,9 @@ from tailcast.measures.catalogue import normalising_ratio
 from tailcast.model.portfolio import Portfolio
 from tailcast.report import Computed, Report, normalised
 from tailcast.risk import result_of
+from tailcast_schemas import measures, methods
+from tailcast_schemas.results import ResultWarning
+from tailcast_schemas.risk import RiskRequest
 
 # The share of a measure's capital that a traded obligor may lose; beyond it the change can be a tenth off.
 _LUMPY = {"large_portfolio": 0.03, "saddlepoint": 0.05, "normal": 0.1, "granularity": 0.1}

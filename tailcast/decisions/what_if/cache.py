@@ -3,12 +3,12 @@
 import threading
 from dataclasses import dataclass, field
 
-from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints
 from tailcast.decisions.comparison import Side
 from tailcast.decisions.what_if.trades import Base
 from tailcast.simulation.backend import Scenarios
 from tailcast.simulation.sampler import Sampler
+from tailcast_schemas.risk import RiskRequest
 
 _MOST_BASES = 32
 _POSITION_BYTES = 400  # its places in the indexes, and its compiled terms

@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from api_schemas import measures
-from api_schemas.decisions.what_if import TradeChange, TradeMeasure
 from tailcast.arrays import Array, Floats, Ints
 from tailcast.decisions.comparison import Side, change_of, scenario_share, spacing
 from tailcast.measures.catalogue import normalising_ratio
@@ -16,6 +14,8 @@ from tailcast.measures.sample import Sample, Span, standard_error
 from tailcast.model.portfolio import Portfolio
 from tailcast.monte_carlo.rare_losses import rare_losses
 from tailcast.monte_carlo.simulation import Simulation
+from tailcast_schemas import measures
+from tailcast_schemas.decisions.what_if import TradeChange, TradeMeasure
 
 _ROUNDING = 1e-9  # of a contribution; a capital within it is that of a certain loss, which is none
 

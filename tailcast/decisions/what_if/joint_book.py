@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas.risk import RiskRequest
 from tailcast.arrays import Floats, Ints
 from tailcast.decisions.what_if.trades import Traded
 from tailcast.interruption import checked
@@ -20,6 +19,7 @@ from tailcast.limits import Limits
 from tailcast.model.mappings import array_of
 from tailcast.model.portfolio import Portfolio, compile_portfolio
 from tailcast.model.table import PositionTable, request_of
+from tailcast_schemas.risk import RiskRequest
 
 _ALMOST_NOTHING = 2.0**-100  # of the largest possible position, far less than a unit of money
 

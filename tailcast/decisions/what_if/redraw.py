@@ -8,10 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from api_schemas.measures import Measure
-from api_schemas.methods import MonteCarlo
-from api_schemas.results import ResultWarning
-from api_schemas.risk import RiskRequest
 from tailcast.arrays import Array, Ints
 from tailcast.context import RunContext
 from tailcast.decisions.comparison import Side, assessed
@@ -34,6 +30,10 @@ from tailcast.requests import most_scenarios
 from tailcast.simulation.backend import Backend, Progress, Scenarios, part_of
 from tailcast.simulation.book import ABSENT, Book
 from tailcast.simulation.sampler import SuppliedScenarios
+from tailcast_schemas.measures import Measure
+from tailcast_schemas.methods import MonteCarlo
+from tailcast_schemas.results import ResultWarning
+from tailcast_schemas.risk import RiskRequest
 
 _POORER_PLAN = 4  # times fewer scenarios in the tail, which doubles an error
 _MOST_KEPT_FACTORS = 4  # of one trade; with more, drawing them again costs little more than reading them

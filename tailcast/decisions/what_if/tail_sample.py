@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from api_schemas.results import Distribution
-from api_schemas.risk import RiskRequest
 from tailcast.arrays import HOST
 from tailcast.measures.distortions import distortion_of
 from tailcast.measures.sample import Sample
 from tailcast.model.portfolio import Portfolio
 from tailcast.simulation.backend import Scenarios
 from tailcast.simulation.streams import REPLICATES
+from tailcast_schemas.results import Distribution
+from tailcast_schemas.risk import RiskRequest
 
 _WIDEST_REACH = 0.02
 _FEWEST_IN_REACH = 100  # scenarios under plain sampling; four standard errors are then within the margin

@@ -9,13 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas.decisions.what_if import Trade
-from api_schemas.explain import suggestion
-from api_schemas.faults import Fault
-from api_schemas.model import Model
-from api_schemas.positions.market import QuadraticPosition
-from api_schemas.results import ResultWarning
-from api_schemas.risk import RiskRequest
 from tailcast.arrays import Ints
 from tailcast.decisions.books import resized
 from tailcast.errors import InvalidRequest, faults_within
@@ -29,6 +22,13 @@ from tailcast.model.portfolio import Portfolio, compile_with_draft, finish
 from tailcast.model.similar_names import plain_spelling, similar_names
 from tailcast.model.splice import can_splice, spliced
 from tailcast.model.table import PositionTable, detached, request_of, tabulated
+from tailcast_schemas.decisions.what_if import Trade
+from tailcast_schemas.explain import suggestion
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.model import Model
+from tailcast_schemas.positions.market import QuadraticPosition
+from tailcast_schemas.results import ResultWarning
+from tailcast_schemas.risk import RiskRequest
 
 Path = tuple[str | int, ...]
 

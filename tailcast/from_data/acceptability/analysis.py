@@ -4,9 +4,6 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from api_schemas.from_data.acceptability import AcceptabilityIndex, AcceptabilityRequest, AcceptabilityResult
-from api_schemas.results import ResultWarning
-from api_schemas.risk import RiskRequest
 from tailcast.context import RunContext
 from tailcast.decisions.session import monte_carlo_of
 from tailcast.errors import faults_within
@@ -23,6 +20,13 @@ from tailcast.report import finite
 from tailcast.requests import check_sizes, member, most_scenarios
 from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress, part_of
+from tailcast_schemas.from_data.acceptability import (
+    AcceptabilityIndex,
+    AcceptabilityRequest,
+    AcceptabilityResult,
+)
+from tailcast_schemas.results import ResultWarning
+from tailcast_schemas.risk import RiskRequest
 
 _FIRST_ROUND = 2**15
 _LEAST_GROWTH, _MOST_GROWTH = 2.0, 16.0

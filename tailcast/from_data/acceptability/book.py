@@ -7,9 +7,6 @@ since a small index is the ratio of the mean to the spread.
 import math
 from collections.abc import Iterator
 
-from api_schemas import measures
-from api_schemas.methods import MonteCarlo
-from api_schemas.results import ResultWarning
 from tailcast.from_data.acceptability.scenarios import Scenarios
 from tailcast.from_data.measure.errors import FEWEST_FOR_AN_ERROR, with_mean
 from tailcast.measures.catalogue import estimate
@@ -20,6 +17,9 @@ from tailcast.monte_carlo.rare_losses import largest_loss
 from tailcast.monte_carlo.simulation import simulate
 from tailcast.simulation.backend import Backend, Progress
 from tailcast.simulation.book import ABSENT
+from tailcast_schemas import measures
+from tailcast_schemas.methods import MonteCarlo
+from tailcast_schemas.results import ResultWarning
 
 # Steers the shifted scenarios to all depths of the tail. Most stay unshifted, and show the body of the law.
 _STEERING = [measures.AiMax(t=math.log(2))]

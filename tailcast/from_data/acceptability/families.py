@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from api_schemas import measures
-from api_schemas.from_data.acceptability import AcceptabilityCurve, IndexKind
 from tailcast.measures.distortions import Distortion, Exponential, PiecewiseLinear, Power, WorstOf
 from tailcast.report import finite
+from tailcast_schemas import measures
+from tailcast_schemas.from_data.acceptability import AcceptabilityCurve, IndexKind
 
 _DEEPEST = 680.0  # its exponential is still finite
 _CURVE_POINTS = 25

@@ -3,12 +3,12 @@
 import math
 from functools import cache
 
-from api_schemas.from_data.acceptability import AcceptabilityIndex
 from tailcast.from_data.acceptability.families import Family
 from tailcast.from_data.laws import NamedLaw
 from tailcast.from_data.measure.quadrature import Integral, distorted_mean
 from tailcast.report import finite
 from tailcast.simulation.backend import Progress
+from tailcast_schemas.from_data.acceptability import AcceptabilityIndex
 
 _STEP = 1e-6
 _ROOT_ERROR = 1e-13

@@ -9,9 +9,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from api_schemas import measures
-from api_schemas.from_data.acceptability import AcceptabilityIndex
-from api_schemas.results import ResultWarning
 from tailcast.arrays import HOST, Floats
 from tailcast.from_data.acceptability.families import Family, Risk
 from tailcast.from_data.measure.errors import Evidence
@@ -22,6 +19,9 @@ from tailcast.measures.estimate import Estimate
 from tailcast.measures.sample import Sample
 from tailcast.report import finite
 from tailcast.simulation.backend import Progress
+from tailcast_schemas import measures
+from tailcast_schemas.from_data.acceptability import AcceptabilityIndex
+from tailcast_schemas.results import ResultWarning
 
 _OUTLINE_POINTS = 2000  # evenly spaced, and as many again into the tail
 _ROUNDS = 2  # of moving an interval's end to where its own error puts it

@@ -6,9 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from api_schemas.from_data.backtest import BacktestRequest, BacktestResult, LikelihoodRatioTest
-from api_schemas.from_data.shared import Estimated
-from api_schemas.results import ResultWarning
 from tailcast.context import RunContext
 from tailcast.from_data.backtest import christoffersen, kupiec
 from tailcast.from_data.backtest.history import History, history_of
@@ -25,6 +22,9 @@ from tailcast.measures.distortions import tail_of
 from tailcast.requests import validated
 from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
+from tailcast_schemas.from_data.backtest import BacktestRequest, BacktestResult, LikelihoodRatioTest
+from tailcast_schemas.from_data.shared import Estimated
+from tailcast_schemas.results import ResultWarning
 
 _LOW_POWER = 0.5
 _FEWEST_TO_JUDGE_UNITS = 20

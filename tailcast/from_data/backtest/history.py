@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from api_schemas.faults import Fault
-from api_schemas.from_data.backtest import BacktestDays, BacktestRequest
 from tailcast.arrays import Floats, Ints
 from tailcast.errors import InvalidRequest
 from tailcast.from_data.steps import floats_of, losses_of, ordinals_of
 from tailcast.interruption import checkpoint
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.from_data.backtest import BacktestDays, BacktestRequest
 
 MOST_PLOTTED = 3000
 

@@ -1,7 +1,7 @@
 """The zones of the Basel Committee's supervisory framework for backtesting (1996)."""
 
-from api_schemas.from_data.backtest import BaselTrafficLight, TrafficLight
 from tailcast.from_data.backtest import binomial
+from tailcast_schemas.from_data.backtest import BaselTrafficLight, TrafficLight
 
 BASEL_DAYS, BASEL_LEVEL = 250, 0.99
 _YELLOW, _RED = 0.95, 0.9999

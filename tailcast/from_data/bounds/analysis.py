@@ -7,16 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas.faults import Fault
-from api_schemas.from_data.bounds import (
-    MOST_RISK_LEVELS,
-    BoundsRequest,
-    BoundsResult,
-    BoundsRisk,
-    ExtremeVar,
-    SumBounds,
-)
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
 from tailcast.context import RunContext
 from tailcast.errors import InvalidRequest, faults_within
@@ -34,6 +24,16 @@ from tailcast.measures.levels import about_levels
 from tailcast.requests import member, validated
 from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.from_data.bounds import (
+    MOST_RISK_LEVELS,
+    BoundsRequest,
+    BoundsResult,
+    BoundsRisk,
+    ExtremeVar,
+    SumBounds,
+)
+from tailcast_schemas.results import ResultWarning
 
 _LOOSE = 0.02  # of the range from the best VaR to the worst
 _NEGLIGIBLE = 0.001  # of the VaR itself

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import special
 
-from api_schemas.faults import Fault
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
 from tailcast.errors import InvalidRequest
 from tailcast.from_data.bounds.margins import PROBABILITIES, SCORES, Continuous, Margin, has_correlation
 from tailcast.model.numerics import normal_density, root_of
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.results import ResultWarning
 
 _ROUNDING = 1e-8
 _AT_BOUND = 1e-6  # a correlation within this share of a bound is read as the bound itself

@@ -9,18 +9,6 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from api_schemas.faults import Fault
-from api_schemas.from_data.copula import (
-    CopulaFamily,
-    CopulaRequest,
-    CopulaResult,
-    CopulaTail,
-    CopulaTarget,
-    DescribedCopula,
-    GaussianFamily,
-    StudentTFamily,
-)
-from api_schemas.results import ResultWarning
 from tailcast.context import RunContext
 from tailcast.errors import InvalidRequest
 from tailcast.from_data.copula.moments import HEAVIEST_TAIL, pearson, spearman
@@ -31,6 +19,18 @@ from tailcast.limits import Limits
 from tailcast.requests import validated
 from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.from_data.copula import (
+    CopulaFamily,
+    CopulaRequest,
+    CopulaResult,
+    CopulaTail,
+    CopulaTarget,
+    DescribedCopula,
+    GaussianFamily,
+    StudentTFamily,
+)
+from tailcast_schemas.results import ResultWarning
 
 _NEEDS = {"joint_default": "pds", "default_correlation": "pds", "pearson": "risks"}
 _THETAS = {"clayton": (1e-6, 100.0), "gumbel": (1.0, 100.0), "frank": (1e-6, 100.0)}  # that a model takes

@@ -5,14 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas.from_data.correlation import (
-    CorrelationRequest,
-    CorrelationResult,
-    ExponentialEstimator,
-    SeriesEstimates,
-    SignEstimator,
-)
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
 from tailcast.context import RunContext
 from tailcast.from_data.correlation import moments
@@ -28,6 +20,14 @@ from tailcast.model.similar_names import similar_names
 from tailcast.requests import validated
 from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
+from tailcast_schemas.from_data.correlation import (
+    CorrelationRequest,
+    CorrelationResult,
+    ExponentialEstimator,
+    SeriesEstimates,
+    SignEstimator,
+)
+from tailcast_schemas.results import ResultWarning
 
 _MOST_SERIES = 1000
 _MOST_ISSUERS = 20_000

@@ -4,8 +4,8 @@ import datetime
 
 import numpy as np
 
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats, Ints
+from tailcast_schemas.results import ResultWarning
 
 _HOLIDAY_DAYS = 5  # by which a weekend with holidays may lengthen a step
 _BESIDE_WEEKEND = (3, 4, 7, 8)  # days after the Monday before it

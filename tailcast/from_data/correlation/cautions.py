@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
 from tailcast.from_data.correlation.faults import listed
+from tailcast_schemas.results import ResultWarning
 
 _STALE_SHARE = 0.1
 _STALE_RUN = 5

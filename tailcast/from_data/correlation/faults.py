@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NoReturn
 
-from api_schemas.faults import Fault
 from tailcast.errors import InvalidRequest, LimitExceeded
+from tailcast_schemas.faults import Fault
 
 _MOST_NAMED = 5
 

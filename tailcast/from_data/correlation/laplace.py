@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize, special
 
-from api_schemas.from_data.correlation import LoadingPrior
 from tailcast.arrays import Floats
 from tailcast.from_data.correlation.jackknife import Estimates
+from tailcast_schemas.from_data.correlation import LoadingPrior
 
 _ROUNDS = 1000
 _SETTLED = 0.01  # standard errors from the mode

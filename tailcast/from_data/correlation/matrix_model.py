@@ -4,14 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas.from_data.correlation import (
-    CorrelationRequest,
-    EstimatedModel,
-    KendallEstimator,
-    SpearmanEstimator,
-    StudentTEstimator,
-)
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
 from tailcast.from_data.correlation import moments, ranks, student
 from tailcast.from_data.correlation.faults import check_work, refuse
@@ -22,6 +14,14 @@ from tailcast.from_data.correlation.tables import pair_table
 from tailcast.interruption import checkpoint
 from tailcast.model.dependence.correlation import is_semi_definite, repaired_matrix
 from tailcast.simulation.backend import Progress
+from tailcast_schemas.from_data.correlation import (
+    CorrelationRequest,
+    EstimatedModel,
+    KendallEstimator,
+    SpearmanEstimator,
+    StudentTEstimator,
+)
+from tailcast_schemas.results import ResultWarning
 
 _MOST_CELLS = {"spearman": 10**9, "student_t": 2 * 10**8}  # pairs x moves
 _MOST_KENDALL_CELLS = 5 * 10**12  # (series x moves) squared

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from api_schemas.from_data.correlation import CorrelationRequest
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats, Ints
 from tailcast.from_data.correlation import cautions
 from tailcast.from_data.correlation.calendar import even_places, open_days
@@ -15,6 +13,8 @@ from tailcast.from_data.correlation.faults import check_work, listed, refuse
 from tailcast.from_data.correlation.splits import describe_jumps
 from tailcast.from_data.steps import ordinals_of
 from tailcast.interruption import checkpoint
+from tailcast_schemas.from_data.correlation import CorrelationRequest
+from tailcast_schemas.results import ResultWarning
 
 SERIES_FIELDS = ("prices", "spreads", "returns")
 _DAYS_IN_YEAR = 365.25

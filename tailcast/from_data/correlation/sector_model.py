@@ -5,9 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas.explain import suggestion
-from api_schemas.from_data.correlation import EstimatedModel, SignEstimator
-from api_schemas.results import ResultWarning
 from tailcast.from_data.correlation.faults import check_work, listed, refuse
 from tailcast.from_data.correlation.jackknife import Estimates
 from tailcast.from_data.correlation.laplace import NoMode
@@ -17,6 +14,9 @@ from tailcast.from_data.correlation.signs import Market, Sector
 from tailcast.from_data.correlation.tables import series_table
 from tailcast.model.similar_names import similar_names
 from tailcast.simulation.backend import Progress
+from tailcast_schemas.explain import suggestion
+from tailcast_schemas.from_data.correlation import EstimatedModel, SignEstimator
+from tailcast_schemas.results import ResultWarning
 
 _ONLY_SECTOR = "market"
 _MOST_SECTORS = 100

@@ -12,9 +12,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from api_schemas.from_data.correlation import LoadingPrior
 from tailcast.arrays import Floats
 from tailcast.from_data.correlation.laplace import Laplace, Posterior
+from tailcast_schemas.from_data.correlation import LoadingPrior
 
 _ISSUER_BOUND = 3.8  # a loading of 0.999
 _SECTOR_BOUND = 3.0  # 0.995, where a sector's own noise is as narrow as the widest step

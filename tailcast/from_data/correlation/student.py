@@ -10,12 +10,12 @@ from functools import cache
 import numpy as np
 from scipy import optimize, special
 
-from api_schemas.from_data.shared import Estimated
 from tailcast.arrays import Floats, Ints
 from tailcast.from_data.correlation.faults import refuse
 from tailcast.from_data.correlation.jackknife import Estimates, Jackknife, groups_of, membership
 from tailcast.from_data.correlation.moves import Moves
 from tailcast.simulation.backend import Progress
+from tailcast_schemas.from_data.shared import Estimated
 
 _CELLS = 2**15  # worked on at once, to stay in the processor's cache
 _ROUNDS = 500

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats, Ints
 from tailcast.from_data.correlation.faults import refuse
 from tailcast.from_data.correlation.jackknife import groups_of, membership
 from tailcast.from_data.correlation.moments import is_weighted, summed_products
 from tailcast.from_data.correlation.moves import Moves
+from tailcast_schemas.results import ResultWarning
 
 _LEAST_MOVES = 10
 _LEAST_WINDOWS = 4  # that do not overlap

@@ -1,8 +1,8 @@
 """Estimates as the result holds them."""
 
-from api_schemas.from_data.correlation import PairEstimates, SeriesEstimates
 from tailcast.arrays import Floats, Ints
 from tailcast.from_data.correlation.jackknife import Estimates
+from tailcast_schemas.from_data.correlation import PairEstimates, SeriesEstimates
 
 
 def _intervals(lows: Floats, highs: Floats) -> list[tuple[float, float]]:

@@ -5,9 +5,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from api_schemas import measures
-from api_schemas.from_data.measure import MeasuredGroups
-from api_schemas.results import Contributions
 from tailcast.arrays import Floats, Ints
 from tailcast.from_data.measure.outcomes import Table
 from tailcast.from_data.measure.sample import DataSample
@@ -18,6 +15,9 @@ from tailcast.measures.sample import Span
 from tailcast.model.groups import Grouping
 from tailcast.monte_carlo.columns import Columns
 from tailcast.report import normalised
+from tailcast_schemas import measures
+from tailcast_schemas.from_data.measure import MeasuredGroups
+from tailcast_schemas.results import Contributions
 
 _CERTAIN = 1e-11  # an error below this share of a contribution is rounding
 

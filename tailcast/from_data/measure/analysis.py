@@ -4,10 +4,6 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from api_schemas import measures
-from api_schemas.faults import Fault
-from api_schemas.from_data.measure import MeasuredPosition, MeasureRequest, MeasureResult
-from api_schemas.results import MeasureEstimate
 from tailcast.context import RunContext
 from tailcast.errors import InvalidRequest
 from tailcast.from_data.laws import NamedLaw
@@ -26,6 +22,10 @@ from tailcast.report import finite, level_of
 from tailcast.requests import member
 from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
+from tailcast_schemas import measures
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.from_data.measure import MeasuredPosition, MeasureRequest, MeasureResult
+from tailcast_schemas.results import MeasureEstimate
 
 _LONGEST_ID = 1000
 

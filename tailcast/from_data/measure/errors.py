@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from api_schemas import measures
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
 from tailcast.measures.catalogue import estimate, normalising_ratio
 from tailcast.measures.distortions import Power, distortion_of
@@ -18,6 +16,8 @@ from tailcast.measures.sample import Sample, standard_error
 from tailcast.monte_carlo.blind_spots import BlindSpots
 from tailcast.monte_carlo.cautions import FEW_TAIL_SCENARIOS, rests_on_the_unseen
 from tailcast.monte_carlo.rare_losses import NO_RARE_LOSSES
+from tailcast_schemas import measures
+from tailcast_schemas.results import ResultWarning
 
 # With fewer expected in the tail, there is over a 1 in 150 chance of none, and no interval can be read off.
 FEWEST_FOR_AN_ERROR = 5

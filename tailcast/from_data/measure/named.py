@@ -5,13 +5,13 @@ import math
 import numpy as np
 from scipy import special
 
-from api_schemas import measures
-from api_schemas.results import Distribution, ResultWarning
 from tailcast.from_data.laws import NamedLaw
 from tailcast.from_data.measure.quadrature import Integral, distorted_mean, divergence
 from tailcast.measures.catalogue import normalising_ratio
 from tailcast.measures.distortions import distortion_of, tail_of
 from tailcast.report import normalised
+from tailcast_schemas import measures
+from tailcast_schemas.results import Distribution, ResultWarning
 
 _SHOWN_TAILS = np.union1d(np.linspace(0, 1, 101)[1:-1], np.geomspace(1e-8, 0.999, 250))[::-1]
 

@@ -5,10 +5,6 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from api_schemas.base import LARGEST_AMOUNT
-from api_schemas.faults import Fault
-from api_schemas.from_data.measure import SampleOrLaw
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
 from tailcast.errors import InvalidRequest
 from tailcast.from_data.probabilities import check_probabilities, rescaling_warnings
@@ -16,6 +12,10 @@ from tailcast.from_data.steps import check_data_sizes, floats_of
 from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 from tailcast.requests import validated
+from tailcast_schemas.base import LARGEST_AMOUNT
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.from_data.measure import SampleOrLaw
+from tailcast_schemas.results import ResultWarning
 
 _Request = TypeVar("_Request", bound=SampleOrLaw)
 _AMOUNTS = (-LARGEST_AMOUNT, LARGEST_AMOUNT)

@@ -5,17 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from api_schemas.faults import Fault
-from api_schemas.from_data.operational_risk import (
-    FirmLossMeasure,
-    GroupOperationalLoss,
-    OperationalLoss,
-    OperationalRiskRequest,
-    OperationalRiskResult,
-    TotalLossMeasure,
-)
-from api_schemas.from_data.tail import BayesianTail, ChainConvergence, FittedVar
-from api_schemas.results import ResultWarning
 from tailcast.context import RunContext
 from tailcast.errors import LimitExceeded
 from tailcast.from_data.operational_risk.compound import Compound, Sources, Wanted, most_points
@@ -32,6 +21,17 @@ from tailcast.measures.levels import about_levels
 from tailcast.requests import validated
 from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.from_data.operational_risk import (
+    FirmLossMeasure,
+    GroupOperationalLoss,
+    OperationalLoss,
+    OperationalRiskRequest,
+    OperationalRiskResult,
+    TotalLossMeasure,
+)
+from tailcast_schemas.from_data.tail import BayesianTail, ChainConvergence, FittedVar
+from tailcast_schemas.results import ResultWarning
 
 _HIGHEST_LEVEL = 0.9999999  # the transform's rounding is far below its tail probability
 _MOST_LOSSES = 20_000  # expected by the horizon; the lattice needs several points for each

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from api_schemas.from_data.tail import FittedEs, FittedVar
-from api_schemas.results import Distribution
 from tailcast.arrays import Array, Floats
 from tailcast.from_data.tail.parameters import Tails
 from tailcast.model.numerics import depth_of_pareto, pareto_of_depth
+from tailcast_schemas.from_data.tail import FittedEs, FittedVar
+from tailcast_schemas.results import Distribution
 
 Wanted = FittedVar | FittedEs
 _DAMPING = 15.0  # what wraps around is at most exp(-15) of any tail probability

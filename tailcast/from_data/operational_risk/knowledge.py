@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from api_schemas.from_data.tail import FittedVar
-from api_schemas.results import Distribution
 from tailcast.arrays import Floats
 from tailcast.from_data.operational_risk.compound import Compound, Sources
 from tailcast.from_data.tail.parameters import Summary, Tails
 from tailcast.from_data.tail.posterior import QUANTILES, Draws, summary_of_quantiles
+from tailcast_schemas.from_data.tail import FittedVar
+from tailcast_schemas.results import Distribution
 
 Figure = Callable[[Sources], Floats]  # by case and group
 Members = list[int]

@@ -5,20 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas.from_data.tail import (
-    BayesianTail,
-    BlockMaxima,
-    ChainConvergence,
-    FittedEs,
-    GroupTailFit,
-    ReturnLevel,
-    TailDiagnostics,
-    TailFit,
-    TailMeasure,
-    TailRequest,
-    TailResult,
-)
-from api_schemas.results import ResultWarning
 from tailcast.context import RunContext
 from tailcast.errors import InvalidRequest
 from tailcast.from_data.steps import check_data_sizes
@@ -35,6 +21,20 @@ from tailcast.limits import Limits
 from tailcast.requests import validated
 from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
+from tailcast_schemas.from_data.tail import (
+    BayesianTail,
+    BlockMaxima,
+    ChainConvergence,
+    FittedEs,
+    GroupTailFit,
+    ReturnLevel,
+    TailDiagnostics,
+    TailFit,
+    TailMeasure,
+    TailRequest,
+    TailResult,
+)
+from tailcast_schemas.results import ResultWarning
 
 
 def tail(

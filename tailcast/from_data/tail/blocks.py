@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from api_schemas.faults import Fault
 from tailcast.arrays import Floats, Ints
 from tailcast.errors import LimitExceeded
 from tailcast.from_data.tail.records import DAYS_A_YEAR, LEAST_FOR_LIKELIHOOD, Record, Series, refusal
+from tailcast_schemas.faults import Fault
 
 _MOST_BLOCKS = 20_000
 _WHOLE_ENOUGH = 0.75  # of the median block's observations

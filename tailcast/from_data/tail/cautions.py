@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
 from tailcast.errors import InvalidRequest
 from tailcast.from_data.tail.blocks import Blocks
@@ -14,6 +13,7 @@ from tailcast.from_data.tail.pareto import ParetoFit
 from tailcast.from_data.tail.profile import NoMaximum
 from tailcast.from_data.tail.records import LEAST_FOR_LIKELIHOOD, Series, refusal
 from tailcast.from_data.tail.thresholds import clear_of_ties
+from tailcast_schemas.results import ResultWarning
 
 _FEW = 25
 _POOR_FIT = 2.0  # an Anderson-Darling statistic that a fitted true law passes far less than once in 100

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from api_schemas.from_data.tail import Band, ExponentialPlot, MeanExcessPlot, StabilityPlot, TailCurve
 from tailcast.arrays import Array, Floats, Ints
 from tailcast.from_data.tail.parameters import Doubt, Summary, Tails, finites
 from tailcast.from_data.tail.pareto import ParetoFit
@@ -13,6 +12,7 @@ from tailcast.from_data.tail.profile import NORMAL_95, NoMaximum
 from tailcast.from_data.tail.records import LEAST_FOR_LIKELIHOOD, Series
 from tailcast.model.numerics import depth_of_pareto
 from tailcast.simulation.backend import Progress
+from tailcast_schemas.from_data.tail import Band, ExponentialPlot, MeanExcessPlot, StabilityPlot, TailCurve
 
 _POINTS, _CURVE_POINTS, _MEAN_EXCESS_POINTS, _REFITS = 200, 60, 100, 20
 _LEAST_POINTS = 5

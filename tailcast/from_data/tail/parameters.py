@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from api_schemas.from_data.shared import Estimated
 from tailcast.arrays import Array, Floats
 from tailcast.model.numerics import depth_of_pareto, pareto_of_depth
+from tailcast_schemas.from_data.shared import Estimated
 
 
 class Tails(NamedTuple):

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from api_schemas.from_data.tail import ChainConvergence
 from tailcast.arrays import Floats
 from tailcast.from_data.tail.convergence import r_hat_and_effective_draws
 from tailcast.from_data.tail.hierarchy import Hierarchy, Shared
 from tailcast.from_data.tail.parameters import Doubt, Summary, Tails
 from tailcast.from_data.tail.records import Series, refusal
 from tailcast.simulation.backend import Progress
+from tailcast_schemas.from_data.tail import ChainConvergence
 
 CHAINS = 32
 _WARM_UP = (20, 20, 40, 40)  # steps between tunings

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from api_schemas.from_data.tail import AnnualMaximum, FittedEs, FittedVar, ReturnLevel, TailMeasure
 from tailcast.arrays import Floats
 from tailcast.from_data.tail.maxima import maxima_shortfall
 from tailcast.from_data.tail.parameters import Doubt, Summary
 from tailcast.from_data.tail.posterior import Draws
+from tailcast_schemas.from_data.tail import AnnualMaximum, FittedEs, FittedVar, ReturnLevel, TailMeasure
 
 Wanted = FittedVar | FittedEs | ReturnLevel
 _FARTHEST = 690.0  # the logarithm of an excess

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from api_schemas.faults import Fault
-from api_schemas.from_data.operational_risk import OperationalRiskRequest
-from api_schemas.from_data.shared import Outcomes
-from api_schemas.from_data.tail import MAX_GROUPS, TailRequest
 from tailcast.arrays import Floats, Ints
 from tailcast.errors import InvalidRequest, LimitExceeded
 from tailcast.from_data.steps import losses_of, ordinals_of
 from tailcast.interruption import checked, checkpoint
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.from_data.operational_risk import OperationalRiskRequest
+from tailcast_schemas.from_data.shared import Outcomes
+from tailcast_schemas.from_data.tail import MAX_GROUPS, TailRequest
 
 LEAST_FOR_LIKELIHOOD = 10
 DAYS_A_YEAR = 365.25

@@ -6,18 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas.from_data.transitions import (
-    CohortPeriods,
-    RegimeDistance,
-    RegimeEstimate,
-    TransitionRegimesModel,
-    TransitionRow,
-    TransitionsModel,
-    TransitionsRequest,
-    TransitionsResult,
-    WeightedTransitions,
-)
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats, Ints
 from tailcast.context import RunContext
 from tailcast.errors import faults_within
@@ -33,6 +21,18 @@ from tailcast.limits import Limits
 from tailcast.requests import member, validated
 from tailcast.running import Execute, answer
 from tailcast.simulation.backend import Backend, Progress
+from tailcast_schemas.from_data.transitions import (
+    CohortPeriods,
+    RegimeDistance,
+    RegimeEstimate,
+    TransitionRegimesModel,
+    TransitionRow,
+    TransitionsModel,
+    TransitionsRequest,
+    TransitionsResult,
+    WeightedTransitions,
+)
+from tailcast_schemas.results import ResultWarning
 
 
 def transitions(

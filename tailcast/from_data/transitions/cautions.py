@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from api_schemas.from_data.transitions import RegimeEstimate, TransitionRow
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Ints
 from tailcast.from_data.proportions import clopper_pearson
 from tailcast.from_data.transitions.cohorts import Cohorts
 from tailcast.from_data.transitions.records import Records
+from tailcast_schemas.from_data.transitions import RegimeEstimate, TransitionRow
+from tailcast_schemas.results import ResultWarning
 
 FEW_PERIODS = 5
 _UNLIKELY_LULL = 20  # moves that were due, at the rate of the other periods

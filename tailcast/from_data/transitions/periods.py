@@ -5,13 +5,13 @@ from typing import NoReturn
 
 import numpy as np
 
-from api_schemas.faults import Fault
-from api_schemas.from_data.transitions import TransitionsRequest
 from tailcast.arrays import Ints
 from tailcast.errors import InvalidRequest
 from tailcast.from_data.steps import ordinals_of
 from tailcast.from_data.transitions.months import MONTH_END, day_in, month_of, months_of
 from tailcast.from_data.transitions.records import Records
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.from_data.transitions import TransitionsRequest
 
 MAX_PERIODS = 1200
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from api_schemas.from_data.transitions import RatingHistories
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Ints
 from tailcast.from_data.steps import ordinals_of
 from tailcast.from_data.transitions.months import months_of
 from tailcast.from_data.transitions.scale import WITHDRAWN
 from tailcast.interruption import checked, checkpoint
+from tailcast_schemas.from_data.transitions import RatingHistories
+from tailcast_schemas.results import ResultWarning
 
 _DAY_SPAN = datetime.date.max.toordinal() + 1
 

@@ -6,10 +6,10 @@ import reprlib
 
 import numpy as np
 
-from api_schemas.from_data.transitions import RegimeHistory
 from tailcast.from_data.steps import ordinals_of
 from tailcast.from_data.transitions.months import month_of, months_of
 from tailcast.from_data.transitions.periods import refuse
+from tailcast_schemas.from_data.transitions import RegimeHistory
 
 MAX_REGIMES = 20
 _THIRDS = ["low", "medium", "high"]

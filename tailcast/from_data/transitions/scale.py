@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from api_schemas.explain import suggestion
-from api_schemas.faults import Fault
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Ints
 from tailcast.errors import InvalidRequest
 from tailcast.model.agency_ratings import DEFAULT_NAMES, WITHDRAWN_NAMES, agency_rank, rating_key
+from tailcast_schemas.explain import suggestion
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.results import ResultWarning
 
 WITHDRAWN = -1
 

@@ -2,17 +2,6 @@
 
 import numpy as np
 
-from api_schemas.model import Model
-from api_schemas.model.copulas import (
-    ClaytonCopula,
-    CreditRiskPlus,
-    DiscreteStates,
-    FrankCopula,
-    GaussianCopula,
-    GumbelCopula,
-)
-from api_schemas.positions.market import QuadraticPosition
-from api_schemas.results import ResultWarning
 from tailcast.model.checks import refuse_model
 from tailcast.model.dependence.archimedean import Archimedean
 from tailcast.model.dependence.base import Dependence
@@ -20,6 +9,17 @@ from tailcast.model.dependence.default_rates import GammaSectors, States
 from tailcast.model.dependence.elliptical import Elliptical
 from tailcast.model.dependence.supplied import Supplied
 from tailcast.model.obligors import Obligors
+from tailcast_schemas.model import Model
+from tailcast_schemas.model.copulas import (
+    ClaytonCopula,
+    CreditRiskPlus,
+    DiscreteStates,
+    FrankCopula,
+    GaussianCopula,
+    GumbelCopula,
+)
+from tailcast_schemas.positions.market import QuadraticPosition
+from tailcast_schemas.results import ResultWarning
 
 
 def compile_dependence(

@@ -12,7 +12,6 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import special
 
-from api_schemas.model.copulas import ClaytonCopula, FrankCopula, GumbelCopula
 from tailcast.arrays import Array, ArrayLibrary, Floats, SparseRows
 from tailcast.model.dependence.base import DRIVER_KNOTS, Dependence, sampler_of, with_thresholds
 from tailcast.model.numerics import gamma_of_score, root_of
@@ -20,6 +19,7 @@ from tailcast.model.obligors import Obligors
 from tailcast.simulation.book import Terms, Variables
 from tailcast.simulation.streams import variable_keys
 from tailcast.simulation.tables import Spline, quantile_table, score_table
+from tailcast_schemas.model.copulas import ClaytonCopula, FrankCopula, GumbelCopula
 
 _FRANK_ATOMS = 1024  # beyond so many, a continuous law differs by less than 1e-7
 

@@ -4,11 +4,11 @@ from typing import NoReturn
 
 import numpy as np
 
-from api_schemas.model import Model
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats
 from tailcast.interruption import checkpoint
 from tailcast.model.checks import refuse_model
+from tailcast_schemas.model import Model
+from tailcast_schemas.results import ResultWarning
 
 _ROUNDING = 1e-8
 

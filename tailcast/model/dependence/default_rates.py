@@ -14,7 +14,6 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import sparse, special
 
-from api_schemas.model.copulas import CreditRiskPlus, DiscreteStates
 from tailcast.arrays import Array, ArrayLibrary, Floats, Ints, SparseRows
 from tailcast.model.checks import as_probabilities, refuse_model
 from tailcast.model.dependence.base import DRIVER_KNOTS, Dependence, sampler_of
@@ -23,6 +22,7 @@ from tailcast.model.obligors import Obligors
 from tailcast.simulation.book import ABSENT, Terms, Variables
 from tailcast.simulation.streams import variable_keys
 from tailcast.simulation.tables import Spline, quantile_table
+from tailcast_schemas.model.copulas import CreditRiskPlus, DiscreteStates
 
 _WEIGHT_ROUNDING = 1e-6
 _STRETCH = 32.0  # of the variables, so that screening's pools tell usual PDs apart

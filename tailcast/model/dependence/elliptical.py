@@ -6,9 +6,6 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg, sparse, special
 
-from api_schemas.model import Model
-from api_schemas.model.copulas import StudentTCopula
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Array, ArrayLibrary, Floats, SparseRows, Words
 from tailcast.interruption import checkpoint
 from tailcast.model.dependence.base import DRIVER_KNOTS, SCORE_REACH, Dependence, sampler_of, with_thresholds
@@ -18,6 +15,9 @@ from tailcast.model.obligors import Obligors
 from tailcast.simulation.book import Terms, Variables
 from tailcast.simulation.streams import variable_keys
 from tailcast.simulation.tables import NO_SCORE_TABLE, Spline, normal_quantile_table, score_table
+from tailcast_schemas.model import Model
+from tailcast_schemas.model.copulas import StudentTCopula
+from tailcast_schemas.results import ResultWarning
 
 _VARIANCE_ROUNDING = 1e-6  # admits two loadings of 0.7071068
 _CHUNK_CELLS = 2**22

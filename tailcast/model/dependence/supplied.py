@@ -5,8 +5,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from api_schemas.model import FactorScenarios, Model
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Floats, SparseRows, Words
 from tailcast.model.checks import refuse_model
 from tailcast.model.dependence.base import sampler_of
@@ -14,6 +12,8 @@ from tailcast.model.dependence.elliptical import Elliptical
 from tailcast.model.obligors import Obligors
 from tailcast.simulation.book import Variables
 from tailcast.simulation.sampler import SuppliedScenarios
+from tailcast_schemas.model import FactorScenarios, Model
+from tailcast_schemas.results import ResultWarning
 
 _CHUNK_CELLS = 2**22
 _FEWEST_LEVELS, _MANY_SCENARIOS = 3, 10

@@ -11,7 +11,6 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from api_schemas.positions.structural import BarrierClaim, BarrierDebt, BarrierEquity
 from tailcast.arrays import Array, Floats
 from tailcast.model.batches import Batch
 from tailcast.model.instruments.pricing import years_left
@@ -19,6 +18,7 @@ from tailcast.model.instruments.recovery import Recoveries
 from tailcast.model.numerics import root_of
 from tailcast.model.transfer.tabulation import Shapes
 from tailcast.model.transfer.transfers import Transfers
+from tailcast_schemas.positions.structural import BarrierClaim, BarrierDebt, BarrierEquity
 
 # Next to the default threshold the assets rise infinitely fast in z. The curve starts a sliver above it,
 # and its pieces grow from there.

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas.positions import credit, market, structural
-from api_schemas.results import ResultWarning
 from tailcast.model.batches import Batch
 from tailcast.model.instruments import (
     barrier,
@@ -22,6 +20,8 @@ from tailcast.model.instruments import (
 from tailcast.model.instruments.recovery import Recoveries
 from tailcast.model.ratings import rating_scale
 from tailcast.model.transfer.transfers import Transfers
+from tailcast_schemas.positions import credit, market, structural
+from tailcast_schemas.results import ResultWarning
 
 
 def compile_instruments(

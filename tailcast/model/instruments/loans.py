@@ -1,9 +1,9 @@
 """A loan loses its exposure times the LGD when its obligor's variable is below the threshold of its PD."""
 
-from api_schemas.positions.credit import Loan
 from tailcast.model.batches import Batch
 from tailcast.model.instruments.recovery import Recoveries
 from tailcast.model.transfer.transfers import Transfers
+from tailcast_schemas.positions.credit import Loan
 
 
 def compile_loans(loans: Batch[Loan], transfers: Transfers, recoveries: Recoveries) -> None:

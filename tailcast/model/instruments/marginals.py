@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from api_schemas.positions import marginals
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Array, Floats, Ints
 from tailcast.interruption import checkpoint
 from tailcast.model.dependence.base import SCORE_REACH
@@ -23,6 +21,8 @@ from tailcast.model.numerics import (
 )
 from tailcast.model.power_tails import PowerTails
 from tailcast.model.transfer.transfers import Transfers
+from tailcast_schemas.positions import marginals
+from tailcast_schemas.results import ResultWarning
 
 _HEAVIEST_TAIL = 1.05  # nearer to 1, most of the mean lies at probabilities that a double cannot hold
 _LARGEST_MOVE = 1e290

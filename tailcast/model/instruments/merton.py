@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
-from api_schemas.positions.structural import MertonClaim, MertonDebt, MertonEquity
 from tailcast.arrays import Floats
 from tailcast.model.batches import Batch
 from tailcast.model.instruments.pricing import SMALL_PRICE_CHANGE, around_strike, black, years_left
 from tailcast.model.transfer.tabulation import Shapes
 from tailcast.model.transfer.transfers import Transfers
+from tailcast_schemas.positions.structural import MertonClaim, MertonDebt, MertonEquity
 
 
 def compile_debt(batch: Batch[MertonDebt], transfers: Transfers) -> None:

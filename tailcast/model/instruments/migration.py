@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from api_schemas.model import Model
-from api_schemas.positions.credit import Migration, RatedBond
 from tailcast.arrays import Floats, Ints
 from tailcast.errors import InvalidRequest
 from tailcast.interruption import checkpoint
@@ -13,6 +11,8 @@ from tailcast.model.instruments.recovery import Recoveries
 from tailcast.model.numerics import distinct_rows
 from tailcast.model.ratings import RatingScale, unknown_rating
 from tailcast.model.transfer.transfers import Transfers
+from tailcast_schemas.model import Model
+from tailcast_schemas.positions.credit import Migration, RatedBond
 
 
 def compile_migrations(batch: Batch[Migration], transfers: Transfers, scale: RatingScale | None) -> None:

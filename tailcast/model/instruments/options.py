@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from api_schemas.positions.market import EuropeanOption
 from tailcast.arrays import Floats
 from tailcast.model.batches import Batch
 from tailcast.model.instruments.marginals import Moves, add_empirical, admit_tails, continuous_moves
 from tailcast.model.instruments.pricing import SMALL_PRICE_CHANGE, around_strike, black, years_left
 from tailcast.model.transfer.tabulation import Shapes
 from tailcast.model.transfer.transfers import Transfers
+from tailcast_schemas.positions.market import EuropeanOption
 
 
 def compile_options(batch: Batch[EuropeanOption], transfers: Transfers) -> None:

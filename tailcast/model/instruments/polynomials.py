@@ -3,13 +3,6 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from api_schemas.positions.market import (
-    DeltaGamma,
-    LinearPosition,
-    PolynomialPosition,
-    PositionOnMove,
-    TablePosition,
-)
 from tailcast.arrays import Floats, Ints
 from tailcast.errors import InvalidRequest
 from tailcast.interruption import checked
@@ -18,6 +11,13 @@ from tailcast.model.checks import first_out_of_order
 from tailcast.model.instruments.marginals import NORMAL, Moves, add_empirical, admit_tails, continuous_moves
 from tailcast.model.transfer.tabulation import Shapes
 from tailcast.model.transfer.transfers import Transfers
+from tailcast_schemas.positions.market import (
+    DeltaGamma,
+    LinearPosition,
+    PolynomialPosition,
+    PositionOnMove,
+    TablePosition,
+)
 
 _NARROWEST = 1e-10  # a table's segment, which the rounding of a score then blurs by about 1e-6
 

@@ -9,8 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from api_schemas.faults import Fault
-from api_schemas.positions.market import QuadraticPosition
 from tailcast.arrays import Floats, Ints, SparseRows
 from tailcast.errors import InvalidRequest
 from tailcast.interruption import checkpoint
@@ -23,6 +21,8 @@ from tailcast.model.instruments.marginals import NORMAL, STUDENT_T, Moves
 from tailcast.model.instruments.polynomials import add_polynomials
 from tailcast.model.transfer.transfers import Transfers
 from tailcast.simulation.book import Variables
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.positions.market import QuadraticPosition
 
 _ROUNDING = 1e-13
 

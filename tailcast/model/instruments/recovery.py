@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from api_schemas.faults import Fault
-from api_schemas.positions.base import PositionWithRecovery
 from tailcast.arrays import Array, Floats, Ints, SparseRows
 from tailcast.errors import LimitExceeded
 from tailcast.model.batches import Batch
@@ -17,6 +15,8 @@ from tailcast.model.obligors import Obligors, gather_obligors
 from tailcast.model.transfer.tabulation import Shapes
 from tailcast.model.transfer.transfers import Transfers
 from tailcast.simulation.book import Variables
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.positions.base import PositionWithRecovery
 
 MAX_BETA_LAWS = 100_000  # each takes a few hundred slow quantiles
 _NEARLY_NORMAL = 1e6  # where both beta parameters are larger, the quantile is slow and the law is normal

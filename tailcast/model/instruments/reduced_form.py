@@ -7,13 +7,13 @@ while its obligor survives: it earns `income`, and pays `cost` at default.
 import numpy as np
 from scipy import special
 
-from api_schemas.positions.credit import CreditDefaultSwap, ReducedFormBond, ReducedFormPosition
 from tailcast.arrays import Floats
 from tailcast.model.batches import Batch
 from tailcast.model.instruments.pricing import SMALL_PRICE_CHANGE
 from tailcast.model.instruments.recovery import Recoveries
 from tailcast.model.transfer.tabulation import Shapes
 from tailcast.model.transfer.transfers import Transfers
+from tailcast_schemas.positions.credit import CreditDefaultSwap, ReducedFormBond, ReducedFormPosition
 
 _LARGEST_HAZARD = 100.0
 

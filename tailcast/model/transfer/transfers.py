@@ -5,9 +5,6 @@ from typing import NoReturn
 
 import numpy as np
 
-from api_schemas.faults import Fault
-from api_schemas.model import Model
-from api_schemas.results import ResultWarning
 from tailcast.arrays import Array, Floats, Ints, starts_of, take_runs
 from tailcast.errors import LimitExceeded
 from tailcast.interruption import checkpoint
@@ -19,6 +16,9 @@ from tailcast.model.power_tails import PowerTails
 from tailcast.model.transfer.tabulation import Shapes, Tabulation, TooManyNodes, joined_curves
 from tailcast.simulation.book import ABSENT, Terms, Variables
 from tailcast.simulation.tables import Curves
+from tailcast_schemas.faults import Fault
+from tailcast_schemas.model import Model
+from tailcast_schemas.results import ResultWarning
 
 MAX_TABLE_NODES = 2**25  # 256 MiB
 _STEEPEST = 1e12  # a curve that spans more would leave whole units of money too coarse for its usual values

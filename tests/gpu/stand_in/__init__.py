@@ -122,7 +122,7 @@ class StandIn(Namespace):
         )
 
     def install(self, monkeypatch):
-        """Takes CuPy's place for `gpu.start`."""
+        """Takes CuPy's place for `tailcast_gpu.start`."""
         monkeypatch.setitem(sys.modules, "cupy", self)
         monkeypatch.setitem(sys.modules, "cupyx.scipy.special", self.special)
         return self

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from service.dashboard.report import report_html
+from tailcast_service.dashboard.report import report_html
 
 # The headless shell comes first, since it needs under half the time.
 PROGRAMS = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"]

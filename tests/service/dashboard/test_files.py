@@ -7,8 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 import tailcast
-from service.analyses import ANALYSES
-from service.dashboard.files import EXAMPLES
+from tailcast_service.analyses import ANALYSES
+from tailcast_service.dashboard.files import EXAMPLES
 from tests.service.dashboard.browser import (
     chromium,
     drop,

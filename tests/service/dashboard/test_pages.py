@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import pytest
 from playwright.sync_api import expect
 
-from service.analyses import ANALYSES
-from service.dashboard.files import EXAMPLES
-from service.http.access import Access, Key
+from tailcast_service.analyses import ANALYSES
+from tailcast_service.dashboard.files import EXAMPLES
+from tailcast_service.http.access import Access, Key
 from tests.service.dashboard.browser import (
     MARKUP,
     chromium,

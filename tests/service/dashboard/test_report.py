@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 import tailcast
-from service.dashboard.report import check_report_path
+from tailcast_service.dashboard.report import check_report_path
 from tests.service.dashboard.browser import MARKUP, is_drawn, panel, press, rows, show, shows
 from tests.service.processes import environment
 from tests.service.servers import SMALL

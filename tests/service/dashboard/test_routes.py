@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from service.http.access import Access, Key
+from tailcast_service.http.access import Access, Key
 from tests.service.servers import problem, serving
 
 ROOT = Path(__file__).parents[3]
@@ -44,7 +44,7 @@ def test_a_wheel_carries_the_pages_the_licence_and_the_examples(tmp_path):
     )
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
-    script = "from service.dashboard.files import *; print(STATIC, EXAMPLES, sep='\\n')"
+    script = "from tailcast_service.dashboard.files import *; print(STATIC, EXAMPLES, sep='\\n')"
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path / "site", text=True)
     static, examples = map(Path, printed.splitlines())
 
@@ -53,5 +53,9 @@ def test_a_wheel_carries_the_pages_the_licence_and_the_examples(tmp_path):
 
     assert static.is_relative_to(tmp_path)
     assert examples.is_relative_to(tmp_path)
-    assert names(static) == names(ROOT / "service/dashboard/static") > {Path("vendor/uplot/LICENSE")}
+    assert (
+        names(static)
+        == names(ROOT / "service/tailcast_service/dashboard/static")
+        > {Path("vendor/uplot/LICENSE")}
+    )
     assert names(examples) == names(ROOT / "examples")

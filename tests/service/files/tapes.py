@@ -9,12 +9,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from service.analyses import RISK
-from service.intake.files import File
-from service.intake.submissions import Submission
-from service.intake.tapes.submissions import read_submission
-from service.wire import json_bytes
 from tailcast import InvalidRequest, Limits
+from tailcast_service.analyses import RISK
+from tailcast_service.intake.files import File
+from tailcast_service.intake.submissions import Submission
+from tailcast_service.intake.tapes.submissions import read_submission
+from tailcast_service.wire import json_bytes
 
 ROWS = [
     ["id", "obligor", "exposure", "pd", "lgd", "loading"],

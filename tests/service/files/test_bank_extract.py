@@ -10,7 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 import tailcast
-from service.cli import app
+from tailcast_service.cli import app
 from tests.service.files.tapes import delimited, parquet, workbook
 from tests.service.processes import environment
 from tests.service.servers import numbers, problem

@@ -3,10 +3,10 @@
 import pyarrow as pa
 import pytest
 
-from api_schemas.faults import Fault
-from service.analyses import ANALYSES
-from service.intake.submissions import Submission
 from tailcast import InvalidRequest, LimitExceeded, Limits
+from tailcast_schemas.faults import Fault
+from tailcast_service.analyses import ANALYSES
+from tailcast_service.intake.submissions import Submission
 from tests.service.files.tapes import delimited, file_of, parquet, workbook
 
 MATRIX = {"pnl": [[1, -2], [3, 5], [-7, 4]], "positions": [{"id": "A"}, {"id": "UST 4.25%"}]}

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import tailcast
-from service.analyses import ANALYSES
-from service.intake.submissions import Submission
 from tailcast import InvalidRequest, Limits
+from tailcast_service.analyses import ANALYSES
+from tailcast_service.intake.submissions import Submission
 from tests.service.files.tapes import delimited, file_of, parquet, workbook
 from tests.service.files.test_data import read
 

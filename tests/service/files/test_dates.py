@@ -8,9 +8,9 @@ import pyarrow as pa
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
-from service.intake.tables import read_dates, read_table
-from service.intake.tables.dates import iso_days
 from tailcast import Limits
+from tailcast_service.intake.tables import read_dates, read_table
+from tailcast_service.intake.tables.dates import iso_days
 from tests.service.files.tapes import file_of, parquet
 
 

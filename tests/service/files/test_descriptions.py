@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import tailcast
-from service.intake.submissions import NO_REQUEST, Submission
-from service.intake.tapes.decisions import read_trade
-from service.intake.tapes.submissions import read_submission
+from tailcast_service.intake.submissions import NO_REQUEST, Submission
+from tailcast_service.intake.tapes.decisions import read_trade
+from tailcast_service.intake.tapes.submissions import read_submission
 from tests.service.files.tapes import as_sent, faults, file_of, positions, read, refused, workbook
 
 EXTRACT = "Ref,Grade,Owed,Ccy\nA,1,100,EUR\nB,2,200,usd\nC,1,400,EUR\n"

@@ -7,8 +7,8 @@ from decimal import Decimal
 import pyarrow as pa
 import pytest
 
-from service.intake.tables import read_numbers, read_table
 from tailcast import Limits
+from tailcast_service.intake.tables import read_numbers, read_table
 from tests.service.files.tapes import (
     HEADER,
     POSITIONS,

@@ -8,8 +8,8 @@ import json
 import pytest
 
 import tailcast
-from service.intake.tables import read_matrix
-from service.intake.tapes.models import transitions_of
+from tailcast_service.intake.tables import read_matrix
+from tailcast_service.intake.tapes.models import transitions_of
 from tests.service.files.tapes import delimited, file_of, read, refused, workbook
 
 BOND = "id,kind,rating,values.A,values.BBB,values.BB,values.D,loading\nX1,migration,BBB,100,100,100,0,0.4\n"

@@ -3,8 +3,8 @@ from decimal import Decimal
 
 import pytest
 
-from service.intake.tables import read_numbers, read_table
 from tailcast import Limits
+from tailcast_service.intake.tables import read_numbers, read_table
 from tests.service.files.tapes import HEADER, faults, file_of, positions, refused, workbook
 
 

@@ -12,8 +12,8 @@ import pytest
 from typer.testing import CliRunner
 
 import tailcast
-from service import exports
-from service.cli import app
+from tailcast_service import exports
+from tailcast_service.cli import app
 from tests.service.files.tapes import HEADER, POSITIONS, ROWS, delimited, workbook
 from tests.service.processes import environment
 from tests.service.servers import ended, numbers, problem, serving, submit

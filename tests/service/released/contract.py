@@ -2,7 +2,7 @@
 
 import json
 
-from service.backends import WarmBackend
+from tailcast_service.backends import WarmBackend
 from tests.service.servers import serving
 
 PROSE = {"description", "example", "examples", "summary", "title"}

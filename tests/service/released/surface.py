@@ -5,9 +5,9 @@ import inspect
 import typer
 
 import tailcast
-from service.backends import WarmBackend
-from service.cli import app
-from service.problems import PROBLEM_TYPES
+from tailcast_service.backends import WarmBackend
+from tailcast_service.cli import app
+from tailcast_service.problems import PROBLEM_TYPES
 from tests.service.servers import serving
 
 

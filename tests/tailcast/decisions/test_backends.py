@@ -3,8 +3,8 @@
 import pytest
 
 import tailcast
-from service.analyses import DIVERSIFICATION, OPTIMIZE, RISK, STRESS, WHAT_IF
 from tailcast.decisions.what_if.cache import BASES
+from tailcast_service.analyses import DIVERSIFICATION, OPTIMIZE, RISK, STRESS, WHAT_IF
 from tests.gpu import emulated_backend
 from tests.tailcast.decisions.helpers import ES, assert_same
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import tailcast
-from api_schemas import RiskRequest
-from api_schemas.decisions.what_if import Trade
 from tailcast.decisions.what_if import trades
 from tailcast.model.portfolio import compile_portfolio
+from tailcast_schemas import RiskRequest
+from tailcast_schemas.decisions.what_if import Trade
 from tests.support.books import loan, random_book
 from tests.tailcast.decisions.helpers import example
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import tailcast
-from api_schemas.positions import Position
 from tailcast.decisions.books import SIZE_FIELDS
+from tailcast_schemas.positions import Position
 from tests.support.backends import BackendProxy
 from tests.support.books import ALL_MEASURES, TABLE_13_1, loan, random_book
 from tests.support.exact import ExactBook

@@ -10,10 +10,10 @@ import pytest
 from rich.console import Console
 from scipy import stats
 
-from service.cli.data_reports.backtest import report
 from tailcast import InvalidRequest, LimitExceeded, Limits
 from tailcast.from_data.backtest import christoffersen, kupiec
 from tailcast.from_data.backtest.analysis import backtest
+from tailcast_service.cli.data_reports.backtest import report
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "backtest.json"
 

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from api_schemas.positions.marginals import GammaMarginal, GeneralizedParetoMarginal, StudentTMarginal
 from tailcast.errors import InvalidRequest, LimitExceeded
 from tailcast.from_data.bounds.analysis import bounds
 from tailcast.from_data.bounds.margins import Continuous, Discrete
@@ -18,6 +17,7 @@ from tailcast.from_data.bounds.outer_bound import quantile_bound
 from tailcast.from_data.bounds.rearrangement import rearranged_quantile
 from tailcast.from_data.laws import NamedLaw
 from tailcast.limits import Limits
+from tailcast_schemas.positions.marginals import GammaMarginal, GeneralizedParetoMarginal, StudentTMarginal
 
 NORMAL = {"loss_law": {"kind": "normal"}}
 GAMMA = {"loss_law": {"kind": "gamma", "shape": 3}}

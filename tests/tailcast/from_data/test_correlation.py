@@ -9,11 +9,11 @@ import pytest
 from scipy import optimize, stats
 
 import tailcast
-from service.cli.data_reports.correlation import report
-from service.wire import json_bytes
 from tailcast import correlation
 from tailcast.from_data.correlation.jackknife import Estimates
 from tailcast.from_data.correlation.ranks import linear_of_spearman
+from tailcast_service.cli.data_reports.correlation import report
+from tailcast_service.wire import json_bytes
 from tests.support.histories import correlated, request_of, sector_request, with_gaps
 
 KINDS = ("pearson", "exponential", "spearman", "kendall", "student_t")

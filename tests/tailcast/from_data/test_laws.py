@@ -5,8 +5,8 @@ import pytest
 from pydantic import TypeAdapter
 from scipy import integrate, special, stats
 
-from api_schemas.from_data.laws import Law
 from tailcast.from_data.laws import NamedLaw
+from tailcast_schemas.from_data.laws import Law
 
 LAWS = [
     ({"kind": "normal", "mean": 1, "std": 2}, stats.norm(1, 2)),

@@ -7,13 +7,13 @@ import pytest
 from scipy import stats
 
 import tailcast
-from api_schemas.from_data.measure import MeasureRequest
-from api_schemas.risk import RiskRequest
 from tailcast.errors import InvalidRequest, LimitExceeded
 from tailcast.from_data.measure.analysis import measure
 from tailcast.limits import Limits
 from tailcast.model.portfolio import compile_portfolio
 from tailcast.simulation.backend import ignore_progress
+from tailcast_schemas.from_data.measure import MeasureRequest
+from tailcast_schemas.risk import RiskRequest
 from tests.support.books import ALL_MEASURES, COHERENT_MEASURES, TABLE_13_1
 from tests.support.exact import atom_weights
 

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
-from api_schemas.from_data.tail import FittedVar
 from tailcast.errors import InvalidRequest
 from tailcast.from_data.operational_risk.analysis import operational_risk
 from tailcast.from_data.operational_risk.compound import Compound, Sources
@@ -16,6 +15,7 @@ from tailcast.from_data.operational_risk.likelihood import lower_radius
 from tailcast.from_data.tail.parameters import Tails
 from tailcast.from_data.tail.posterior import sample
 from tailcast.from_data.tail.records import Series
+from tailcast_schemas.from_data.tail import FittedVar
 
 VAR, ES = {"kind": "var", "level": 0.99}, {"kind": "es", "level": 0.99}
 

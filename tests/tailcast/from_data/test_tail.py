@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from api_schemas.from_data.tail import FittedEs, FittedVar, ReturnLevel
 from tailcast.errors import InvalidRequest, LimitExceeded
 from tailcast.from_data.tail.analysis import tail
 from tailcast.from_data.tail.parameters import Tails
 from tailcast.from_data.tail.pareto import ParetoFit
 from tailcast.from_data.tail.readings import Readings
 from tailcast.limits import Limits
+from tailcast_schemas.from_data.tail import FittedEs, FittedVar, ReturnLevel
 
 VAR, ES = {"kind": "var", "level": 0.999}, {"kind": "es", "level": 0.999}
 CENTURY = {"kind": "return_level", "period_years": 100}

@@ -9,9 +9,9 @@ from rich.console import Console
 from scipy import special
 
 import tailcast
-from service.cli.data_reports.transitions import report
 from tailcast.from_data.transitions.analysis import transitions
 from tailcast.from_data.transitions.estimates import binomial_std_errors, clustered
+from tailcast_service.cli.data_reports.transitions import report
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "transitions.json"
 SCALE = ["A", "BBB", "BB", "B", "D"]

@@ -5,11 +5,11 @@ import pytest
 from scipy import special
 
 import tailcast
-from cpu_fallback.reference.backend import NumpyBackend
 from tailcast.model.portfolio import compile_portfolio
 from tailcast.requests import parse_risk_request
 from tailcast.simulation.backend import ignore_progress
 from tailcast.simulation.sampler import SuppliedScenarios
+from tailcast_cpu.reference.backend import NumpyBackend
 
 ON_FACTOR = {"obligor": "X", "loadings": {"f": 1}}
 

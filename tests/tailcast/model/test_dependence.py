@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from cpu_fallback.reference import functions
+from tailcast_cpu.reference import functions
 from tests.support.exact import atom_weights
 from tests.tailcast.model.helpers import (
     assert_frequency,

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tailcast
-from api_schemas.base import kinds_of
-from api_schemas.positions import Position
 from benchmarks import instruments
+from tailcast_schemas.base import kinds_of
+from tailcast_schemas.positions import Position
 from tests.gpu import emulated_backend
 from tests.support.books import ALL_MEASURES
 from tests.tailcast.model.helpers import (

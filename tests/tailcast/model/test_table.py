@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import tailcast
-from api_schemas import RiskRequest
-from service.store.position_tables import pack_table, unpack_table
-from service.wire import fingerprint, json_bytes
 from tailcast.model.table import PositionTable
 from tailcast.requests import validated
+from tailcast_schemas import RiskRequest
+from tailcast_service.store.position_tables import pack_table, unpack_table
+from tailcast_service.wire import fingerprint, json_bytes
 from tests.support.books import loan
 from tests.tailcast.decisions.helpers import example
 

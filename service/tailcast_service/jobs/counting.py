@@ -1,0 +1,38 @@
+"""A backend that counts the scenarios of a risk run."""
+
+from tailcast.arrays import Ints
+from tailcast.simulation.backend import Backend, Progress, Scenarios, ScenarioWeights
+from tailcast.simulation.book import Book
+from tailcast.simulation.sampler import Draws, Sampler
+from tailcast_service.backends import BackendWrapper
+
+
+class CountingBackend(BackendWrapper):
+    def __init__(self, backend: Backend) -> None:
+        super().__init__(backend)
+        self._done = self._total = 0
+
+    def counts(self) -> dict[str, int]:
+        return {"scenarios_done": self._done, "scenarios_total": self._total} if self._total else {}
+
+    def draw(self, sampler: Sampler, start: int, stop: int) -> Draws:
+        return self._backend.draw(sampler, start, stop)
+
+    def simulate(self, sampler: Sampler, book: Book, start: int, stop: int, progress: Progress) -> Scenarios:
+        # The sample grows from 0 without a gap. Pilots lie far beyond it, and stand-alone runs repeat it.
+        if start != self._total:
+            return self._backend.simulate(sampler, book, start, stop, progress)
+
+        def watch(fraction: float) -> None:
+            self._done = start + int(fraction * (stop - start))
+            progress(fraction)
+
+        self._total = stop
+        scenarios = self._backend.simulate(sampler, book, start, stop, watch)
+        self._done = stop
+        return scenarios
+
+    def weighted_sums(
+        self, sampler: Sampler, book: Book, weights: ScenarioWeights, progress: Progress
+    ) -> Ints:
+        return self._backend.weighted_sums(sampler, book, weights, progress)

@@ -1,0 +1,124 @@
+"""A worker's presence: its name, its heartbeat, its watch over the others, and its leaving."""
+
+import itertools
+import logging
+import secrets
+import socket
+import sqlite3
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from time import monotonic
+
+from tailcast_service.errors import DatabaseUnavailable
+from tailcast_service.jobs.farm import RELEASE
+from tailcast_service.jobs.runner import Runner
+from tailcast_service.jobs.shift import Shift
+from tailcast_service.metrics import Metrics
+from tailcast_service.store import jobs, tasks, workers
+
+_log = logging.getLogger(__name__)
+_EMBEDDED_POLL_SECONDS = 1.0  # a job that this process accepts wakes it at once
+_CLEARED_AT_ONCE = 500
+
+
+class Worker:
+    def __init__(self, shift: Shift, metrics: Metrics) -> None:
+        self._shift, self._runner, self._locks = shift, Runner(shift, metrics), ExitStack()
+        self._timeout = shift.settings.worker_timeout_seconds
+        self._last_beat = self._steady_since = monotonic()
+        self._beating = threading.Lock()
+        self.id = (
+            self._embedded_id()
+            if shift.database.is_embedded
+            else f"{socket.gethostname()}-{secrets.token_hex(4)}"
+        )
+
+    def _embedded_id(self) -> str:
+        """The first name that no live process holds: a restart takes its old one, and resumes at once."""
+        for slot in itertools.count():
+            path = f"{self._shift.database.url.database}.worker-{slot}"
+            lock = sqlite3.connect(path, timeout=0, check_same_thread=False)  # a portable file lock
+            try:
+                lock.execute("BEGIN EXCLUSIVE")
+            except sqlite3.OperationalError as error:
+                lock.close()
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                    raise
+            else:
+                self._locks.enter_context(closing(lock))
+                break
+        return f"embedded-{slot}"
+
+    def start(self) -> None:
+        shift = self._shift
+        self._beat()
+        poll = (
+            _EMBEDDED_POLL_SECONDS if shift.database.is_embedded else shift.settings.poll_milliseconds / 1000
+        )
+        shift.engine.consume(self.id, self._runner.consumers, poll)
+        for duty in (self._beat, self._sweep):  # apart, so that a long sweep delays no heartbeat
+            threading.Thread(target=self._repeat, args=(duty,), daemon=True).start()
+        _log.info("Worker %s takes jobs from %s", self.id, shift.database)
+
+    def stop_taking_work(self) -> threading.Thread:
+        """Returns the thread that closes the engine."""
+        self._shift.draining.set()
+        seconds = self._shift.settings.drain_seconds if self.is_busy else 0
+        closing = threading.Thread(target=self._shift.engine.stop_consuming, args=(seconds,), daemon=True)
+        closing.start()
+        return closing
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._runner.in_hand)
+
+    def leave(self) -> None:
+        """Whatever is unfinished goes to the next worker, without the wait for a timeout."""
+        self._shift.over.set()
+        with self._beating, suppress(DatabaseUnavailable), self._shift.database.transaction() as connection:
+            tasks.give_back(connection, self._shift.holder)
+            workers.remove(connection, self.id)
+        self._locks.close()
+
+    def _repeat(self, duty: Callable[[], None]) -> None:
+        while not self._shift.over.wait(min(self._timeout / 6, 2.0)):
+            try:
+                duty()
+            except DatabaseUnavailable:
+                pass  # logged where it arose
+            except Exception:
+                _log.warning("A worker's routine failed, and will be tried again", exc_info=True)
+
+    def _beat(self) -> None:
+        with self._beating:
+            if self._shift.over.is_set():
+                return
+            with self._shift.database.transaction() as connection:
+                workers.beat(connection, self.id, RELEASE, self._timeout)
+        if monotonic() - self._last_beat > self._timeout / 2:
+            self._steady_since = monotonic()
+        self._last_beat = monotonic()
+
+    def _sweep(self) -> None:
+        shift, now = self._shift, monotonic()
+        with shift.database.transaction() as connection:
+            if shift.draining.is_set() or workers.alive(connection)[:1] != [self.id]:
+                return  # one worker does it for all
+            # After an outage of the database every worker looks dead, until it has had time to beat again.
+            if now - self._last_beat < self._timeout / 2 and now - self._steady_since > self._timeout:
+                for worker_id in workers.remove_silent(connection):
+                    _log.warning("Worker %s is silent, and taken for dead", worker_id)
+        busy = shift.engine.busy_workers()  # first, since a worker is known before it is busy
+        with shift.database.transaction() as connection:
+            gone, expired = busy - workers.known(connection), jobs.expired(connection, _CLEARED_AT_ONCE)
+        if gone:
+            _log.info("Queued again: %d tasks of %s", shift.engine.requeue(gone), ", ".join(sorted(gone)))
+        for job_id in expired:
+            with shift.database.transaction() as connection:
+                jobs.delete(connection, job_id)
+        shift.engine.forget_finished(_CLEARED_AT_ONCE)
+        for task in shift.engine.raised(_CLEARED_AT_ONCE):
+            with shift.database.transaction() as connection:
+                self._runner.recover(connection, task.queue, task.arguments)
+            shift.engine.forget(task)
