@@ -20,7 +20,7 @@ test-lowest: .venv/lowest.stamp
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable . \
 		$(shell grep -E '^(httpx|openpyxl|pytest)==' constraints.txt)
 	NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/numba" $(LOWEST)/bin/pytest \
-		tests/service/test_examples.py tests/service/files/test_dates.py
+		tests/service/test_examples.py tests/tailcast/readers/test_dates.py
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

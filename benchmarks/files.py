@@ -11,9 +11,9 @@ import pyarrow.parquet as pq
 
 from benchmarks.harness import MILLION, Bench, Row, timed
 from tailcast import Limits
-from tailcast_service.intake.files import File
-from tailcast_service.intake.submissions import Submission
-from tailcast_service.intake.tapes.submissions import read_submission
+from tailcast.readers.files import File
+from tailcast.readers.submissions import Submission
+from tailcast.readers.tapes.submissions import read_submission
 
 
 def synthetic_tape(count: int) -> pa.Table:

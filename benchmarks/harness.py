@@ -11,7 +11,7 @@ import numpy as np
 
 import tailcast
 from benchmarks.books import Document
-from tailcast.simulation.backend import Backend
+from tailcast.backend.protocol import Backend
 
 T = TypeVar("T")
 MILLION = 1_000_000

@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import TypeAlias
 
-from tailcast.backends import backend_of
+from tailcast.backend.protocol import Backend
+from tailcast.backend.selection import backend_of
 from tailcast.errors import LimitExceeded
 from tailcast.limits import Limits
-from tailcast.simulation.backend import Backend, Progress, part_of
+from tailcast.progress import Progress, part_of
 from tailcast.version import VERSION
 from tailcast_schemas.faults import Fault
 from tailcast_schemas.results import Run

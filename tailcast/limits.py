@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, fields
 
+from tailcast.backend.streams import PILOT_START
 from tailcast.errors import InvalidSetting, LimitExceeded
 from tailcast.settings import count_setting
-from tailcast.simulation.streams import PILOT_START
 from tailcast_schemas.faults import Fault
 
 

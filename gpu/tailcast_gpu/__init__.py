@@ -1,6 +1,6 @@
 """Backend `gpu`: CuPy with fused CUDA kernels. Importing it does not import CuPy."""
 
-from tailcast.simulation.backend import Backend
+from tailcast.backend.protocol import Backend
 
 
 def start(threads: int) -> Backend:

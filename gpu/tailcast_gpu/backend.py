@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from tailcast.arrays import Array, ArrayLibrary, Floats, Ints
-from tailcast.simulation.backend import Progress, Scenarios, ScenarioWeights, ignore_progress, part_of
-from tailcast.simulation.book import Book
-from tailcast.simulation.sampler import Draws, Sampler
-from tailcast.simulation.streams import GROUP
-from tailcast.simulation.tables import normal_quantile_table
+from tailcast.backend.book import Book
+from tailcast.backend.protocol import Scenarios, ScenarioWeights
+from tailcast.backend.sampler import Draws, Sampler
+from tailcast.backend.streams import GROUP
+from tailcast.backend.tables import normal_quantile_table
+from tailcast.numerics.arrays import Array, ArrayLibrary, Floats, Ints
+from tailcast.progress import Progress, ignore_progress, part_of
 from tailcast_gpu.device import Device
 from tailcast_gpu.loaded_book import LoadedBook
 from tailcast_gpu.signatures import Packed

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcast.arrays import Floats, SparseRows, starts_of
-from tailcast.simulation import tables
-from tailcast.simulation.backend import Backend, ScenarioWeights, ignore_progress
-from tailcast.simulation.book import ABSENT, Book, Terms, Variables
-from tailcast.simulation.sampler import Mixture, Sampler, SuppliedScenarios
-from tailcast.simulation.streams import GROUP
+from tailcast.backend import tables
+from tailcast.backend.book import ABSENT, Book, Terms, Variables
+from tailcast.backend.protocol import Backend, ScenarioWeights
+from tailcast.backend.sampler import Mixture, Sampler, SuppliedScenarios
+from tailcast.backend.streams import GROUP
+from tailcast.numerics.arrays import Floats, SparseRows, starts_of
+from tailcast.progress import ignore_progress
 
 # `tests/gpu/test_self_test.py` computes these again, and prints them if they have changed.
 KNOWN_DIGESTS = {

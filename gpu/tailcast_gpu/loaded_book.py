@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.arrays import Ints, take_runs
-from tailcast.simulation.book import Book, once_per_book
-from tailcast.simulation.screening import Pools, schedule
+from tailcast.backend.book import Book, once_per_book
+from tailcast.backend.screening import Pools, schedule
+from tailcast.numerics.arrays import Ints, take_runs
 from tailcast_gpu.device import Device
 from tailcast_gpu.signatures import Packed
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from tailcast import Limits, RiskResult, run
-from tailcast.arrays import HOST, Array
-from tailcast.simulation.backend import Progress, Scenarios
-from tailcast.simulation.book import Book
-from tailcast.simulation.sampler import Sampler
+from tailcast.backend.book import Book
+from tailcast.backend.protocol import Scenarios
+from tailcast.backend.sampler import Sampler
+from tailcast.numerics.arrays import HOST, Array
+from tailcast.progress import Progress
 from tailcast_gpu.backend import GpuBackend
 from tailcast_gpu.device import Device
 from tailcast_gpu.known_answers import KNOWN_DIGESTS, digests, rough_quantiles

@@ -3,7 +3,7 @@
 from functools import cache
 from importlib.resources import files
 
-from tailcast.simulation import book, streams, tables
+from tailcast.backend import book, streams, tables
 
 BLOCK = 128  # threads
 

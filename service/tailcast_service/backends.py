@@ -3,10 +3,10 @@
 import threading
 from contextlib import AbstractContextManager
 
-from tailcast.arrays import ArrayLibrary
-from tailcast.backends import BackendChoice
+from tailcast.backend.protocol import Backend
+from tailcast.backend.selection import BackendChoice
 from tailcast.errors import DeviceLost
-from tailcast.simulation.backend import Backend
+from tailcast.numerics.arrays import ArrayLibrary
 from tailcast_service.errors import NotReady
 
 

@@ -1,14 +1,6 @@
 """What the service refuses, besides what the library does. `problems.py` gives each its status."""
 
-from tailcast.errors import InvalidRequest, LimitExceeded, TailcastError
-
-
-class MalformedDocument(InvalidRequest):
-    """The bytes are not a JSON document."""
-
-
-class DocumentTooLarge(LimitExceeded):
-    pass
+from tailcast.errors import TailcastError
 
 
 class BadParameter(TailcastError):

@@ -8,16 +8,16 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from tailcast.analyses.shared.requests import validated
 from tailcast.errors import InvalidRequest
-from tailcast.model.groups import check_labels
-from tailcast.model.table import PositionTable
-from tailcast.requests import validated
+from tailcast.portfolio.groups import check_labels
+from tailcast.portfolio.table import PositionTable
+from tailcast.readers.json_documents import read_stored_json
+from tailcast.readers.readings import with_input_warnings
 from tailcast_schemas.faults import Fault
 from tailcast_schemas.portfolios import NewPortfolio, PortfolioPage, StoredPortfolio
 from tailcast_service.analyses import RISK, Analysis
 from tailcast_service.errors import NotFound, StoredByNewerRelease
-from tailcast_service.intake.json_documents import read_stored_json
-from tailcast_service.intake.readings import with_input_warnings
 from tailcast_service.settings import Settings
 from tailcast_service.store import blobs, jobs, portfolios
 from tailcast_service.store.blobs import REQUEST_BLOB, Blob, Format

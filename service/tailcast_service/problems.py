@@ -4,6 +4,7 @@ from http import HTTPStatus
 from typing import NamedTuple
 
 from tailcast.errors import InvalidRequest, LimitExceeded
+from tailcast.readers.errors import DocumentTooLarge, MalformedDocument
 from tailcast_schemas.problems import Problem
 from tailcast_service import errors
 
@@ -20,14 +21,14 @@ class ProblemType(NamedTuple):
 INTERNAL_ERROR = ProblemType("internal-error", 500)
 PROBLEM_TYPES: dict[type[Exception], ProblemType] = {
     errors.BadParameter: ProblemType("bad-parameter", 400),
-    errors.MalformedDocument: ProblemType("malformed-document", 400),
+    MalformedDocument: ProblemType("malformed-document", 400),
     errors.KeyRequired: ProblemType("key-required", 401),
     errors.Forbidden: ProblemType("forbidden", 403),
     errors.NotFound: ProblemType("not-found", 404),
     errors.UploadStalled: ProblemType("upload-stalled", 408),
     errors.NoResult: ProblemType("no-result", 409),
     errors.PreconditionFailed: ProblemType("precondition-failed", 412),
-    errors.DocumentTooLarge: ProblemType("document-too-large", 413),
+    DocumentTooLarge: ProblemType("document-too-large", 413),
     errors.UnsupportedMediaType: ProblemType("unsupported-media-type", 415),
     InvalidRequest: ProblemType("invalid-request", 422),
     LimitExceeded: ProblemType("limit-exceeded", 422),

@@ -8,7 +8,7 @@ import threading
 import time
 from typing import NoReturn
 
-from tailcast.backends import select_backend
+from tailcast.backend.selection import select_backend
 from tailcast.errors import InvalidSetting, TailcastError
 from tailcast_service.analyses import import_analyses
 from tailcast_service.backends import WarmBackend

@@ -11,7 +11,7 @@ from decimal import Decimal
 import numpy as np
 from scipy import special
 
-from tailcast.arrays import HOST, Array, ArrayLibrary, Floats
+from tailcast.numerics.arrays import HOST, Array, ArrayLibrary, Floats
 from tailcast_schemas import measures
 
 _BELOW_ONE = 1 - 2.0**-53

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from tailcast.arrays import Floats
 from tailcast.measures.sample import Span
+from tailcast.numerics.arrays import Floats
 
 
 class Probe(NamedTuple):

@@ -2,9 +2,9 @@
 
 import math
 
-from tailcast.arrays import Array
 from tailcast.measures.estimate import Estimate, Probe, Weighting, around
 from tailcast.measures.sample import Sample, Span, standard_error
+from tailcast.numerics.arrays import Array
 
 
 def mean_and_std(sample: Sample, of_mean: float, of_std: float) -> Estimate:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.arrays import Array, Floats
 from tailcast.interruption import checkpoint
 from tailcast.measures.estimate import Course, Estimate, Probe, Weighting, around
 from tailcast.measures.sample import Sample, Span, count_true, standard_error
+from tailcast.numerics.arrays import Array, Floats
 
 _FAR = 4.0  # standard errors
 _COURSE = np.linspace(-1, 1, 41)

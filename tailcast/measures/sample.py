@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from tailcast.arrays import Array, ArrayLibrary, Floats, Ints
+from tailcast.backend.streams import REPLICATES
 from tailcast.interruption import checkpoint
-from tailcast.simulation.streams import REPLICATES
+from tailcast.numerics.arrays import Array, ArrayLibrary, Floats, Ints
 
 # A cumulative probability this close to a level is on it: 95 weights of 0.01 do reach 95%.
 RANK_TOLERANCE = 1e-12

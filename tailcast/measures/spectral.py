@@ -10,12 +10,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from tailcast.arrays import Array
 from tailcast.interruption import checkpoint
 from tailcast.measures.distortions import Distortion
 from tailcast.measures.estimate import Estimate, Probe, Weighting, around
 from tailcast.measures.quantile import Threshold, effective_scenarios, kernel_weights
 from tailcast.measures.sample import RANK_TOLERANCE, Sample, standard_error
+from tailcast.numerics.arrays import Array
 
 _SMOOTHED_KINKS = 4
 _BANDS = 16

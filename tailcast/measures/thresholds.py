@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from tailcast.arrays import Array
 from tailcast.interruption import checkpoint
 from tailcast.measures.sample import Sample, count_true, standard_error
+from tailcast.numerics.arrays import Array
 from tailcast_schemas.results import Exceedance, ResultWarning, TrancheResult
 from tailcast_schemas.risk import RiskRequest, Tranche
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tailcast.arrays import SparseRows
-from tailcast.simulation import tables
-from tailcast.simulation.book import ABSENT, Book, Terms, Variables
+from tailcast.backend import tables
+from tailcast.backend.book import ABSENT, Book, Terms, Variables
+from tailcast.numerics.arrays import SparseRows
 
 
 def step_book(loadings, residuals, lower, upper, variable=None, quantiles=None, seed=0):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numba.core import caching
 
-from tailcast import simulation
+from tailcast import backend
 from tailcast.errors import BackendUnavailable
 from tailcast_cpu.compiled import jit
 from tailcast_cpu.compiled.simd.processor import TARGET
@@ -46,7 +46,7 @@ def test_a_new_fingerprint_compiles_again(cache, monkeypatch):
     assert not compiled().stats.cache_hits
 
 
-@pytest.mark.parametrize(("module", "edited"), [(jit, "simd/vectors.py"), (simulation, "streams.py")])
+@pytest.mark.parametrize(("module", "edited"), [(jit, "simd/vectors.py"), (backend, "streams.py")])
 def test_the_fingerprint_covers_other_files_than_the_kernels_own(tmp_path, monkeypatch, module, edited):
     source = Path(module.__file__)
     copy = shutil.copytree(source.parent, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))

@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tailcast.simulation.backend import ScenarioWeights, ignore_progress
-from tailcast.simulation.streams import MAX_SCENARIOS
+from tailcast.backend.protocol import ScenarioWeights
+from tailcast.backend.streams import MAX_SCENARIOS
+from tailcast.progress import ignore_progress
 from tailcast_cpu.compiled import CompiledBackend, division
 from tailcast_cpu.compiled.layout.plan import Plan
 from tests.cpu_fallback.agreement import (

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import interpolate, special, stats
 
-from tailcast.simulation import tables
+from tailcast.backend import tables
 from tailcast_cpu.reference import functions, random
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tailcast.simulation import streams
+from tailcast.backend import streams
 from tailcast_cpu.reference import random
 
 SEED = 2024

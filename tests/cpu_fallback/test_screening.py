@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from tailcast.simulation import tables
-from tailcast.simulation.backend import ignore_progress
-from tailcast.simulation.book import Terms
-from tailcast.simulation.sampler import SuppliedScenarios
+from tailcast.backend import tables
+from tailcast.backend.book import Terms
+from tailcast.backend.sampler import SuppliedScenarios
+from tailcast.progress import ignore_progress
 from tests.cpu_fallback.agreement import assert_same_bits, assert_same_scenarios
 from tests.cpu_fallback.books import pooled_book, step_book
 from tests.support.synthetic import make_sampler

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from tailcast.simulation.backend import ignore_progress
+from tailcast.progress import ignore_progress
 from tailcast_cpu.compiled import start
 from tailcast_cpu.compiled.workers import Workers
 from tests.cpu_fallback.agreement import assert_same_bits

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailcast.simulation.backend import ignore_progress
+from tailcast.progress import ignore_progress
 from tailcast_cpu.reference import NumpyBackend
 
 REFERENCE = NumpyBackend()

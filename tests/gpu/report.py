@@ -5,7 +5,7 @@ import ctypes
 import numpy as np
 
 import tailcast
-from tailcast.simulation.streams import GROUP
+from tailcast.backend.streams import GROUP
 from tests.gpu.backends import stand_in_backend
 from tests.gpu.compiler import TARGETS, MachineCode, compiled_for
 from tests.gpu.toolchain import nvrtc

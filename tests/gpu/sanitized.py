@@ -5,8 +5,8 @@ Each case's name goes to standard error, ahead of whatever the sanitizer says of
 
 import sys
 
-from tailcast.simulation.backend import ignore_progress
-from tailcast.simulation.streams import MAX_SCENARIOS
+from tailcast.backend.streams import MAX_SCENARIOS
+from tailcast.progress import ignore_progress
 from tests.gpu.agreement import assert_same_losses, assert_same_sums
 from tests.gpu.backends import stand_in_backend
 from tests.gpu.planted import plant_all, switch_on

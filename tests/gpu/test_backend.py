@@ -8,7 +8,7 @@ import pytest
 
 from tailcast.errors import BackendUnavailable, DeviceLost
 from tailcast.interruption import watched
-from tailcast.simulation.backend import ignore_progress
+from tailcast.progress import ignore_progress
 from tests.gpu.agreement import assert_same_draws, assert_same_losses, assert_same_sums
 from tests.gpu.backends import stand_in_backend
 from tests.support.synthetic import make_book, make_sampler, make_weights

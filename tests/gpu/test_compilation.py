@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tailcast.simulation.streams import GROUP, PHILOX_ROUNDS
+from tailcast.backend.streams import GROUP, PHILOX_ROUNDS
 from tailcast_gpu.signatures import Signatures
 from tailcast_gpu.source import cuda_source
 from tests.gpu.compiler import TARGETS, MachineCode, compile_source, compiled_for

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tailcast.arrays import SparseRows
-from tailcast.simulation import tables
-from tailcast.simulation.book import ABSENT, Book, Terms, Variables
-from tailcast.simulation.sampler import SuppliedScenarios
-from tailcast.simulation.streams import GROUP, MAX_SCENARIOS
+from tailcast.backend import tables
+from tailcast.backend.book import ABSENT, Book, Terms, Variables
+from tailcast.backend.sampler import SuppliedScenarios
+from tailcast.backend.streams import GROUP, MAX_SCENARIOS
+from tailcast.numerics.arrays import SparseRows
 from tests.gpu import emulated_backend
 from tests.gpu.agreement import assert_same_draws, assert_same_losses, assert_same_sums
 from tests.support.synthetic import BOOKS, SAMPLERS, make_book, make_sampler, make_weights

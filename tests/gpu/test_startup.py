@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import tailcast_gpu
-from tailcast.backends import select_backend
+from tailcast.backend.selection import select_backend
 from tailcast.errors import BackendUnavailable
 from tests.gpu.stand_in import StandIn
 from tests.gpu.toolchain import real_cupy
@@ -40,7 +40,7 @@ def python(code, **environment):
 
 
 def test_real_cupy_without_a_driver_falls_back(no_driver, monkeypatch):
-    monkeypatch.setattr("tailcast.backends.BACKENDS", ("gpu", "numpy"))  # spares compiling `cpu`
+    monkeypatch.setattr("tailcast.backend.selection.BACKENDS", ("gpu", "numpy"))  # spares compiling `cpu`
     backend, reason = select_backend("auto")
     assert (backend.name, reason) == ("numpy", "the gpu backend cannot run: no NVIDIA driver is installed")
 

@@ -9,8 +9,8 @@ import sys
 import time
 from pathlib import Path
 
+from tailcast.backend.streams import PILOT_START
 from tailcast.errors import DeviceLost
-from tailcast.simulation.streams import PILOT_START
 from tests.support.backends import BackendProxy
 
 HELD = 7001  # every call but the first range of scenarios waits while the rig holds

@@ -4,7 +4,7 @@ import threading
 from contextlib import ExitStack, contextmanager
 from tempfile import TemporaryDirectory
 
-from tailcast.backends import BackendChoice
+from tailcast.backend.selection import BackendChoice
 from tailcast_service.backends import WarmBackend
 from tailcast_service.http.access import Access
 from tailcast_service.http.app import create_api

@@ -6,7 +6,7 @@ from codecs import BOM_UTF8
 
 import pytest
 
-from tailcast_service import exports
+from tailcast.exports import writers
 from tests.service.processes import wait_for
 from tests.service.servers import SMALL, ended, problem, serving, submit
 
@@ -42,7 +42,7 @@ def test_a_workbook_over_the_limit_is_refused_and_its_parts_are_not(served):
 
 def test_workbooks_share_the_limit_and_one_that_is_given_up_frees_its_share(served, monkeypatch, tmp_path):
     client, table = served
-    write_sheets, has_begun = exports._write_sheets, threading.Event()
+    write_sheets, has_begun = writers._write_sheets, threading.Event()
 
     def first_without_end(*arguments):
         yield from write_sheets(*arguments)
@@ -50,7 +50,7 @@ def test_workbooks_share_the_limit_and_one_that_is_given_up_frees_its_share(serv
             has_begun.set()
             yield from iter(lambda: b"", None)
 
-    monkeypatch.setattr(exports, "_write_sheets", first_without_end)
+    monkeypatch.setattr(writers, "_write_sheets", first_without_end)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     with client.stream("GET", f"{table}?format=xlsx&limit=15"):
         wait_for(has_begun.is_set)

@@ -9,7 +9,7 @@ import pytest
 
 import tailcast
 from tailcast import Limits
-from tailcast.backends import BackendChoice
+from tailcast.backend.selection import BackendChoice
 from tailcast_service import processes
 from tailcast_service.analyses import ANALYSES
 from tailcast_service.backends import WarmBackend

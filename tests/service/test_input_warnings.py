@@ -6,9 +6,9 @@ import openpyxl
 import pytest
 
 from tailcast.limits import Limits
-from tailcast.simulation.backend import ignore_progress
+from tailcast.progress import ignore_progress
+from tailcast.readers.readings import Reading
 from tailcast_service.analyses import ANALYSES
-from tailcast_service.intake.readings import Reading
 from tests.service.servers import ended, problem, serving, submit
 
 # Its PDs are in percent, and nothing says so.

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import tailcast
 from tailcast import InvalidRequest, LimitExceeded, Limits
-from tailcast_service.errors import DocumentTooLarge, MalformedDocument
-from tailcast_service.intake import json_documents
-from tailcast_service.intake.json_documents import read_json, read_stream
+from tailcast.readers import json_documents
+from tailcast.readers.errors import DocumentTooLarge, MalformedDocument
+from tailcast.readers.json_documents import read_json, read_stream
 from tailcast_service.wire import json_bytes
 from tests.support.books import loan
 

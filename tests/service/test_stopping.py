@@ -15,8 +15,8 @@ import pytest
 
 from tailcast import InvalidRequest, Limits, interruption
 from tailcast.interruption import checkpoint
+from tailcast.readers import json_documents
 from tailcast_service.analyses import ANALYSES, RISK
-from tailcast_service.intake import json_documents
 from tests.service.processes import PATIENCE, wait_for
 from tests.service.servers import ended, metric, problem, serving
 from tests.support.books import loan

@@ -1,14 +1,14 @@
-"""Random kernel inputs that use every feature of `tailcast.simulation`, whatever requests can express."""
+"""Random kernel inputs that use every feature of `tailcast.backend`, whatever requests can express."""
 
 import numpy as np
 from scipy import special, stats
 
-from tailcast.arrays import SparseRows, starts_of
-from tailcast.simulation import tables
-from tailcast.simulation.backend import ScenarioWeights
-from tailcast.simulation.book import ABSENT, Book, Terms, Variables
-from tailcast.simulation.sampler import PLAIN, Mixture, Sampler, SuppliedScenarios
-from tailcast.simulation.streams import GROUP
+from tailcast.backend import tables
+from tailcast.backend.book import ABSENT, Book, Terms, Variables
+from tailcast.backend.protocol import ScenarioWeights
+from tailcast.backend.sampler import PLAIN, Mixture, Sampler, SuppliedScenarios
+from tailcast.backend.streams import GROUP
+from tailcast.numerics.arrays import SparseRows, starts_of
 
 SAMPLERS = ("no_factors", "gaussian", "scaled", "stepped", "mixture", "supplied")
 BOOKS = ("loans", "migrations", "curves", "everything", "no_terms")

@@ -4,14 +4,15 @@ import os
 
 import pytest
 
-from tailcast import backends, select_backend
+from tailcast import select_backend
+from tailcast.backend import selection
 
 
 def test_a_failure_of_numba_is_a_warning(monkeypatch, caplog):
     def fail(threads):
         raise ImportError("cannot import name 'intrinsic'")
 
-    monkeypatch.setattr(backends, "BACKENDS", ("cpu", "numpy"))
+    monkeypatch.setattr(selection, "BACKENDS", ("cpu", "numpy"))
     monkeypatch.setattr("tailcast_cpu.compiled.start", fail)
     assert select_backend("auto").backend.name == "numpy"
     (warning,) = (record.message for record in caplog.records if record.levelname == "WARNING")
@@ -33,6 +34,6 @@ def test_threads_follow_a_containers_quota(files, cores, tmp_path, monkeypatch):
     (tmp_path / "cpu").mkdir()
     for name, text in files.items():
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr(backends, "_CGROUP", tmp_path)
+    monkeypatch.setattr(selection, "_CGROUP", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(64), raising=False)
-    assert backends._usable_cores() == cores
+    assert selection._usable_cores() == cores

@@ -7,7 +7,13 @@ import sys
 import tailcast
 from tests.support.books import loan
 
-UNNEEDED = {"pyarrow", "scipy.integrate", "scipy.optimize", "tailcast.analytic", "tailcast.from_data.tail"}
+UNNEEDED = {
+    "pyarrow",
+    "scipy.integrate",
+    "scipy.optimize",
+    "tailcast.methods.analytic",
+    "tailcast.analyses.tail",
+}
 
 
 def modules_after(code):
@@ -28,7 +34,7 @@ def test_the_command_simulates_a_request_without_the_other_analyses(tmp_path):
     loaded = modules_after(
         f"sys.argv[1:] = ['run', {str(path)!r}]; from tailcast_service.cli import main; main()"
     )
-    assert "tailcast.monte_carlo" in loaded
+    assert "tailcast.methods.monte_carlo" in loaded
     assert not loaded & UNNEEDED
 
 

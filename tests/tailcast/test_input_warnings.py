@@ -6,7 +6,7 @@ import pickle
 import pytest
 
 import tailcast
-from tailcast.decisions.what_if.cache import BASES
+from tailcast.analyses.what_if.cache import BASES
 
 BOOK = {
     "positions": [{"id": name, "exposure": 100, "pd": 0.1, "lgd": 0.5} for name in "ab"],

@@ -7,8 +7,8 @@ import pytest
 
 import tailcast
 from tailcast import interruption
+from tailcast.analyses.shared.running import answer
 from tailcast.interruption import checked, checkpoint, watched, within
-from tailcast.running import answer
 from tests.support.books import loan
 
 

@@ -6,11 +6,12 @@ from contextlib import AbstractContextManager, nullcontext
 import numba
 import numpy as np
 
-from tailcast.arrays import HOST, Ints
-from tailcast.simulation.backend import Progress, Scenarios, ScenarioWeights, ignore_progress
-from tailcast.simulation.book import Book, once_per_book
-from tailcast.simulation.sampler import Draws, Sampler
-from tailcast.simulation.streams import GROUP
+from tailcast.backend.book import Book, once_per_book
+from tailcast.backend.protocol import Scenarios, ScenarioWeights
+from tailcast.backend.sampler import Draws, Sampler
+from tailcast.backend.streams import GROUP
+from tailcast.numerics.arrays import HOST, Ints
+from tailcast.progress import Progress, ignore_progress
 from tailcast_cpu.compiled.division import blocks_of, divide
 from tailcast_cpu.compiled.layout.block import LARGEST_BLOCK, Block, Law
 from tailcast_cpu.compiled.layout.ledger import Entries, Ledger

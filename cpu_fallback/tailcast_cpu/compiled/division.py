@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.arrays import Floats
-from tailcast.simulation.book import ABSENT
-from tailcast.simulation.sampler import Sampler
+from tailcast.backend.book import ABSENT
+from tailcast.backend.sampler import Sampler
+from tailcast.numerics.arrays import Floats
 from tailcast_cpu.compiled.layout.buffers import round_up
 from tailcast_cpu.compiled.layout.plan import Plan
 from tailcast_cpu.compiled.simd.vectors import BYTE_LANES

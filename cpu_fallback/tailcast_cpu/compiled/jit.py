@@ -11,8 +11,9 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from tailcast import arrays, simulation
+from tailcast import backend
 from tailcast.errors import BackendUnavailable
+from tailcast.numerics import arrays
 from tailcast_cpu.compiled.simd.processor import TARGET
 
 _log = logging.getLogger(__name__)
@@ -36,7 +37,7 @@ def inlined(function: _Function) -> _Function:
 def fingerprint() -> str:
     """Of all that shapes the machine code: the kernels, the constants and tuples they use, the processor."""
     digest = blake2b(repr(TARGET).encode(), digest_size=8)
-    for folder in Path(__file__).parent, Path(simulation.__file__).parent:
+    for folder in Path(__file__).parent, Path(backend.__file__).parent:
         for source in sorted(folder.rglob("*.py")):
             digest.update(source.read_bytes())
     digest.update(Path(arrays.__file__).read_bytes())

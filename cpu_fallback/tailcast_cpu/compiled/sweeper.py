@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.arrays import Ints, SparseRows
-from tailcast.simulation.book import Book, Terms, Variables
-from tailcast.simulation.sampler import Sampler
-from tailcast.simulation.tables import NO_SCORE_TABLE, Curves, Splines, normal_quantile_table
+from tailcast.backend.book import Book, Terms, Variables
+from tailcast.backend.sampler import Sampler
+from tailcast.backend.tables import NO_SCORE_TABLE, Curves, Splines, normal_quantile_table
+from tailcast.numerics.arrays import Ints, SparseRows
 from tailcast_cpu.compiled.jit import compile_kernel
 from tailcast_cpu.compiled.kernels.factors import draw
 from tailcast_cpu.compiled.kernels.ledger import fill_slots

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
 from time import monotonic
 
-from tailcast.simulation.backend import Progress
+from tailcast.progress import Progress
 
 _FIRST_TURN_SECONDS, _TURN_SECONDS = 0.03, 0.005  # a small request needs only its first
 _REPORT_SECONDS = 0.1

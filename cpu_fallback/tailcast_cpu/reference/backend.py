@@ -5,11 +5,12 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
-from tailcast.arrays import HOST, Floats, Ints, take_runs
-from tailcast.simulation.backend import Progress, Scenarios, ScenarioWeights
-from tailcast.simulation.book import Book, Terms
-from tailcast.simulation.sampler import Draws, Sampler
-from tailcast.simulation.streams import GROUP
+from tailcast.backend.book import Book, Terms
+from tailcast.backend.protocol import Scenarios, ScenarioWeights
+from tailcast.backend.sampler import Draws, Sampler
+from tailcast.backend.streams import GROUP
+from tailcast.numerics.arrays import HOST, Floats, Ints, take_runs
+from tailcast.progress import Progress
 from tailcast_cpu.reference.factors import draw
 from tailcast_cpu.reference.losses import term_losses
 

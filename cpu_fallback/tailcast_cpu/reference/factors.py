@@ -1,11 +1,11 @@
-"""Draws what `tailcast.simulation.sampler` describes."""
+"""Draws what `tailcast.backend.sampler` describes."""
 
 import numpy as np
 
-from tailcast.arrays import Floats, Ints, SparseRows
-from tailcast.simulation.sampler import Draws, Mixture, Sampler
-from tailcast.simulation.streams import DRIVER_STREAM, SMALLEST_UNIFORM
-from tailcast.simulation.tables import normal_quantile_table
+from tailcast.backend.sampler import Draws, Mixture, Sampler
+from tailcast.backend.streams import DRIVER_STREAM, SMALLEST_UNIFORM
+from tailcast.backend.tables import normal_quantile_table
+from tailcast.numerics.arrays import Floats, Ints, SparseRows
 from tailcast_cpu.reference import functions, random
 
 

@@ -1,11 +1,11 @@
-"""Reads the tables of `tailcast.simulation.tables`. The order of operations is part of the definition."""
+"""Reads the tables of `tailcast.backend.tables`. The order of operations is part of the definition."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcast.arrays import Floats
-from tailcast.simulation import tables
-from tailcast.simulation.tables import Splines
+from tailcast.backend import tables
+from tailcast.backend.tables import Splines
+from tailcast.numerics.arrays import Floats
 
 
 def _cubic(cubics: Floats, x: Floats) -> Floats:

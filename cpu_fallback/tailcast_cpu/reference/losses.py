@@ -1,12 +1,12 @@
-"""Evaluates what `tailcast.simulation.book` describes."""
+"""Evaluates what `tailcast.backend.book` describes."""
 
 import numpy as np
 
-from tailcast.arrays import Floats, Ints
-from tailcast.simulation.book import ABSENT, Book, Terms, Variables
-from tailcast.simulation.sampler import Draws
-from tailcast.simulation.streams import RECOVERY_STREAM, RESIDUAL_STREAM
-from tailcast.simulation.tables import normal_quantile_table
+from tailcast.backend.book import ABSENT, Book, Terms, Variables
+from tailcast.backend.sampler import Draws
+from tailcast.backend.streams import RECOVERY_STREAM, RESIDUAL_STREAM
+from tailcast.backend.tables import normal_quantile_table
+from tailcast.numerics.arrays import Floats, Ints
 from tailcast_cpu.reference import functions, random
 from tailcast_cpu.reference.factors import ordered_product
 

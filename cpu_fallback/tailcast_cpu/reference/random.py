@@ -1,9 +1,9 @@
-"""Philox, and the uniforms that `tailcast.simulation.streams` describes."""
+"""Philox, and the uniforms that `tailcast.backend.streams` describes."""
 
 import numpy as np
 
-from tailcast.arrays import Array, Floats, Ints, Words
-from tailcast.simulation import streams
+from tailcast.backend import streams
+from tailcast.numerics.arrays import Array, Floats, Ints, Words
 
 LOW_HALF = 0xFFFFFFFF
 

@@ -1,4 +1,4 @@
-// What the host passes in. A struct and its fields take their names from `tailcast.simulation`, where their
+// What the host passes in. A struct and its fields take their names from `tailcast.backend`, where their
 // meaning is given. `gpu/tailcast_gpu/signatures.py` reads these declarations: keep to one field a line, all 8 bytes wide.
 
 typedef unsigned char u8;

@@ -1,4 +1,4 @@
-// Evaluates one variable in one scenario, as `tailcast.simulation.book` describes, and books the result.
+// Evaluates one variable in one scenario, as `tailcast.backend.book` describes, and books the result.
 
 struct Cell {
     i64 variable, slot;

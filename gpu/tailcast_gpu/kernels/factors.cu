@@ -1,4 +1,4 @@
-// Draws what `tailcast.simulation.sampler` describes, with a thread for each scenario.
+// Draws what `tailcast.backend.sampler` describes, with a thread for each scenario.
 
 struct Draws {
     Out<double> drivers;

@@ -1,4 +1,4 @@
-// Reads the tables of `tailcast.simulation.tables`, in the NumPy backend's order of operations.
+// Reads the tables of `tailcast.backend.tables`, in the NumPy backend's order of operations.
 
 INLINE double clip(double x, double least, double most) { return fmin(fmax(x, least), most); }
 

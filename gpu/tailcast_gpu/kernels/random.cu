@@ -1,4 +1,4 @@
-// The streams of `tailcast.simulation.streams`.
+// The streams of `tailcast.backend.streams`.
 
 // Philox4x32-10 (Salmon, Moraes, Dror and Shaw, "Parallel random numbers: as easy as 1, 2, 3", 2011).
 INLINE uint4 philox(u64 seed, u32 call, u32 stream, u64 key) {

@@ -1,4 +1,4 @@
-// Variables that are quiet in most scenarios (`tailcast.simulation.screening`).
+// Variables that are quiet in most scenarios (`tailcast.backend.screening`).
 //
 // A thread takes a group of 16 scenarios: one Philox call gives their leading bytes, which it compares with
 // the pool's bounds four at a time. Evaluating a candidate on the spot would leave 31 threads waiting, so

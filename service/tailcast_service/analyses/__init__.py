@@ -13,5 +13,5 @@ ANALYSES = {each.name: each for each in [RISK, WHAT_IF, STRESS, OPTIMIZE, DIVERS
 
 def import_analyses() -> None:
     """Imports what the library leaves until its first use, so that no request to a server waits for that."""
-    for name in (*(each.prepare for each in ANALYSES.values()), "tailcast.analytic.analysis"):
+    for name in (*(each.prepare for each in ANALYSES.values()), "tailcast.analyses.risk.analytic"):
         resolve_name(name)

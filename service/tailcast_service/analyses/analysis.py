@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
-from tailcast_service.intake.options import FOR_ANY_TABLE
+from tailcast.readers.options import FOR_ANY_TABLE
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
     from tailcast.context import WantedBackend
     from tailcast.limits import Limits
-    from tailcast.simulation.backend import Progress
-    from tailcast_service.intake.readings import Reading
-    from tailcast_service.intake.submissions import Submission
+    from tailcast.progress import Progress
+    from tailcast.readers.readings import Reading
+    from tailcast.readers.submissions import Submission
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +24,7 @@ class Analysis:
     name: str  # of its route, and in a job
     command: str
     summary: str
-    prepare: str  # as `tailcast.running` describes it
+    prepare: str  # as `tailcast.analyses.shared.running` describes it
     request_schema: str
     result_schema: str
     report: str  # (result, rows) -> what a terminal shows
@@ -40,20 +40,20 @@ class Analysis:
         return (*FOR_ANY_TABLE, *self.file_options) if self.reader else ()
 
     def read(self, submission: "Submission", limits: "Limits") -> "Reading":
-        reader = self.reader or "tailcast_service.intake.documents:read_request"
+        reader = self.reader or "tailcast.readers.documents:read_request"
         reading: Reading = resolve_name(reader)(submission, limits)
         return reading
 
     def run(
         self, document: object, backend: "WantedBackend", progress: "Progress", limits: "Limits"
     ) -> "BaseModel":
-        from tailcast.running import answer
+        from tailcast.analyses.shared.running import answer
 
         result: BaseModel = answer(resolve_name(self.prepare), document, backend, progress, limits)
         return result
 
     def check(self, document: object, limits: "Limits") -> None:
         """Raises `InvalidRequest` for all that can be known to be wrong without computing."""
-        from tailcast.running import prepared
+        from tailcast.analyses.shared.running import prepared
 
         prepared(resolve_name(self.prepare), document, limits)

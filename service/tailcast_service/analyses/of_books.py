@@ -2,19 +2,19 @@
 
 from typing import Any
 
+from tailcast.readers.options import FOR_A_TAPE
 from tailcast_service.analyses.analysis import Analysis
-from tailcast_service.intake.options import FOR_A_TAPE
 
 RISK = Analysis(
     name="risk",
     command="run",
     summary="Measure a portfolio's risk, and allocate it to positions.",
-    prepare="tailcast.risk:prepare",
+    prepare="tailcast.analyses.risk.analysis:prepare",
     request_schema="tailcast_schemas:RiskRequest",
     result_schema="tailcast_schemas:RiskResult",
     report="tailcast_service.cli.risk_report:report",
     book_path=(),
-    reader="tailcast_service.intake.documents:read_risk_request",
+    reader="tailcast.readers.documents:read_risk_request",
     table="Positions",
     file_options=FOR_A_TAPE,
     example={
@@ -48,12 +48,12 @@ def _decision(
         name=name,
         command=name,
         summary=summary,
-        prepare=f"tailcast.decisions.{code}.analysis:prepare",
+        prepare=f"tailcast.analyses.{code}.analysis:prepare",
         request_schema=f"tailcast_schemas.decisions:{schemas}Request",
         result_schema=f"tailcast_schemas.decisions:{schemas}Result",
         report=f"tailcast_service.cli.decision_reports:{code}",
         book_path=("base",),
-        reader=f"tailcast_service.intake.tapes.decisions:{'read_trade' if adds else 'read_decision'}",
+        reader=f"tailcast.readers.tapes.decisions:{'read_trade' if adds else 'read_decision'}",
         table="New positions" if adds else None,
         file_options=("base", "add", *FOR_A_TAPE) if adds else ("base", *FOR_A_TAPE),
         example={"base": RISK.example, **example},

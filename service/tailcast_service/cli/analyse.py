@@ -16,20 +16,20 @@ from rich.console import Console
 from rich.progress import BarColumn, TaskProgressColumn, TimeElapsedColumn
 from rich.progress import Progress as ProgressBar
 
+from tailcast.analyses.shared.requests import member
 from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
-from tailcast.requests import member
-from tailcast.simulation.backend import Progress, ignore_progress
+from tailcast.progress import Progress, ignore_progress
+from tailcast.readers.files import File
+from tailcast.readers.json_documents import check_size, read_stream
+from tailcast.readers.options import OPTIONS, Option
+from tailcast.readers.readings import Reading
+from tailcast.readers.submissions import NO_REQUEST, Submission, parse_ratio, submitted
 from tailcast_schemas.faults import Fault
 from tailcast_service.analyses import Analysis
 from tailcast_service.analyses.mix_ups import naming_the_right_analysis
 from tailcast_service.cli.exits import BAD_INPUT, fail
 from tailcast_service.dashboard.report import check_report_path, write_report
-from tailcast_service.intake.files import File
-from tailcast_service.intake.json_documents import check_size, read_stream
-from tailcast_service.intake.options import OPTIONS, Option
-from tailcast_service.intake.readings import Reading
-from tailcast_service.intake.submissions import NO_REQUEST, Submission, parse_ratio, submitted
 from tailcast_service.text import printable
 from tailcast_service.wire import json_bytes
 

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
+from tailcast.readers.options import OPTIONS
 from tailcast_service.analyses import FROM_DATA, OPTIMIZE, Analysis
 from tailcast_service.cli.exits import clean_exits
 from tailcast_service.cli.options import OF_A_BOOK, OF_DATA, AsJson, Export, Report, Top, flag_of
-from tailcast_service.intake.options import OPTIONS
 
 _EXPORTED = ("risk", "measure")
 

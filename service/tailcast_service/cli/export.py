@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
+from tailcast.exports.result_tables import Allocated, result_file
+from tailcast.exports.writers import FORMATS
 from tailcast_service.cli.exits import BAD_INPUT, FAILED, fail
-from tailcast_service.exports import FORMATS
-from tailcast_service.result_tables import Allocated, result_file
 
 
 def _format_of(path: Path) -> str:

@@ -1,4 +1,4 @@
-"""The flags of the analyses' commands, other than those of `tailcast_service.intake.options`."""
+"""The flags of the analyses' commands, other than those of `tailcast.readers.options`."""
 
 import re
 from contextlib import suppress
@@ -8,7 +8,7 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from tailcast_service.intake.options import Option
+from tailcast.readers.options import Option
 
 _GROUPED = re.compile(r"[0-9]{1,3}(,[0-9]{3})+")
 _SCIENTIFIC = re.compile(r"[0-9]{1,20}(\.[0-9]{1,20})?[eE]\+?[0-9]{1,2}")

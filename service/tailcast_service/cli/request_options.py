@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from pkgutil import resolve_name
 from typing import Any, get_args, get_type_hints
 
+from tailcast.readers.submissions import parse_ratio
 from tailcast_schemas.base import kinds_of
 from tailcast_schemas.measures import Measure
 from tailcast_schemas.model.copulas import Copula
 from tailcast_service.analyses import Analysis
 from tailcast_service.cli.exits import BAD_INPUT, fail
-from tailcast_service.intake.submissions import parse_ratio
 
 
 def book_options(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,8 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
 from tailcast.interruption import watched
+from tailcast.readers.json_documents import read_json
+from tailcast.readers.readings import Reading
 from tailcast_service.analyses import ANALYSES, FROM_DATA, Analysis
 from tailcast_service.analyses.mix_ups import naming_the_right_analysis
 from tailcast_service.backends import WarmBackend
@@ -29,8 +31,6 @@ from tailcast_service.http.responses import (
     reference,
 )
 from tailcast_service.http.uploads import Uploads, check_json_type
-from tailcast_service.intake.json_documents import read_json
-from tailcast_service.intake.readings import Reading
 from tailcast_service.portfolios import Portfolios
 from tailcast_service.settings import Settings
 

@@ -3,11 +3,12 @@
 import math
 from time import monotonic
 
-from tailcast.arrays import Ints
+from tailcast.backend.book import Book
+from tailcast.backend.protocol import Backend, Scenarios, ScenarioWeights
+from tailcast.backend.sampler import Draws, Sampler
 from tailcast.interruption import checkpoint
-from tailcast.simulation.backend import Backend, Progress, Scenarios, ScenarioWeights
-from tailcast.simulation.book import Book
-from tailcast.simulation.sampler import Draws, Sampler
+from tailcast.numerics.arrays import Ints
+from tailcast.progress import Progress
 from tailcast_service.backends import BackendWrapper, WarmBackend
 from tailcast_service.errors import TooCostly
 from tailcast_service.settings import Settings

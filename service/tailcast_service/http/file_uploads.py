@@ -9,19 +9,19 @@ from fastapi import Query, Request
 from pydantic import BaseModel, Field, ValidationError, create_model
 from python_multipart.multipart import parse_options_header
 
+from tailcast.readers.files import File
+from tailcast.readers.options import OPTIONS, Option
+from tailcast.readers.submissions import NO_REQUEST, Submission, parse_ratio, submitted
 from tailcast_schemas.explain import suggestion
 from tailcast_service.analyses import FROM_DATA, RISK, Analysis
 from tailcast_service.errors import BadParameter
-from tailcast_service.exports import FORMATS
 from tailcast_service.http.forms import Part, malformed, parts_of
 from tailcast_service.http.parameters import FIELDS_IN_SETTINGS, one_of
-from tailcast_service.intake.files import File
-from tailcast_service.intake.options import OPTIONS, Option
-from tailcast_service.intake.submissions import NO_REQUEST, Submission, parse_ratio, submitted
+from tailcast_service.http.responses import MEDIA_TYPES
 
 _FORM = "multipart/form-data"
 _TABLE_TYPES = (
-    *(each.media_type for each in FORMATS.values()),
+    *MEDIA_TYPES.values(),
     "text/tab-separated-values",
     "application/octet-stream",
 )

@@ -7,9 +7,9 @@ from python_multipart import MultipartParser
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import parse_options_header
 
+from tailcast.readers.errors import MalformedDocument
+from tailcast.readers.files import File
 from tailcast_schemas.faults import Fault
-from tailcast_service.errors import MalformedDocument
-from tailcast_service.intake.files import File
 
 
 class Part(NamedTuple):

@@ -10,8 +10,8 @@ import pyarrow as pa
 from fastapi import APIRouter, Header, Query, Request, Response
 from starlette.responses import StreamingResponse
 
+from tailcast.exports import writers
 from tailcast_schemas.jobs import ContributionPage, Job, JobStatus
-from tailcast_service import exports
 from tailcast_service.analyses import ANALYSES, RISK
 from tailcast_service.errors import (
     IdempotencyKeyReused,
@@ -24,6 +24,7 @@ from tailcast_service.errors import (
 from tailcast_service.http.parameters import Cursor, PageSize, one_of
 from tailcast_service.http.preconditions import IfMatch, check_if_match
 from tailcast_service.http.responses import (
+    MEDIA_TYPES,
     RETRY_AFTER,
     STORE_ERRORS,
     UPLOAD_ERRORS,
@@ -155,7 +156,7 @@ def job_routes(desk: Desk, uploads: Uploads, workbooks: Workbooks) -> APIRouter:
         return json_stream(desk.request_json(id))
 
     table_content = json_content("Rows of the table.", reference("ContributionPage"))
-    table_content["content"] |= {media_type: {} for _, media_type in exports.FORMATS.values()}
+    table_content["content"] |= {media_type: {} for media_type in MEDIA_TYPES.values()}
 
     @router.get(
         "/{id}/contributions",
@@ -184,13 +185,13 @@ def job_routes(desk: Desk, uploads: Uploads, workbooks: Workbooks) -> APIRouter:
             return json_response(
                 ContributionPage(by=table.by, offset=offset, total=table.rows, columns=rows.to_pydict())
             )
-        write, media_type = exports.FORMATS[format]
+        write, media_type = writers.FORMATS[format], MEDIA_TYPES[format]
         headers = {"Content-Disposition": f'attachment; filename="{job.id}-contributions.{format}"'}
         pieces = table_rows(desk.database, job, table, offset, limit)
         if format == "xlsx":  # the only format with a place for warnings
             first = next(pieces)
             cells = first.num_columns * len(range(table.rows)[offset:][:limit])
-            file = exports.xlsx_file(chain([first], pieces), warnings_table(desk.database, job))
+            file = writers.xlsx_file(chain([first], pieces), warnings_table(desk.database, job))
             return workbooks.response(file, cells, headers)
         mark = [BOM_UTF8] if bom and format == "csv" else []
         return StreamingResponse(chain(mark, write(pieces)), 200, headers, media_type)

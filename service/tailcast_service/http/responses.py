@@ -9,20 +9,26 @@ from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 
 from tailcast.errors import InvalidRequest, LimitExceeded
+from tailcast.readers.errors import DocumentTooLarge, MalformedDocument
 from tailcast_schemas.problems import Problem
 from tailcast_service import errors
 from tailcast_service.problems import PROBLEM_TYPES
 from tailcast_service.wire import json_bytes
 
 _PROBLEM = "application/problem+json"
+MEDIA_TYPES = {  # of the formats of tables
+    "csv": "text/csv",
+    "parquet": "application/vnd.apache.parquet",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
 RETRY_AFTER = {"Retry-After": "1"}
 _HEADERS_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: RETRY_AFTER}
 
 STORE_ERRORS = (errors.DatabaseUnavailable, errors.StorageFull, errors.StoredByNewerRelease)
 UPLOAD_ERRORS = (
-    errors.MalformedDocument,
+    MalformedDocument,
     errors.UploadStalled,
-    errors.DocumentTooLarge,
+    DocumentTooLarge,
     errors.UnsupportedMediaType,
     InvalidRequest,
     LimitExceeded,

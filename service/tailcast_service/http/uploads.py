@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 from starlette.requests import ClientDisconnect, Request
 
 from tailcast.interruption import watched
+from tailcast.readers.json_documents import check_size, read_json
 from tailcast_service.errors import ClientGone, Overloaded, UnsupportedMediaType, UploadStalled
-from tailcast_service.intake.json_documents import check_size, read_json
 from tailcast_service.settings import Settings
 
 _Answer = TypeVar("_Answer")

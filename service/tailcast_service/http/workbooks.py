@@ -8,7 +8,7 @@ from starlette.responses import Response, StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from tailcast_service.errors import Overloaded, TooCostly
-from tailcast_service.exports import FORMATS
+from tailcast_service.http.responses import MEDIA_TYPES
 
 
 class Workbooks:
@@ -33,7 +33,7 @@ class _Download(StreamingResponse):
     def __init__(
         self, workbooks: Workbooks, file: Generator[bytes, None, None], cells: int, headers: Mapping[str, str]
     ) -> None:
-        super().__init__(file, 200, headers, FORMATS["xlsx"].media_type)
+        super().__init__(file, 200, headers, MEDIA_TYPES["xlsx"])
         self._workbooks, self._file, self._cells = workbooks, file, cells
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:

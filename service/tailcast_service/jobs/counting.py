@@ -1,9 +1,10 @@
 """A backend that counts the scenarios of a risk run."""
 
-from tailcast.arrays import Ints
-from tailcast.simulation.backend import Backend, Progress, Scenarios, ScenarioWeights
-from tailcast.simulation.book import Book
-from tailcast.simulation.sampler import Draws, Sampler
+from tailcast.backend.book import Book
+from tailcast.backend.protocol import Backend, Scenarios, ScenarioWeights
+from tailcast.backend.sampler import Draws, Sampler
+from tailcast.numerics.arrays import Ints
+from tailcast.progress import Progress
 from tailcast_service.backends import BackendWrapper
 
 

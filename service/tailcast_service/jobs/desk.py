@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 
 import sqlalchemy as sa
 
+from tailcast.analyses.shared.requests import validated
 from tailcast.errors import InvalidRequest, faults_within
 from tailcast.interruption import within
-from tailcast.requests import validated
 from tailcast_schemas.explain import suggestion
 from tailcast_schemas.faults import Fault
 from tailcast_schemas.jobs import Job, JobPage, JobStatus, NewJob

@@ -7,7 +7,8 @@ from typing import Any
 import sqlalchemy as sa
 
 import tailcast
-from tailcast.simulation.backend import Progress, Scenarios, ScenarioWeights
+from tailcast.backend.protocol import Scenarios, ScenarioWeights
+from tailcast.progress import Progress
 from tailcast_service.jobs.shift import Closed, LeftForAnother, Shift, hold_open
 from tailcast_service.jobs.splitting import Piece, Span, Subject, Sums, compute
 from tailcast_service.store import arrays, blobs, jobs, shards, workers

@@ -9,13 +9,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pydantic import BaseModel
 
+from tailcast.exports.result_tables import Allocated, contribution_columns
+from tailcast.readers.json_documents import read_stored_json
 from tailcast_schemas.explain import suggestion
 from tailcast_schemas.jobs import Job, TableSize
 from tailcast_schemas.results import RiskResult
 from tailcast_service.analyses import RISK
 from tailcast_service.errors import NoResult, NotFound
-from tailcast_service.intake.json_documents import read_stored_json
-from tailcast_service.result_tables import Allocated, contribution_columns
 from tailcast_service.store import blobs
 from tailcast_service.store.blobs import Blob, Format
 from tailcast_service.store.database import Database

@@ -11,10 +11,10 @@ import sqlalchemy as sa
 
 from tailcast.errors import DeviceLost, LimitExceeded, TailcastError, faults_within
 from tailcast.interruption import watched
+from tailcast.readers.json_documents import read_stored_json
 from tailcast_schemas.faults import Fault
 from tailcast_service.analyses import ANALYSES, RISK
 from tailcast_service.errors import NotFound, StoredByNewerRelease, WorkersLost
-from tailcast_service.intake.json_documents import read_stored_json
 from tailcast_service.jobs.counting import CountingBackend
 from tailcast_service.jobs.desk import JOB_QUEUE
 from tailcast_service.jobs.engine import Consumer

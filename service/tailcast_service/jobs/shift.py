@@ -10,8 +10,9 @@ from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
+from tailcast.backend.protocol import Backend
 from tailcast.errors import DeviceLost
-from tailcast.simulation.backend import Backend, Progress
+from tailcast.progress import Progress
 from tailcast_service.errors import DatabaseUnavailable, StorageFull
 from tailcast_service.jobs.engine import Engine
 from tailcast_service.settings import Settings

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from tailcast.arrays import HOST, Array, Ints
+from tailcast.backend.book import Book
+from tailcast.backend.protocol import Backend, Scenarios, ScenarioWeights
+from tailcast.backend.sampler import Draws, Sampler
+from tailcast.backend.streams import GROUP
 from tailcast.measures.sample import count_true
-from tailcast.simulation.backend import Backend, Progress, Scenarios, ScenarioWeights, part_of
-from tailcast.simulation.book import Book
-from tailcast.simulation.sampler import Draws, Sampler
-from tailcast.simulation.streams import GROUP
+from tailcast.numerics.arrays import HOST, Array, Ints
+from tailcast.progress import Progress, part_of
 from tailcast_service.backends import BackendWrapper
 
 _SHARDS_PER_WORKER = 4  # so that a slow or a lost worker holds up little

@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import TypeAdapter
 from pydantic_core import to_json
 
-from tailcast.arrays import Array
 from tailcast.interruption import checkpoint
-from tailcast.model.mappings import Mappings, array_of
-from tailcast.model.table import Column, PositionTable
+from tailcast.numerics.arrays import Array
+from tailcast.portfolio.mappings import Mappings, array_of
+from tailcast.portfolio.table import Column, PositionTable
 from tailcast_schemas.positions.marginals import Marginal
 
 _MARGINALS = TypeAdapter(list[Marginal | None])

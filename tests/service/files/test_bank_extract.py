@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 
 import tailcast
 from tailcast_service.cli import app
-from tests.service.files.tapes import delimited, parquet, workbook
 from tests.service.processes import environment
 from tests.service.servers import numbers, problem
+from tests.tailcast.readers.tapes import delimited, parquet, workbook
 
 FOLDER = Path(__file__).parents[3] / "examples" / "bank_extract"
 OPTIONS = ["--settings", FOLDER / "settings.yaml", "--correlation", FOLDER / "factors.csv"]

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import tailcast
-from tailcast_service.intake.submissions import NO_REQUEST, Submission
-from tailcast_service.intake.tapes.decisions import read_trade
-from tailcast_service.intake.tapes.submissions import read_submission
-from tests.service.files.tapes import as_sent, faults, file_of, positions, read, refused, workbook
+from tailcast.readers.submissions import NO_REQUEST, Submission
+from tailcast.readers.tapes.decisions import read_trade
+from tailcast.readers.tapes.submissions import read_submission
+from tests.tailcast.readers.tapes import as_sent, faults, file_of, positions, read, refused, workbook
 
 EXTRACT = "Ref,Grade,Owed,Ccy\nA,1,100,EUR\nB,2,200,usd\nC,1,400,EUR\n"
 PLAIN = {"mapped": {"id": "Ref", "exposure": "Owed"}, "constants": {"lgd": "45%"}}

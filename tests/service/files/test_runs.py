@@ -12,11 +12,11 @@ import pytest
 from typer.testing import CliRunner
 
 import tailcast
-from tailcast_service import exports
+from tailcast.exports import writers
 from tailcast_service.cli import app
-from tests.service.files.tapes import HEADER, POSITIONS, ROWS, delimited, workbook
 from tests.service.processes import environment
 from tests.service.servers import ended, numbers, problem, serving, submit
+from tests.tailcast.readers.tapes import HEADER, POSITIONS, ROWS, delimited, workbook
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 KEYS = ["=1+1", "@SUM(A1)", "0017", "<r><t>x</t></r>", "http://example.com", "[red]\x1b[2J"]
@@ -117,9 +117,9 @@ def test_an_export_never_replaces_the_book(book):
 
 
 def test_a_table_too_long_for_a_sheet_goes_on_in_the_next(monkeypatch):
-    monkeypatch.setattr(exports, "_SHEET_ROWS", 2)
+    monkeypatch.setattr(writers, "_SHEET_ROWS", 2)
     sheets = openpyxl.load_workbook(
-        io.BytesIO(b"".join(exports.xlsx_file(iter([pa.table({"x": [1, 2, 3]})]))))
+        io.BytesIO(b"".join(writers.xlsx_file(iter([pa.table({"x": [1, 2, 3]})]))))
     )
     assert [[cell.value for cell in sheet["A"]] for sheet in sheets] == [["x", 1, 2], ["x", 3]]
 

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from pydantic import TypeAdapter
 from scipy import special
 
-from tailcast.arrays import HOST
 from tailcast.measures.catalogue import estimate, normalising_ratio
 from tailcast.measures.distribution import distribution_of
 from tailcast.measures.heavy_tails import TailIndex, has_infinite_variance, is_infinite
 from tailcast.measures.sample import Sample, worst_first
+from tailcast.numerics.arrays import HOST
 from tailcast_schemas.measures import Measure
 from tests.support.books import ALL_MEASURES, COHERENT_MEASURES
 from tests.support.exact import atom_weights

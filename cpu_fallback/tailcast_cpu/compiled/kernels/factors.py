@@ -1,8 +1,8 @@
-"""Draws what `tailcast.simulation.sampler` describes, for one block."""
+"""Draws what `tailcast.backend.sampler` describes, for one block."""
 
 import numpy as np
 
-from tailcast.simulation.streams import (
+from tailcast.backend.streams import (
     DRIVER_STREAM,
     GOLDEN_STEP,
     REPLICATES,

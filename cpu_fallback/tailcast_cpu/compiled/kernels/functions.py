@@ -1,6 +1,6 @@
-"""Reads the tables of `tailcast.simulation.tables`."""
+"""Reads the tables of `tailcast.backend.tables`."""
 
-from tailcast.simulation.tables import (
+from tailcast.backend.tables import (
     EXP_LIMIT,
     EXP_SERIES,
     FIRST_QUANTILE_SEGMENT,

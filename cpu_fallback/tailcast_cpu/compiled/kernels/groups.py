@@ -1,6 +1,6 @@
 """Draws a variable's leading bytes for a block, at one call of Philox for each group of 16 scenarios."""
 
-from tailcast.simulation.streams import GROUP
+from tailcast.backend.streams import GROUP
 from tailcast_cpu.compiled.jit import inlined, routine
 from tailcast_cpu.compiled.kernels.random import whole_calls
 from tailcast_cpu.compiled.layout.block import Block, Groups

@@ -1,9 +1,9 @@
-"""Evaluates what `tailcast.simulation.book` describes, for a slice of variables in one block."""
+"""Evaluates what `tailcast.backend.book` describes, for a slice of variables in one block."""
 
 from typing import NamedTuple
 
-from tailcast.simulation.book import ABSENT, Terms, Variables
-from tailcast.simulation.streams import RECOVERY_STREAM, RESIDUAL_STREAM
+from tailcast.backend.book import ABSENT, Terms, Variables
+from tailcast.backend.streams import RECOVERY_STREAM, RESIDUAL_STREAM
 from tailcast_cpu.compiled.jit import inlined, routine
 from tailcast_cpu.compiled.kernels.functions import apply_score, quantiles, read_curve
 from tailcast_cpu.compiled.kernels.groups import draw_leading_bytes

@@ -1,6 +1,6 @@
-"""Philox, and the bits that `tailcast.simulation.streams` describes."""
+"""Philox, and the bits that `tailcast.backend.streams` describes."""
 
-from tailcast.simulation.streams import PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, UNIFORM_BITS
+from tailcast.backend.streams import PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, UNIFORM_BITS
 from tailcast_cpu.compiled.jit import inlined, routine
 from tailcast_cpu.compiled.simd.memory import Pointer, load, loader, store, store_interleaved
 from tailcast_cpu.compiled.simd.processor import HAS_WIDE_REGISTERS

@@ -1,12 +1,12 @@
 """Lists the cells whose leading byte leaves their loss open, and those where it makes the loss certain.
 
-The bounds are those of `tailcast.simulation.screening`, for a pool or for one variable alone. They are
+The bounds are those of `tailcast.backend.screening`, for a pool or for one variable alone. They are
 computed in single precision and in cells of the grid, whose margin absorbs the rounding.
 """
 
 import numpy as np
 
-from tailcast.simulation.screening import ByteGrid
+from tailcast.backend.screening import ByteGrid
 from tailcast_cpu.compiled.jit import inlined, routine
 from tailcast_cpu.compiled.layout.block import BEST_ROW, SCALE_ROW, SINGLE_LIMIT, WORST_ROW, Block
 from tailcast_cpu.compiled.layout.plan import GRID_MARGIN, Limits, Plan, Screen

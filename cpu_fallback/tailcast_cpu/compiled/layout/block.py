@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcast.arrays import Floats, Ints, SparseRows
-from tailcast.simulation.sampler import Mixture, Sampler, SuppliedScenarios
-from tailcast.simulation.streams import GROUP
-from tailcast.simulation.tables import Splines, normal_quantile_table
+from tailcast.backend.sampler import Mixture, Sampler, SuppliedScenarios
+from tailcast.backend.streams import GROUP
+from tailcast.backend.tables import Splines, normal_quantile_table
+from tailcast.numerics.arrays import Floats, Ints, SparseRows
 from tailcast_cpu.compiled.layout.buffers import buffer, padded, plain_fields, round_up
 from tailcast_cpu.compiled.simd.vectors import BYTE_LANES
 

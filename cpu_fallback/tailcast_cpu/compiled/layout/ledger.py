@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcast.arrays import Floats, Ints
-from tailcast.simulation.backend import ScenarioWeights
+from tailcast.backend.protocol import ScenarioWeights
+from tailcast.numerics.arrays import Floats, Ints
 from tailcast_cpu.compiled.layout.buffers import buffer, plain
 
 SLOT_ENTRIES = 4

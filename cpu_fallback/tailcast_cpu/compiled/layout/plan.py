@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcast.arrays import Bytes, Floats, Ints
-from tailcast.simulation.book import ABSENT, Book, Terms, Variables
-from tailcast.simulation.screening import ByteGrid, Pools, Schedule, quiet_ranges, schedule
-from tailcast.simulation.tables import Curves, normal_quantile_table
+from tailcast.backend.book import ABSENT, Book, Terms, Variables
+from tailcast.backend.screening import ByteGrid, Pools, Schedule, quiet_ranges, schedule
+from tailcast.backend.tables import Curves, normal_quantile_table
+from tailcast.numerics.arrays import Bytes, Floats, Ints
 from tailcast_cpu.compiled.layout.buffers import buffer, padded, plain, plain_fields
 
 RUN = 512  # cells evaluated together, few enough for their buffers to stay in the nearest cache
@@ -17,7 +17,7 @@ GRID_MARGIN = 0.25  # in cells; what rounding may move a bound by
 
 
 class Limits(NamedTuple):
-    """Of variables or of pools, in the terms of `tailcast.simulation.screening`.
+    """Of variables or of pools, in the terms of `tailcast.backend.screening`.
 
     With no ceiling, `e < second * w - rise` makes every term lose its amount; `second` may then be -inf.
     """

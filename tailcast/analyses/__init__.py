@@ -1,0 +1,1 @@
+"""The analyses, a folder each: a request in, and a result out."""

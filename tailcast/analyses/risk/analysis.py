@@ -1,0 +1,147 @@
+"""The risk analysis: a request in; measures, their allocation and the loss distribution out."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from tailcast.analyses.risk.report import Report
+from tailcast.analyses.shared.requests import most_scenarios, parse_risk_request
+from tailcast.analyses.shared.running import Execute, answer
+from tailcast.backend.protocol import Backend
+from tailcast.context import RunContext
+from tailcast.limits import Limits
+from tailcast.measures.distribution import distribution_of
+from tailcast.measures.heavy_tails import is_infinite
+from tailcast.measures.levels import about_levels
+from tailcast.measures.thresholds import exceedance, thin_thresholds, tranche_loss
+from tailcast.methods.estimates import Allocation, Findings
+from tailcast.methods.monte_carlo.allocation import allocate
+from tailcast.methods.monte_carlo.cautions import FEW_TAIL_SCENARIOS, cautions
+from tailcast.methods.monte_carlo.simulation import Simulation, simulate
+from tailcast.methods.monte_carlo.standalone import standalone
+from tailcast.portfolio.compile import Portfolio, compile_portfolio
+from tailcast.progress import Progress, part_of
+from tailcast.version import VERSION
+from tailcast_schemas.measures import Measure
+from tailcast_schemas.methods import MonteCarlo
+from tailcast_schemas.results import MeasureEstimate, ResultWarning, RiskResult, Run
+from tailcast_schemas.risk import RiskRequest
+
+
+def run(
+    request: RiskRequest | Mapping[str, Any],
+    backend: Backend | str | None = None,
+    *,
+    progress: Progress | None = None,
+    limits: Limits | None = None,
+) -> RiskResult:
+    """Answers a risk request, given as its model or as the JSON document that `POST /v1/risk` takes.
+
+    `backend` is one from `select_backend`, or a name for it. `progress` is told the fraction done, and what
+    it raises stops the run. `limits` default to those of the environment. Raises `InvalidRequest`.
+    """
+    return answer(prepare, request, backend, progress, limits)
+
+
+def prepare(document: object, limits: Limits) -> Execute[RiskResult]:
+    request = parse_risk_request(document, limits)
+    portfolio, method = compile_portfolio(request, limits), request.method
+    most = most_scenarios(request, method, portfolio, limits) if isinstance(method, MonteCarlo) else 0
+    field, remedy = (
+        ("scenarios", f"ask for fewer than {most:,} scenarios") if most else ("kind", "use monte_carlo")
+    )
+
+    def execute(context: RunContext) -> RiskResult:
+        backend, progress, report = context.backend, context.progress, Report(portfolio)
+        with context.on_backend("method", field, remedy=remedy):
+            if isinstance(method, MonteCarlo):
+
+                def draw(finite: Sequence[Measure], watch: Progress) -> Simulation:
+                    return simulate(portfolio, finite, method, most, backend, watch)
+
+                found, _ = simulated_findings(request, method, portfolio, report, draw, progress)
+            else:
+                # These load much of SciPy, which a simulation does not need.
+                from tailcast.analyses.risk.analytic import analyse
+                from tailcast.methods.analytic.work import Work
+
+                found = analyse(request, method, portfolio, report, Work(backend.arrays, limits, progress))
+        return result_of(portfolio, report, found, backend, method.kind, context.seconds)
+
+    return execute
+
+
+def result_of(
+    portfolio: Portfolio, report: Report, found: Findings, backend: Backend, method: str, seconds: float
+) -> RiskResult:
+    return RiskResult(
+        expected_loss=portfolio.expected_loss,
+        measures=found.measures,
+        tranches=found.tranches,
+        exceedances=found.exceedances,
+        groups=report.groups(),
+        distribution=found.distribution,
+        run=Run(
+            backend=backend.name,
+            method=method,
+            scenarios=found.scenarios,
+            seed=found.seed,
+            nodes=found.nodes,
+            loss_unit=found.loss_unit,
+            seconds=round(seconds, 6),
+            version=VERSION,
+        ),
+        warnings=portfolio.warnings + about_levels(each.level for each in found.measures) + found.warnings,
+    )
+
+
+def simulated_findings(
+    request: RiskRequest,
+    method: MonteCarlo,
+    portfolio: Portfolio,
+    report: Report,
+    draw: Callable[[Sequence[Measure], Progress], Simulation],
+    progress: Progress,
+) -> tuple[Findings, Simulation]:
+    """`draw` simulates the portfolio, for those of the measures that are finite."""
+    alone_by = list(dict.fromkeys(request.standalone_by))
+    # Rough costs, in simulations of the whole book, for an even progress bar.
+    replay = 0.5 if portfolio.groupings else 0.0
+    cost = 1 + replay + len(alone_by)
+
+    def stage(start: float, length: float) -> Progress:
+        return part_of(progress, start / cost, (start + length) / cost)
+
+    index = portfolio.tail_index
+    finite = [measure for measure in request.measures if not is_infinite(measure, index)]
+    simulation = draw(finite, stage(0, 1))
+    allocations = allocate(simulation, stage(1, replay)) if replay else [Allocation({}, None)] * len(finite)
+    alone = {
+        name: standalone(simulation, portfolio.groupings[name], finite, stage(1 + replay + place, 1))
+        for place, name in enumerate(alone_by)
+    }
+
+    results: list[MeasureEstimate] = []
+    warnings: list[ResultWarning] = []
+    places = iter(range(len(finite)))
+    for measure in request.measures:
+        if is_infinite(measure, index):
+            result, warning = report.infinite(measure, index)
+            warnings.append(warning)
+        else:
+            found = simulation.estimates[place := next(places)]
+            result = report.measure(
+                measure, found, allocations[place], {name: alone[name][place] for name in alone}
+            )
+            warnings += cautions(portfolio, simulation.sample, measure, found, method.target_error)
+        results.append(result)
+    sample, rounding = simulation.sample, portfolio.money.to_currency(portfolio.money.tie_tolerance)
+    findings = Findings(
+        results,
+        [tranche_loss(sample, tranche) for tranche in request.tranches],
+        [exceedance(sample, loss, rounding) for loss in request.exceedance_at],
+        distribution_of(sample),
+        [*warnings, *thin_thresholds(sample, request, FEW_TAIL_SCENARIOS)],
+        scenarios=sample.scenario_count,
+        seed=method.seed,
+    )
+    return findings, simulation

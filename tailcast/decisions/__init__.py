@@ -1,1 +1,0 @@
-"""What to do about a risk: try a trade, stress the book, resize it, or spread it."""

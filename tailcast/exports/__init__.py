@@ -1,0 +1,1 @@
+"""Writes results as CSV, Parquet and workbook files."""

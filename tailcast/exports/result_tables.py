@@ -1,0 +1,97 @@
+"""A result with allocations as tables, for export."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+import pyarrow as pa
+
+from tailcast.exports.writers import FORMATS, workbook_file
+from tailcast_schemas.from_data.measure import MeasureResult
+from tailcast_schemas.results import Groups, MeasureEstimate, Result, RiskResult
+
+Allocated = RiskResult | MeasureResult
+_WHOLE = "(portfolio)"
+_PIECE_ROWS = 100_000
+
+
+def _named_measures(result: Allocated) -> Iterator[tuple[str, MeasureEstimate]]:
+    seen = Counter[str]()
+    for measure in result.measures:
+        seen[measure.name] += 1
+        yield measure.name if seen[measure.name] == 1 else f"{measure.name} #{seen[measure.name]}", measure
+
+
+def contribution_columns(result: Allocated, by: str) -> dict[str, Sequence[object]]:
+    groups = result.groups[by]
+    columns: dict[str, Sequence[object] | None] = {
+        "key": groups.keys,
+        "exposure": groups.exposures if isinstance(groups, Groups) else None,
+        "expected_loss": groups.expected_losses,
+    }
+    for name, measure in _named_measures(result):
+        if found := measure.contributions.get(by):
+            columns |= {
+                name: found.values,
+                f"{name} std_error": found.std_errors,
+                f"{name} capital": found.capitals,
+                f"{name} standalone": found.standalone_values,
+                f"{name} standalone_std_error": found.standalone_std_errors,
+                f"{name} systematic": found.systematic_values,
+                f"{name} unsystematic": found.unsystematic_values,
+            }
+    return {name: column for name, column in columns.items() if column is not None}
+
+
+def result_file(result: Allocated, format: str) -> Iterator[bytes]:
+    """A workbook has a sheet for each table. Other formats have one table, led by the whole portfolio."""
+    if format == "xlsx":
+        return workbook_file((title, [table]) for title, table in _sheets(result) if table.num_rows)
+    tables = [_table({"by": [_WHOLE], **_whole_portfolio(result)})]
+    for by, groups in result.groups.items():
+        tables.append(_table({"by": [by] * len(groups.keys), **contribution_columns(result, by)}))
+    table = pa.concat_tables(tables, promote_options="default")
+    return FORMATS[format](table.slice(start, _PIECE_ROWS) for start in range(0, len(table), _PIECE_ROWS))
+
+
+def _table(columns: Mapping[str, Sequence[object]]) -> pa.Table:
+    types = ((name, pa.string() if name in ("by", "key") else pa.float64()) for name in columns)
+    return pa.table(dict(columns), pa.schema(types))
+
+
+def _whole_portfolio(result: Allocated) -> dict[str, Sequence[object]]:
+    row: dict[str, object] = {"key": None}
+    if isinstance(result, RiskResult):
+        row["exposure"] = next((math.fsum(groups.exposures) for groups in result.groups.values()), None)
+    row["expected_loss"] = result.expected_loss
+    for name, measure in _named_measures(result):
+        row |= {
+            name: measure.value,
+            f"{name} std_error": measure.std_error,
+            f"{name} capital": measure.capital,
+        }
+    return {name: [value] for name, value in row.items()}
+
+
+def _sheets(result: Allocated) -> Iterator[tuple[str, pa.Table]]:
+    def records(rows: Sequence[Result]) -> pa.Table:
+        return pa.Table.from_pylist([vars(row) for row in rows])
+
+    blank = dict.fromkeys(["measure", "value", "std_error", "interval_low", "interval_high", "capital"])
+    rows = [blank | {"measure": "Expected loss", "value": result.expected_loss}]
+    for name, each in _named_measures(result):
+        values = [name, each.value, each.std_error, *(each.interval or [None, None]), each.capital]
+        rows.append(dict(zip(blank, values, strict=True)))
+    yield "Measures", pa.Table.from_pylist(rows)
+    yield "Warnings", records(result.warnings)
+    for by in result.groups:
+        yield f"By {by}", _table(contribution_columns(result, by))
+    if isinstance(result, RiskResult):
+        yield "Tranches", records(result.tranches)
+        yield "Exceedances", records(result.exceedances)
+    yield (
+        "Distribution",
+        _table({"loss": result.distribution.losses, "exceedance": result.distribution.exceedance}),
+    )
+    seed = result.run.seed  # as text, since a spreadsheet keeps only 15 digits
+    yield "Run", pa.Table.from_pylist([vars(result.run) | {"seed": None if seed is None else str(seed)}])

@@ -1,1 +1,0 @@
-"""Analyses that start from data or from a named law, rather than from a book of positions."""

@@ -1,0 +1,1 @@
+"""The two independent ways to a portfolio's loss distribution: simulation and integration."""

@@ -1,0 +1,31 @@
+"""Figures read off a law at given losses: tranches' expected losses and probabilities of exceedance."""
+
+from typing import NamedTuple
+
+from tailcast.methods.analytic.laws import Law
+
+
+class Probability(NamedTuple):
+    loss: float
+
+    def __call__(self, law: Law) -> float:
+        return law.exceedance(self.loss)
+
+    def blur(self, width: float, mass: float) -> float:
+        """What the figure could change by if this mass near its threshold moved by up to this width."""
+        return mass
+
+
+class TrancheLoss(NamedTuple):
+    attachment: float
+    detachment: float
+
+    def __call__(self, law: Law) -> float:
+        return law.tranche_loss(self.attachment, self.detachment)
+
+    def blur(self, width: float, mass: float) -> float:
+        # Splitting a loss between two points keeps its mean, so a kink costs a quarter of their gap at most.
+        return min(width / 4, self.detachment - self.attachment) * mass
+
+
+Reading = Probability | TrancheLoss

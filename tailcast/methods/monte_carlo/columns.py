@@ -1,0 +1,112 @@
+"""Lays several measures' scenario weights side by side, so that one pass serves them all."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailcast.backend.protocol import ScenarioWeights
+from tailcast.backend.streams import GROUP
+from tailcast.interruption import checkpoint
+from tailcast.measures.estimate import Weighting
+from tailcast.measures.sample import Sample, Span, standard_error
+from tailcast.numerics.arrays import Array, Floats
+
+# Replicates are pooled to this many for contributions, whose standard errors are then good to about 9%.
+_BATCHES = 64
+
+
+@dataclass(frozen=True)
+class Columns:
+    """One weighting's columns: a column for each batch of replicates, then one for each probe."""
+
+    replicates: slice
+    probes: slice
+    scale: float  # by which the weights were divided
+    normaliser: Floats
+    probe_deviations: Floats  # times the scale of each probe
+
+    @staticmethod
+    def spans(weighting: Weighting) -> list[Span]:
+        return [weighting.weights, *(probe.weights for probe in weighting.probes)]
+
+    @staticmethod
+    def width(weighting: Weighting) -> int:
+        return min(len(weighting.normaliser), _BATCHES) + len(weighting.probes)
+
+    def read(self, sums: Floats) -> tuple[Floats, Floats]:
+        """The contribution and the standard error of each row."""
+        deviations = sums[:, self.replicates] * self.scale
+        values = deviations.sum(axis=1)
+        deviations -= np.einsum(
+            "gp,pb->gb",
+            np.column_stack([values, sums[:, self.probes]]),
+            np.vstack([self.normaliser, self.probe_deviations]),
+        )
+        return values, standard_error(deviations)
+
+
+def _pooled(by_replicate: Floats) -> Floats:
+    return np.bincount(np.arange(len(by_replicate)) % _BATCHES, by_replicate).astype(np.float64)
+
+
+def weight_matrix(sample: Sample, weightings: list[Weighting]) -> tuple[ScenarioWeights, list[Columns]]:
+    xp = sample.xp
+    pieces: list[tuple[Span, Array | int, float]] = []
+    layouts, first = [], 0
+    for weighting in weightings:
+        spans, stop = Columns.spans(weighting), first + Columns.width(weighting)
+        middle = stop - len(weighting.probes)
+        scales = [float(xp.abs(span.values).sum()) or 1.0 for span in spans]
+        # Each batch has a column of its own, so its weights can be larger and keep more digits.
+        largest = _pooled(sample.by_replicate(Span(spans[0].first, xp.abs(spans[0].values)))).max()
+        scales[0] = 2.0 ** math.frexp(largest * (1 + 1e-9))[1]
+        batches = (sample.replicates[weighting.weights.ranks] & (_BATCHES - 1)).astype(np.int32)
+        pieces += zip(spans, [batches + first, *range(middle, stop)], scales, strict=True)
+        deviations = [
+            _pooled(probe.deviations) * scale
+            for probe, scale in zip(weighting.probes, scales[1:], strict=True)
+        ]
+        probe_deviations = np.reshape(deviations, (stop - middle, middle - first))
+        layouts.append(
+            Columns(
+                slice(first, middle),
+                slice(middle, stop),
+                scales[0],
+                _pooled(weighting.normaliser),
+                probe_deviations,
+            )
+        )
+        first = stop
+    return _by_scenario(sample, pieces, first), layouts
+
+
+def _by_scenario(
+    sample: Sample, pieces: list[tuple[Span, Array | int, float]], width: int
+) -> ScenarioWeights:
+    """A counting sort of the entries, since each piece names a scenario at most once."""
+    xp = sample.xp
+    depth = max(span.ranks.stop for span, _, _ in pieces)
+    scenarios = sample.order[:depth]
+    counts = xp.zeros(depth, dtype=np.int64)
+    for span, _, _ in pieces:
+        counts[span.ranks] += 1
+
+    checkpoint()
+    is_used = xp.zeros(-(-sample.scenario_count // GROUP), dtype=np.int64)
+    is_used[scenarios // GROUP] = 1
+    groups = xp.flatnonzero(is_used)
+    rows = (xp.cumsum(is_used) - 1)[scenarios // GROUP] * GROUP + (scenarios & (GROUP - 1))
+    starts = xp.zeros(len(groups) * GROUP + 1, dtype=np.int64)
+    starts[rows + 1] = counts
+    starts = xp.cumsum(starts)
+
+    checkpoint()
+    slots = starts[rows]
+    columns, values = xp.empty(int(starts[-1]), dtype=np.int32), xp.empty(int(starts[-1]))
+    for span, column, scale in pieces:
+        checkpoint()
+        taken = slots[span.ranks]
+        columns[taken], values[taken] = column, span.values / scale
+        slots[span.ranks] += 1
+    return ScenarioWeights(groups, starts, columns, values, width)

@@ -1,0 +1,11 @@
+"""A loan loses its exposure times the LGD when its obligor's variable is below the threshold of its PD."""
+
+from tailcast.portfolio.batches import Batch
+from tailcast.portfolio.instruments.recovery import Recoveries
+from tailcast.portfolio.transfer.transfers import Transfers
+from tailcast_schemas.positions.credit import Loan
+
+
+def compile_loans(loans: Batch[Loan], transfers: Transfers, recoveries: Recoveries) -> None:
+    exposures = transfers.exposures[loans.indices] = loans.column("exposure")
+    recoveries.add_defaults(loans, transfers, loans.column("pd"), exposures)

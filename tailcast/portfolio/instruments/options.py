@@ -1,0 +1,75 @@
+"""European options, valued again at the horizon by Black-Scholes with the same implied volatility."""
+
+import numpy as np
+
+from tailcast.numerics.arrays import Floats
+from tailcast.portfolio.batches import Batch
+from tailcast.portfolio.instruments.marginals import Moves, add_empirical, admit_tails, continuous_moves
+from tailcast.portfolio.instruments.pricing import SMALL_PRICE_CHANGE, around_strike, black, years_left
+from tailcast.portfolio.transfer.tabulation import Shapes
+from tailcast.portfolio.transfer.transfers import Transfers
+from tailcast_schemas.positions.market import EuropeanOption
+
+
+def compile_options(batch: Batch[EuropeanOption], transfers: Transfers) -> None:
+    horizon, rate = transfers.model.horizon_years, transfers.model.annual_interest_rate
+    stated = batch.positions.objects("marginal")
+    if transfers.model.factor_scenarios is not None:
+        batch.refuse(
+            [marginal is None for marginal in stated],
+            "marginal",
+            detail='under supplied scenarios an option needs its marginal: {"kind": "normal"} if the factor '
+            "holds the underlying's returns, or a lognormal one if the factor is standardised",
+        )
+    left, spots, volatility = (
+        years_left(batch, horizon),
+        batch.column("spot"),
+        batch.column("annual_volatility"),
+    )
+    strikes, carry = batch.column("strike") / spots, rate - batch.column("annual_dividend_yield")
+    signs = np.array([1.0 if side == "call" else -1.0 for side in batch.positions.objects("option_type")])
+
+    def contract(years: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """As `_value` takes it, per unit of today's spot."""
+        return (
+            strikes * np.exp(-rate * years),
+            carry * years - np.log(strikes),
+            volatility * np.sqrt(years),
+            signs,
+        )
+
+    today, then = _value(np.zeros(len(batch)), *contract(left + horizon)), contract(left)
+    sizes = batch.column("quantity") * spots
+    transfers.exposures[batch.indices] = sizes * today
+    add_empirical(
+        batch.indices,
+        stated,
+        transfers,
+        lambda row, moves: sizes[row] * (today[row] - _value(moves, *(column[row] for column in then))),
+    )
+    for rows, found in continuous_moves(stated, transfers):
+        moves, positions = (
+            found or Moves.lognormal(volatility[rows], carry[rows], horizon),
+            batch.indices[rows],
+        )
+        powers = (0.0, -np.sign(sizes[rows]) * (signs[rows] > 0))
+        reach = admit_tails(positions, transfers.obligors.of_position[positions], moves, powers, transfers)
+        shapes = _shapes(moves, today[rows], [column[rows] for column in then])
+        transfers.add_curves(positions, sizes[rows], shapes, reach=reach)
+
+
+def _value(move: Floats, strike: Floats, moneyness: Floats, deviation: Floats, sign: Floats) -> Floats:
+    """The underlying cannot fall below nothing."""
+    return strike * black(moneyness + np.log1p(np.maximum(move, -1)), deviation, sign)
+
+
+def _shapes(moves: Moves, today: Floats, contract: list[Floats]) -> Shapes:
+    def loss(
+        z: Floats, location: Floats, scale: Floats, shape: Floats, today: Floats, *then: Floats
+    ) -> Floats:
+        return today - _value(location + scale * moves.law.standard(z, shape), *then)
+
+    _, moneyness, deviation, _ = contract
+    kinks = [moves.score_of(np.expm1(edge - moneyness)) for edge in around_strike(deviation, moves.scale)]
+    parameters = (moves.location, moves.scale, moves.shape, today, *contract)
+    return Shapes(loss, parameters, [*kinks, moves.score_of(-1.0)], small=SMALL_PRICE_CHANGE)
