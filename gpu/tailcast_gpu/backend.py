@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from tailcast.backend.book import Book
+from tailcast.backend.factor_model import Draws, FactorModel
+from tailcast.backend.loss_terms import LossTerms
 from tailcast.backend.protocol import Scenarios, ScenarioWeights
-from tailcast.backend.sampler import Draws, Sampler
 from tailcast.backend.streams import GROUP
 from tailcast.backend.tables import normal_quantile_table
 from tailcast.numerics.arrays import Array, ArrayLibrary, Floats, Ints
 from tailcast.progress import Progress, ignore_progress, part_of
 from tailcast_gpu.device import Device
-from tailcast_gpu.loaded_book import LoadedBook
+from tailcast_gpu.device_terms import DeviceTerms
 from tailcast_gpu.signatures import Packed
 
 _MEMORY_SHARE = 0.5  # of what is free, since other processes may share the device
@@ -32,7 +32,7 @@ def _whole_groups(start: int, stop: int) -> tuple[range, slice]:
     return groups, slice(start % GROUP, start % GROUP + stop - start)
 
 
-def _driver_rows(sampler: Sampler) -> int:
+def _driver_rows(sampler: FactorModel) -> int:
     return 0 if sampler.supplied.weights.size else sampler.driver_count
 
 
@@ -59,11 +59,11 @@ class GpuBackend:
     def session(self) -> AbstractContextManager[object]:
         return self._device.session()
 
-    def draw(self, sampler: Sampler, start: int, stop: int) -> Draws:
+    def draw(self, sampler: FactorModel, start: int, stop: int) -> Draws:
         groups, asked = _whole_groups(start, stop)
         draws = self._empty_draws(np, sampler, len(groups) * GROUP)
         with self.session():
-            packed = self._device.pack("Sampler", sampler)
+            packed = self._device.pack("FactorModel", sampler)
 
             def run(batch: slice) -> None:
                 drawn = self._draw(sampler, packed, self._numbers(groups[batch]))
@@ -73,12 +73,14 @@ class GpuBackend:
             self._in_batches(run, len(groups), self._batch_size(sampler, None), ignore_progress)
         return Draws._make(np.ascontiguousarray(whole[..., asked]) for whole in draws)
 
-    def simulate(self, sampler: Sampler, book: Book, start: int, stop: int, progress: Progress) -> Scenarios:
+    def simulate(
+        self, sampler: FactorModel, book: LossTerms, start: int, stop: int, progress: Progress
+    ) -> Scenarios:
         groups, asked = _whole_groups(start, stop)
         xp, launch = self._xp, self._device.launch
         with self.session():
-            packed = self._device.pack("Sampler", sampler)
-            loaded = LoadedBook(self._device, book, self._normal_quantiles)
+            packed = self._device.pack("FactorModel", sampler)
+            loaded = DeviceTerms(self._device, book, self._normal_quantiles)
             losses = xp.full(len(groups) * GROUP, int(book.constants.sum()), np.int64)
             weights = xp.empty(len(losses), np.float64) if sampler.is_weighted else None
 
@@ -98,7 +100,7 @@ class GpuBackend:
             return Scenarios(losses[asked], None if weights is None else weights[asked])
 
     def weighted_sums(
-        self, sampler: Sampler, book: Book, weights: ScenarioWeights, progress: Progress
+        self, sampler: FactorModel, book: LossTerms, weights: ScenarioWeights, progress: Progress
     ) -> Ints:
         count = book.position_count
         sums = np.zeros((count, weights.column_count), np.int64)
@@ -118,11 +120,11 @@ class GpuBackend:
         return sums
 
     def _weighted_sums(
-        self, sampler: Sampler, book: Book, weights: ScenarioWeights, progress: Progress
+        self, sampler: FactorModel, book: LossTerms, weights: ScenarioWeights, progress: Progress
     ) -> Ints:
         xp, launch = self._xp, self._device.launch
-        packed = self._device.pack("Sampler", sampler)
-        loaded = LoadedBook(self._device, book, self._normal_quantiles)
+        packed = self._device.pack("FactorModel", sampler)
+        loaded = DeviceTerms(self._device, book, self._normal_quantiles)
         gains = self._device.pack("In<double>", book.position_gains)
         sums = xp.zeros((book.position_count, weights.column_count), np.int64)
 
@@ -148,11 +150,11 @@ class GpuBackend:
         return self._xp.arange(groups.start, groups.stop, dtype=np.int64)
 
     @staticmethod
-    def _empty_draws(xp: Any, sampler: Sampler, slots: int) -> Draws:
+    def _empty_draws(xp: Any, sampler: FactorModel, slots: int) -> Draws:
         shapes = ((_driver_rows(sampler), slots), (sampler.factor_count, slots), slots, slots)
         return Draws._make(xp.empty(shape, np.float64) for shape in shapes)
 
-    def _draw(self, sampler: Sampler, packed: Packed, groups: Array) -> Draws:
+    def _draw(self, sampler: FactorModel, packed: Packed, groups: Array) -> Draws:
         slots = len(groups) * GROUP
         draws = self._empty_draws(self._xp, sampler, slots)
         quantiles = self._normal_quantiles
@@ -162,7 +164,7 @@ class GpuBackend:
         return draws
 
     def _screen(
-        self, sampler: Sampler, book: LoadedBook, groups: Array, draws: Draws
+        self, sampler: FactorModel, book: DeviceTerms, groups: Array, draws: Draws
     ) -> tuple[Packed, Packed]:
         """The kernels' `Batch` and `Screen`."""
         device, slots = self._device, len(draws.scales)
@@ -176,7 +178,7 @@ class GpuBackend:
         )
         return batch, device.pack("Screen", addends | {"runs": book.runs})
 
-    def _batch_size(self, sampler: Sampler, book: LoadedBook | None) -> int:
+    def _batch_size(self, sampler: FactorModel, book: DeviceTerms | None) -> int:
         """In groups."""
         pools, cost = (book.pool_count, book.cost_per_scenario) if book else (0, 0)
         # Beside the drivers and factors: a scale, a weight, and room for the lists of groups and slots.

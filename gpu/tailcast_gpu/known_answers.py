@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailcast.backend import tables
-from tailcast.backend.book import ABSENT, Book, Terms, Variables
+from tailcast.backend.factor_model import FactorModel, Mixture, SuppliedScenarios
+from tailcast.backend.loss_terms import ABSENT, LossTerms, Terms, Variables
 from tailcast.backend.protocol import Backend, ScenarioWeights
-from tailcast.backend.sampler import Mixture, Sampler, SuppliedScenarios
 from tailcast.backend.streams import GROUP
 from tailcast.numerics.arrays import Floats, SparseRows, starts_of
 from tailcast.progress import ignore_progress
@@ -45,11 +45,11 @@ def rough_quantiles() -> Floats:
     return np.stack([below, -below])
 
 
-def _sampler() -> Sampler:
+def _sampler() -> FactorModel:
     rows = _FACTORS + 1
     log_scale = tables.Spline(np.array([-2.0, 0.0, 1.0]), _spread(3, 4) / 9)
     log_scale.cubics[-1, 1:] = 0
-    return Sampler(
+    return FactorModel(
         np.uint64(0xFEDCBA9876543210),
         _FACTORS,
         rows,
@@ -59,7 +59,7 @@ def _sampler() -> Sampler:
     )
 
 
-def _book() -> Book:
+def _book() -> LossTerms:
     shapes = [  # lower, upper, curve, recovery
         (-np.inf, -2.1, ABSENT, ABSENT),
         (-np.inf, -1.3, 0, _VARIABLES - 1),
@@ -73,7 +73,7 @@ def _book() -> Book:
         np.array(column)[index % len(shapes)] for column in zip(*shapes, strict=True)
     )
     amounts = np.floor(_spread(count) * 2**55)
-    return Book(
+    return LossTerms(
         Variables(
             np.arange(_VARIABLES, dtype=np.uint64) * np.uint64(0x0123456789ABCDEF),
             0.8 + _spread(_VARIABLES) / 9,

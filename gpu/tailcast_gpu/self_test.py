@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from tailcast import Limits, RiskResult, run
-from tailcast.backend.book import Book
+from tailcast.backend.factor_model import FactorModel
+from tailcast.backend.loss_terms import LossTerms
 from tailcast.backend.protocol import Scenarios
-from tailcast.backend.sampler import Sampler
 from tailcast.numerics.arrays import HOST, Array
 from tailcast.progress import Progress
 from tailcast_gpu.backend import GpuBackend
@@ -70,7 +70,9 @@ class _MeasuringOnHost(GpuBackend):
         super().__init__(device, special)
         self.arrays = HOST
 
-    def simulate(self, sampler: Sampler, book: Book, start: int, stop: int, progress: Progress) -> Scenarios:
+    def simulate(
+        self, sampler: FactorModel, book: LossTerms, start: int, stop: int, progress: Progress
+    ) -> Scenarios:
         losses, weights = super().simulate(sampler, book, start, stop, progress)
         return Scenarios(losses.get(), None if weights is None else weights.get())
 

@@ -3,7 +3,7 @@
 from functools import cache
 from importlib.resources import files
 
-from tailcast.backend import book, streams, tables
+from tailcast.backend import loss_terms, streams, tables
 
 BLOCK = 128  # threads
 
@@ -20,7 +20,7 @@ def _literal(value: int | float) -> str:
 def _prelude() -> str:
     """A macro for each numeric constant. A tuple gives a list, and `NAME_0`, `NAME_1`... for its items."""
     macros = {"BLOCK": _literal(BLOCK)}
-    for module in (book, streams, tables):
+    for module in (loss_terms, streams, tables):
         for name, value in vars(module).items():
             if not name.isupper() or name.startswith("_"):
                 continue

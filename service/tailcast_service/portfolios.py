@@ -13,17 +13,17 @@ from tailcast.errors import InvalidRequest
 from tailcast.portfolio.groups import check_labels
 from tailcast.portfolio.table import PositionTable
 from tailcast.readers.json_documents import read_stored_json
-from tailcast.readers.readings import with_input_warnings
+from tailcast.readers.parsed_input import with_input_warnings
 from tailcast_schemas.faults import Fault
 from tailcast_schemas.portfolios import NewPortfolio, PortfolioPage, StoredPortfolio
 from tailcast_service.analyses import RISK, Analysis
 from tailcast_service.errors import NotFound, StoredByNewerRelease
+from tailcast_service.json_writer import fingerprint, json_bytes
 from tailcast_service.settings import Settings
 from tailcast_service.store import blobs, jobs, portfolios
 from tailcast_service.store.blobs import REQUEST_BLOB, Blob, Format
 from tailcast_service.store.database import Database
 from tailcast_service.store.position_tables import pack_table, unpack_table
-from tailcast_service.wire import fingerprint, json_bytes
 
 _BLOB = "positions"  # the JSON as it was sent
 _TABLE_BLOB = "table"  # A portfolio that 0.1.0 stored has none.
@@ -82,19 +82,19 @@ class Portfolios:
     def for_running(self, analysis: Analysis, request: object) -> object:
         """The request with validated positions, which are not read or checked again."""
         request = self._with_job(request, analysis, self._validated_job)
-        return self._filled(request, analysis.book_path, self._validated_positions)
+        return self._filled(request, analysis.portfolio_path, self._validated_positions)
 
     def for_keeping(self, analysis: Analysis, request: object) -> object:
         """The request as plain JSON that stands alone."""
         request = self._with_job(request, analysis, self._job_request)
-        return self._filled(request, analysis.book_path, self._plain_positions)
+        return self._filled(request, analysis.portfolio_path, self._plain_positions)
 
     def _with_job(self, request: object, analysis: Analysis, load: Callable[[str], dict[str, Any]]) -> object:
         """A `base` that names a job stands for that job's request.
 
         Its other fields replace the job's, except that the job's warnings stay with the job's positions.
         """
-        if analysis.book_path != ("base",) or not isinstance(request, dict):
+        if analysis.portfolio_path != ("base",) or not isinstance(request, dict):
             return request
         if not isinstance(base := request.get("base"), dict) or "job" not in base:
             return request

@@ -15,10 +15,10 @@ from tailcast_service.backends import WarmBackend
 from tailcast_service.http.access import Access, keys_from_environment
 from tailcast_service.http.app import create_api, create_probes
 from tailcast_service.http.server import HttpServer
-from tailcast_service.jobs.desk import Desk
-from tailcast_service.jobs.engine import Engine
-from tailcast_service.jobs.shift import Shift
+from tailcast_service.jobs.queue import TaskQueue
+from tailcast_service.jobs.service import JobService
 from tailcast_service.jobs.worker import Worker
+from tailcast_service.jobs.worker_context import WorkerContext
 from tailcast_service.logs import configure_logs
 from tailcast_service.metrics import Metrics
 from tailcast_service.settings import Settings
@@ -36,8 +36,8 @@ def serve(host: str, port: int, allow_anonymous: bool) -> NoReturn:
     access = Access(keys_from_environment(), allow_anonymous)
     access.check_address(host)
     process = _Process()
-    desk = Desk(process.database, process.engine, process.settings)
-    app = create_api(process.settings, access, process.warm, process.metrics, desk)
+    job_service = JobService(process.database, process.task_queue, process.settings)
+    app = create_api(process.settings, access, process.warm, process.metrics, job_service)
     process.live(HttpServer(app, host, port), takes_jobs=process.database.is_embedded)
 
 
@@ -47,7 +47,7 @@ def work(host: str, port: int | None) -> NoReturn:
     process.live(probes, takes_jobs=True)
 
 
-def _open(settings: Settings) -> tuple[Database, Engine]:
+def _open(settings: Settings) -> tuple[Database, TaskQueue]:
     database = Database(settings.database_url)
     direct = database
     if settings.direct_database_url:
@@ -60,7 +60,7 @@ def _open(settings: Settings) -> tuple[Database, Engine]:
         direct.migrate()
         direct.engine.dispose()
     database.migrate()  # even after the direct one, so that a fault in this URL stops the start too
-    return database, Engine(database, direct)
+    return database, TaskQueue(database, direct)
 
 
 def _collect_if_idle(server: HttpServer | None, worker: Worker | None) -> None:
@@ -73,7 +73,7 @@ class _Process:
     def __init__(self) -> None:
         configure_logs()
         self.settings, self.warm, self.metrics = Settings.from_environment(), WarmBackend(), Metrics()
-        self.database, self.engine = _open(self.settings)
+        self.database, self.task_queue = _open(self.settings)
         self._worker: Worker | None = None
         self._signals: list[int] = []
         self._has_failed = False
@@ -106,8 +106,10 @@ class _Process:
             gc.set_threshold(*_GC_THRESHOLDS)
             with self._changing:
                 if takes_jobs:
-                    shift = Shift(self.database, self.engine, self.settings, choice.backend, self.warm.lose)
-                    self._worker = Worker(shift, self.metrics)
+                    context = WorkerContext(
+                        self.database, self.task_queue, self.settings, choice.backend, self.warm.lose
+                    )
+                    self._worker = Worker(context, self.metrics)
                     self._worker.start()
         except Exception as error:
             _log.error("Cannot start: %s", error, exc_info=not isinstance(error, TailcastError))

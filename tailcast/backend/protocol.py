@@ -3,8 +3,8 @@
 from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol
 
-from tailcast.backend.book import Book
-from tailcast.backend.sampler import Draws, Sampler
+from tailcast.backend.factor_model import Draws, FactorModel
+from tailcast.backend.loss_terms import LossTerms
 from tailcast.numerics.arrays import Array, ArrayLibrary, Ints
 from tailcast.progress import Progress
 
@@ -43,14 +43,16 @@ class Backend(Protocol):
     def session(self) -> AbstractContextManager[object]:
         """To be held, by one thread, around every use of the backend and of its arrays."""
 
-    def draw(self, sampler: Sampler, start: int, stop: int) -> Draws:
+    def draw(self, sampler: FactorModel, start: int, stop: int) -> Draws:
         """The drivers, factors, scales and weights of these scenarios, on the host."""
 
-    def simulate(self, sampler: Sampler, book: Book, start: int, stop: int, progress: Progress) -> Scenarios:
+    def simulate(
+        self, sampler: FactorModel, book: LossTerms, start: int, stop: int, progress: Progress
+    ) -> Scenarios:
         """The book's loss in each scenario from `start` up to `stop`, constants included."""
 
     def weighted_sums(
-        self, sampler: Sampler, book: Book, weights: ScenarioWeights, progress: Progress
+        self, sampler: FactorModel, book: LossTerms, weights: ScenarioWeights, progress: Progress
     ) -> Ints:
         """Positions by columns, on the host: the sum of `trunc(term's loss * position's gain * weight)`.
 

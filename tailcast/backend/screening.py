@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.backend.book import ABSENT, Book, Terms, Variables
+from tailcast.backend.loss_terms import ABSENT, LossTerms, Terms, Variables
 from tailcast.backend.tables import FIRST_QUANTILE_SEGMENT, SEGMENT_SHIFT
 from tailcast.numerics.arrays import Bytes, Floats, Ints, SparseRows, starts_of
 
@@ -66,7 +66,7 @@ class Schedule(NamedTuple):
     grid: ByteGrid
 
 
-def schedule(book: Book) -> Schedule:
+def schedule(book: LossTerms) -> Schedule:
     terms = book.terms
     used, variable_of_term = _distinct(terms.variable)
     order, pools = _pool(book.variables.take(used), terms._replace(variable=variable_of_term))

@@ -7,7 +7,7 @@ from tailcast.measures.sample import Span
 from tailcast.numerics.arrays import Floats
 
 
-class Probe(NamedTuple):
+class InfluenceTerm(NamedTuple):
     weights: Span
     deviations: Floats  # by replicate
 
@@ -16,19 +16,19 @@ class Weighting(NamedTuple):
     """How to read a contribution, and its error, off a position's own losses `X` (Overbeck, equation 12).
 
     The contribution `C` is the sum of `weights * X`. The weights themselves are estimated, so to first order
-    replicate `b` has this part in its error, where `P` is the sum of a probe's `weights * X`:
+    replicate `b` has this part in its error, where `P` is the sum of an influence term's `weights * X`:
 
-        sum over b's scenarios of weights * X  -  C * normaliser[b]  -  sum over probes of P * deviations[b]
+        sum over b's scenarios of weights * X  -  C * normaliser[b]  -  sum over terms of P * deviations[b]
     """
 
     weights: Span
     normaliser: Floats
-    probes: Sequence[Probe] = ()
+    influences: Sequence[InfluenceTerm] = ()
     total: float = 1.0  # of the weights: the contribution of a certain loss of 1
     bandwidth: float | None = None
 
 
-class Course(NamedTuple):
+class ThresholdSensitivity(NamedTuple):
     """How a measure moves as the probability at its threshold crosses its 95% interval in even steps."""
 
     shifts: Floats
@@ -45,8 +45,8 @@ class Estimate(NamedTuple):
     tail_scenarios: float
     weighting: Callable[[], Weighting]  # built only if the measure is allocated
     deviations: Floats  # each replicate's part in the error, from which a paired difference gets its own
-    blind_error: float = 0.0  # how much of `std_error` allows for what the sample cannot show
-    course: Callable[[], Course] | None = None  # of a measure that is read at a threshold
+    unsampled_error: float = 0.0  # how much of `std_error` allows for what the sample cannot show
+    sensitivity: Callable[[], ThresholdSensitivity] | None = None  # of a measure that is read at a threshold
 
 
 def around(value: float, std_error: float, critical_value: float) -> tuple[float, float]:

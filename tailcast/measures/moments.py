@@ -2,7 +2,7 @@
 
 import math
 
-from tailcast.measures.estimate import Estimate, Probe, Weighting, around
+from tailcast.measures.estimate import Estimate, InfluenceTerm, Weighting, around
 from tailcast.measures.sample import Sample, Span, standard_error
 from tailcast.numerics.arrays import Array
 
@@ -19,7 +19,7 @@ def mean_and_std(sample: Sample, of_mean: float, of_std: float) -> Estimate:
 
     def weighting() -> Weighting:
         shares = sample.replicate_probabilities
-        mean = Probe(Span(0, sample.probabilities), of_std * drift - of_mean * spread)
+        mean = InfluenceTerm(Span(0, sample.probabilities), of_std * drift - of_mean * spread)
         densities = of_mean + of_std * _standardised(sample)[2]
         return Weighting(sample.per_probability(0, densities), shares + spread, [mean], of_mean)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcast.interruption import checkpoint
-from tailcast.measures.estimate import Course, Estimate, Probe, Weighting, around
+from tailcast.measures.estimate import Estimate, InfluenceTerm, ThresholdSensitivity, Weighting, around
 from tailcast.measures.sample import Sample, Span, count_true, standard_error
 from tailcast.numerics.arrays import Array, Floats
 
@@ -74,12 +74,12 @@ class Threshold:
         near = max(abs(float(losses[atom]) - self.loss) for atom in self.atoms_within(critical))
         return max(near / critical, gap / _FAR)
 
-    def course(self, value_at: Callable[[int], float], own_error: float = 0.0) -> Course:
+    def sensitivity(self, value_at: Callable[[int], float], own_error: float = 0.0) -> ThresholdSensitivity:
         tails = self.tail + self.sample.critical_value * self.error * _COURSE
         atoms = list(map(self.sample.atom_at, tails.tolist()))
         values = {atom: value_at(atom) for atom in {self.atom, *atoms}}
         shifts = np.array([values[atom] - values[self.atom] for atom in atoms])
-        return Course(shifts, self.may_jump(), own_error)
+        return ThresholdSensitivity(shifts, self.may_jump(), own_error)
 
     def moves(self, error: float) -> Floats:
         """By replicate, the deviations of what rises with the threshold and has this standard error."""
@@ -154,13 +154,19 @@ def value_at_risk(sample: Sample, tail: float) -> Estimate:
         misses = sample.by_replicate(Span(weights.first, weights.values * excess)) - threshold.moves(error)
         first, last = threshold.atoms_within(_FAR)
         first, last = min(first, kernel.first_atom), max(last, kernel.first_atom + len(kernel.weights) - 1)
-        probes = [Probe(_slope_weights(sample, first, last), misses)] if first < last else []
-        return Weighting(weights, sample.by_replicate(weights), probes, bandwidth=kernel.bandwidth)
+        influences = [InfluenceTerm(_slope_weights(sample, first, last), misses)] if first < last else []
+        return Weighting(weights, sample.by_replicate(weights), influences, bandwidth=kernel.bandwidth)
 
     interval = float(sample.losses[mildest]), float(sample.losses[worst])
-    course = partial(threshold.course, lambda atom: float(sample.losses[atom]))
+    sensitivity = partial(threshold.sensitivity, lambda atom: float(sample.losses[atom]))
     return Estimate(
-        threshold.loss, error, interval, tail_scenarios, weighting, threshold.moves(error), course=course
+        threshold.loss,
+        error,
+        interval,
+        tail_scenarios,
+        weighting,
+        threshold.moves(error),
+        sensitivity=sensitivity,
     )
 
 
@@ -217,8 +223,10 @@ def tail_conditional_expectation(sample: Sample, tail: float) -> Estimate:
         if first < last and edge.first == int(sample.starts[threshold.atom]):
             masses = sample.masses[first : last + 1]
             edge = sample.share_out(first, masses / float(masses.sum()))
-        return Weighting(weights, sample.by_replicate(weights) - moves, [Probe(edge, moves)])
+        return Weighting(weights, sample.by_replicate(weights) - moves, [InfluenceTerm(edge, moves)])
 
     deviations = within + threshold.moves(threshold_error)
-    course = partial(threshold.course, farthest_from if may_jump else mean_from, own_error)
-    return Estimate(value, error, interval, _tail_scenarios(threshold), weighting, deviations, course=course)
+    sensitivity = partial(threshold.sensitivity, farthest_from if may_jump else mean_from, own_error)
+    return Estimate(
+        value, error, interval, _tail_scenarios(threshold), weighting, deviations, sensitivity=sensitivity
+    )

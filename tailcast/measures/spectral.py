@@ -12,7 +12,7 @@ import numpy as np
 
 from tailcast.interruption import checkpoint
 from tailcast.measures.distortions import Distortion
-from tailcast.measures.estimate import Estimate, Probe, Weighting, around
+from tailcast.measures.estimate import Estimate, InfluenceTerm, Weighting, around
 from tailcast.measures.quantile import Threshold, effective_scenarios, kernel_weights
 from tailcast.measures.sample import RANK_TOLERANCE, Sample, standard_error
 from tailcast.numerics.arrays import Array
@@ -55,8 +55,8 @@ def _atom_weights(sample: Sample, distortion: Distortion) -> tuple[Array, Array,
 
 def _weighting(sample: Sample, distortion: Distortion) -> Weighting:
     cumulative, weights, slopes = _atom_weights(sample, distortion)
-    probes = list(_probes(sample, distortion, cumulative, weights, slopes))
-    return Weighting(sample.share_out(0, weights), sample.replicate_probabilities, probes)
+    influences = list(_influences(sample, distortion, cumulative, weights, slopes))
+    return Weighting(sample.share_out(0, weights), sample.replicate_probabilities, influences)
 
 
 def _rise_in_doubt(sample: Sample, distortion: Distortion, atoms: int) -> float:
@@ -70,13 +70,13 @@ def _rise_in_doubt(sample: Sample, distortion: Distortion, atoms: int) -> float:
     return float(slope[0] * (sample.losses[atoms - 1] - sample.losses[atoms]))
 
 
-def _probes(
+def _influences(
     sample: Sample, distortion: Distortion, cumulative: Array, weights: Array, slopes: Array
-) -> Iterator[Probe]:
+) -> Iterator[InfluenceTerm]:
     """A scenario pushes the milder ones down the ranks, and so changes their weights.
 
-    What that does to a contribution depends on the position's mean loss wherever the slope falls. One probe
-    measures that mean at each sharp kink, and one in each band of atoms between them.
+    What that does to a contribution depends on the position's mean loss wherever the slope falls. One
+    influence term measures that mean at each sharp kink, and one in each band of atoms between them.
     """
     xp, atoms = sample.xp, len(weights)
     densities = weights / sample.masses[:atoms]
@@ -97,8 +97,8 @@ def _probes(
         if high - low > 1e-9 * high:
             inside = sample.per_probability(first, xp.clip(densities[first:stop], low, high) - low)
             if first in kink_in:
-                probe = kernel_weights(Threshold(sample, kink_in[first]))
+                influence = kernel_weights(Threshold(sample, kink_in[first]))
             else:
-                probe = sample.share_out(first, falls[first:stop] / fall)
-            yield Probe(probe, sample.deviations(inside) + (high - low) * worse)
+                influence = sample.share_out(first, falls[first:stop] / fall)
+            yield InfluenceTerm(influence, sample.deviations(inside) + (high - low) * worse)
         worse = worse + sample.deviations(sample.per_probability(first, xp.ones(stop - first)))

@@ -18,7 +18,7 @@ class Allocation(NamedTuple):
     bandwidth: float | None
 
 
-class Findings(NamedTuple):
+class MethodResult(NamedTuple):
     """What a method found, and what it took."""
 
     measures: list[MeasureEstimate]
@@ -32,7 +32,7 @@ class Findings(NamedTuple):
     loss_unit: float | None = None
 
 
-class Computed(NamedTuple):
+class AnalyticEstimate(NamedTuple):
     """A measure by an analytic method, before normalising. The arrays run over positions."""
 
     value: float

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tailcast.backend.book import ABSENT, Book
-from tailcast.backend.sampler import Sampler
+from tailcast.backend.factor_model import FactorModel
+from tailcast.backend.loss_terms import ABSENT, LossTerms
 from tailcast.backend.tables import NO_SCORE_TABLE
 from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
@@ -16,8 +16,8 @@ from tailcast.measures.heavy_tails import TailIndex
 from tailcast.numerics.arrays import Floats, Ints, take_runs
 from tailcast.portfolio.dependence.base import SCORE_REACH, Dependence
 from tailcast.portfolio.draft import Draft, draft_portfolio
+from tailcast.portfolio.fixed_point import FixedPointScale
 from tailcast.portfolio.groups import Grouping, check_labels, groupings_of
-from tailcast.portfolio.money import Money
 from tailcast.portfolio.power_tails import PowerTails
 from tailcast.portfolio.similar_names import similar_names
 from tailcast.portfolio.table import PositionTable, tabulated
@@ -28,20 +28,20 @@ _FEWEST_UNITS = 500  # rounding then moves a position by 0.1% at most
 
 
 @dataclass(frozen=True)
-class Portfolio:
+class CompiledPortfolio:
     """The terms that the kernels evaluate, with all that is needed to report on them in the currency."""
 
-    book: Book
-    sampler: Sampler  # plain
+    book: LossTerms
+    sampler: FactorModel  # plain
     dependence: Dependence
-    money: Money
+    money: FixedPointScale
     term_probabilities: Floats
     expected_losses: Floats  # of each position, in the currency
     exposures: Floats
     groupings: dict[str, Grouping]
     warnings: list[ResultWarning]
     power_tails: PowerTails
-    term_gates: tuple[Floats, Floats]  # as probabilities below, under the model's own factors
+    term_thresholds: tuple[Floats, Floats]  # as probabilities below, under the model's own factors
 
     @cached_property
     def tail_index(self) -> TailIndex:
@@ -51,7 +51,7 @@ class Portfolio:
     def expected_loss(self) -> float:
         return math.fsum(self.expected_losses.tolist())  # exact, so the order of the rows cannot matter
 
-    def select(self, positions: Ints) -> "Portfolio":
+    def select(self, positions: Ints) -> "CompiledPortfolio":
         """These positions alone, ungrouped."""
         terms = take_runs(self.book.term_starts, positions)[1]
         return replace(
@@ -62,11 +62,11 @@ class Portfolio:
             exposures=self.exposures[positions],
             groupings={},
             power_tails=self.power_tails.select(positions),
-            term_gates=(self.term_gates[0][terms], self.term_gates[1][terms]),
+            term_thresholds=(self.term_thresholds[0][terms], self.term_thresholds[1][terms]),
         )
 
 
-def compile_portfolio(request: RiskRequest, limits: Limits, reach: float = SCORE_REACH) -> Portfolio:
+def compile_portfolio(request: RiskRequest, limits: Limits, reach: float = SCORE_REACH) -> CompiledPortfolio:
     """Compiles the request, and raises `InvalidRequest` if its fields contradict each other.
 
     Curves are flat beyond a normal score of `reach`, which only a stress needs to raise.
@@ -76,7 +76,7 @@ def compile_portfolio(request: RiskRequest, limits: Limits, reach: float = SCORE
 
 def compile_with_draft(
     request: RiskRequest, limits: Limits, reach: float = SCORE_REACH
-) -> tuple[Portfolio, Draft]:
+) -> tuple[CompiledPortfolio, Draft]:
     request = tabulated(request)
     check_labels(positions := PositionTable.of(request.positions))
     groupings = groupings_of(request)
@@ -84,7 +84,7 @@ def compile_with_draft(
     return finish(draft, positions, groupings), draft
 
 
-def finish(draft: Draft, positions: PositionTable[Any], groupings: dict[str, Grouping]) -> Portfolio:
+def finish(draft: Draft, positions: PositionTable[Any], groupings: dict[str, Grouping]) -> CompiledPortfolio:
     """Chooses the unit of money for the draft of these positions, and counts its amounts in that."""
     terms, dependence, warnings = (
         draft.terms,
@@ -98,7 +98,7 @@ def finish(draft: Draft, positions: PositionTable[Any], groupings: dict[str, Gro
         money = _money(draft, positions, warnings)
         amounts, constants = money.to_units(terms.amount), money.to_units(draft.constants)
     has_scores = ((terms.curve != ABSENT) & (terms.recovery == ABSENT)).any()
-    book = Book(
+    book = LossTerms(
         variables=draft.variables,
         terms=terms._replace(amount=np.where(terms.curve == ABSENT, np.rint(amounts), amounts)),
         constants=np.rint(constants).astype(np.int64),
@@ -106,7 +106,7 @@ def finish(draft: Draft, positions: PositionTable[Any], groupings: dict[str, Gro
         residual_quantiles=dependence.residual_quantiles,
         scores=dependence.scores() if has_scores else NO_SCORE_TABLE,
     )
-    return Portfolio(
+    return CompiledPortfolio(
         book=book,
         sampler=dependence.sampler,
         dependence=dependence,
@@ -117,15 +117,15 @@ def finish(draft: Draft, positions: PositionTable[Any], groupings: dict[str, Gro
         groupings=groupings,
         warnings=warnings,
         power_tails=draft.power_tails,
-        term_gates=draft.term_gates,
+        term_thresholds=draft.term_thresholds,
     )
 
 
-def _money(draft: Draft, positions: PositionTable[Any], warnings: list[ResultWarning]) -> Money:
+def _money(draft: Draft, positions: PositionTable[Any], warnings: list[ResultWarning]) -> FixedPointScale:
     checkpoint()
     terms, bounds, constants = draft.terms, draft.terms.bounds(draft.curves), np.abs(draft.constants)
     largest_step = max(bounds[terms.curve == ABSENT].max(initial=0), constants.max())
-    money = Money.for_sizes(np.concatenate([bounds, constants]), largest_step)
+    money = FixedPointScale.for_sizes(np.concatenate([bounds, constants]), largest_step)
     sizes = np.bincount(terms.position, bounds, len(constants)) + constants
     if (coarse := np.flatnonzero((sizes > 0) & (sizes < money.to_currency(_FEWEST_UNITS)))).size:
         message = (

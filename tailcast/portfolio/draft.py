@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tailcast.backend.book import ABSENT, Terms, Variables
+from tailcast.backend.loss_terms import ABSENT, Terms, Variables
 from tailcast.backend.tables import Curves
 from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
@@ -24,7 +24,7 @@ from tailcast.portfolio.power_tails import PowerTails
 from tailcast.portfolio.similar_names import similar_names
 from tailcast.portfolio.table import PositionTable
 from tailcast.portfolio.transfer.expectations import under_supplied_scenarios, with_tied_recoveries
-from tailcast.portfolio.transfer.transfers import Transfers
+from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.methods import MonteCarlo
 from tailcast_schemas.positions.market import QuadraticPosition
 from tailcast_schemas.results import ResultWarning
@@ -48,7 +48,7 @@ class Draft:
     terms: Terms  # with amounts in the currency
     curves: Curves
     term_probabilities: Floats
-    term_gates: tuple[Floats, Floats]  # as probabilities below, under the model's own factors
+    term_thresholds: tuple[Floats, Floats]  # as probabilities below, under the model's own factors
     constants: Floats  # by position, as are the next two
     expected_losses: Floats
     exposures: Floats
@@ -77,56 +77,56 @@ def draft_portfolio(request: RiskRequest, limits: Limits, reach: float = SCORE_R
     dependence = compile_dependence(model, factors, obligors, seed, warnings)
     recoveries = Recoveries(holders, obligors, dependence)
     checkpoint()
-    transfers = Transfers(model, obligors, dependence, warnings, reach)
+    builder = TermBuilder(model, obligors, dependence, warnings, reach)
     # Formulas pass through infinities on purpose. Whatever is not finite in the end is refused.
     with np.errstate(all="ignore"):
-        compile_instruments(batches, transfers, recoveries)
-        warnings += horizon_warnings(batches, transfers)
-        return _assemble(transfers, recoveries, holders, factors)
+        compile_instruments(batches, builder, recoveries)
+        warnings += horizon_warnings(batches, builder)
+        return _assemble(builder, recoveries, holders, factors)
 
 
 def _assemble(
-    transfers: Transfers, recoveries: Recoveries, holders: Obligors | None, factors: list[str]
+    builder: TermBuilder, recoveries: Recoveries, holders: Obligors | None, factors: list[str]
 ) -> Draft:
     checkpoint()
-    dependence, constants, obligors = transfers.dependence, transfers.constants, transfers.obligors
-    terms, means, curves = transfers.collect()
-    gates, probabilities = (terms.lower, terms.upper), terms.upper - terms.lower
-    power_tails = PowerTails.joined(transfers.power_tails).sized(terms, curves)
+    dependence, constants, obligors = builder.dependence, builder.constants, builder.obligors
+    terms, means, curves = builder.collect()
+    thresholds, probabilities = (terms.lower, terms.upper), terms.upper - terms.lower
+    power_tails = PowerTails.joined(builder.power_tails).sized(terms, curves)
     checkpoint()
-    variables, terms = dependence.place(transfers.variables, terms)
+    variables, terms = dependence.to_thresholds(builder.variables, terms)
     if recoveries.variables is not None:
         seconds = len(variables.keys) + recoveries.of_obligor[terms.recovery]
         terms = terms._replace(recovery=np.where(terms.recovery == ABSENT, ABSENT, seconds))
         variables = joined([variables, recoveries.variables])
     if isinstance(dependence, Supplied):
         probabilities, means = under_supplied_scenarios(dependence, variables, terms, curves)
-        _check_supplied_units(dependence, variables, terms, transfers)
+        _check_supplied_units(dependence, variables, terms, builder)
     elif isinstance(dependence, Elliptical) and recoveries.variables is not None:
         means = with_tied_recoveries(dependence, variables, terms, curves, probabilities, means)
     expected_losses = constants + np.bincount(terms.position, terms.amount * means, len(constants))
 
     sizes = np.bincount(terms.position, terms.bounds(curves) + np.abs(terms.amount), len(constants))
     obligors.batch.refuse(
-        ~(sizes + np.abs(constants) + np.abs(expected_losses) + np.abs(transfers.exposures) < _LARGEST_LOSS),
+        ~(sizes + np.abs(constants) + np.abs(expected_losses) + np.abs(builder.exposures) < _LARGEST_LOSS),
         detail=f"the position's value can pass {_LARGEST_LOSS:g}, too much to compute; check its units",
     )
     has_obligors = obligors.batch.positions.states("obligor").any()
     return Draft(
         dependence=dependence,
         variables=variables,
-        first_positions=(_first_positions(obligors), transfers.added_for, _first_positions(holders)),
+        first_positions=(_first_positions(obligors), builder.added_for, _first_positions(holders)),
         terms=terms,
         curves=curves,
         term_probabilities=probabilities,
-        term_gates=gates,
+        term_thresholds=thresholds,
         constants=constants,
         expected_losses=expected_losses,
-        exposures=transfers.exposures,
+        exposures=builder.exposures,
         power_tails=power_tails,
         similar_factors=list(similar_names("factors", factors)),
         similar_obligors=list(similar_names("obligors", obligors.names)) if has_obligors else [],
-        warnings=transfers.warnings,
+        warnings=builder.warnings,
     )
 
 
@@ -139,8 +139,8 @@ def _first_positions(obligors: Obligors | None) -> Ints:
 
 
 def _check_supplied_units(
-    supplied: Supplied, variables: Variables, terms: Terms, transfers: Transfers
+    supplied: Supplied, variables: Variables, terms: Terms, builder: TermBuilder
 ) -> None:
-    is_score = ~transfers.reads_raw_move[terms.position] | (variables.residuals[terms.variable] > 0)
+    is_score = ~builder.reads_raw_move[terms.position] | (variables.residuals[terms.variable] > 0)
     used = np.union1d(terms.variable[is_score], terms.recovery[terms.recovery != ABSENT])
-    supplied.warn_unless_standard(variables.loadings.take(used), transfers.warnings)
+    supplied.warn_unless_standard(variables.loadings.take(used), builder.warnings)

@@ -10,7 +10,7 @@ from tailcast.numerics.arrays import Floats
 from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.dependence.supplied import Supplied
 from tailcast.portfolio.instruments.marginals import continuous_moves
-from tailcast.portfolio.transfer.transfers import Transfers
+from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.positions import credit, market
 from tailcast_schemas.positions.marginals import EmpiricalMarginal, LognormalMarginal
 from tailcast_schemas.results import ResultWarning
@@ -27,14 +27,14 @@ _TIMELESS = (
 )
 
 
-def horizon_warnings(batches: Mapping[type, Batch[Any]], transfers: Transfers) -> Iterator[ResultWarning]:
-    yield from _idle_horizon(batches, transfers)
+def horizon_warnings(batches: Mapping[type, Batch[Any]], builder: TermBuilder) -> Iterator[ResultWarning]:
+    yield from _idle_horizon(batches, builder)
     if options := batches.get(market.EuropeanOption):
-        yield from _time_decay(options, transfers)
+        yield from _time_decay(options, builder)
 
 
-def _idle_horizon(batches: Mapping[type, Batch[Any]], transfers: Transfers) -> Iterator[ResultWarning]:
-    model = transfers.model
+def _idle_horizon(batches: Mapping[type, Batch[Any]], builder: TermBuilder) -> Iterator[ResultWarning]:
+    model = builder.model
     if model.horizon_years != 1 and batches.keys() <= set(_TIMELESS) and not _has_lognormal_moves(batches):
         message = (
             f"model.horizon_years is {model.horizon_years:g}, but it changes no position: a stated PD or "
@@ -48,11 +48,11 @@ def _has_lognormal_moves(batches: Mapping[type, Batch[Any]]) -> bool:
     return LognormalMarginal in map(type, stated)
 
 
-def _time_decay(options: Batch[market.EuropeanOption], transfers: Transfers) -> Iterator[ResultWarning]:
+def _time_decay(options: Batch[market.EuropeanOption], builder: TermBuilder) -> Iterator[ResultWarning]:
     """An option ages by the horizon, whatever time its moves span. A year's decay swamps a day's move."""
-    horizon = transfers.model.horizon_years
+    horizon = builder.model.horizon_years
     implied = options.column("annual_volatility") * math.sqrt(horizon)
-    sizes = _move_sizes(options, transfers)
+    sizes = _move_sizes(options, builder)
     if (small := np.flatnonzero(sizes < _SMALL_MOVES * implied)).size:
         first = small[0]
         message = (
@@ -64,18 +64,18 @@ def _time_decay(options: Batch[market.EuropeanOption], transfers: Transfers) -> 
         yield ResultWarning(code="horizon_mismatch", message=message)
 
 
-def _move_sizes(options: Batch[market.EuropeanOption], transfers: Transfers) -> Floats:
+def _move_sizes(options: Batch[market.EuropeanOption], builder: TermBuilder) -> Floats:
     """About one standard deviation of each option's move, or NaN where the horizon itself sets that."""
     stated, sizes = options.positions.objects("marginal"), np.full(len(options), np.nan)
-    for rows, moves in continuous_moves(stated, transfers):
+    for rows, moves in continuous_moves(stated, builder):
         if moves and type(stated[rows[0]]) is not LognormalMarginal:
             up, down = (moves.law.standard(np.full(len(rows), z), moves.shape) for z in (1.0, -1.0))
             sizes[rows] = moves.scale * (up - down) / 2
     for row, marginal in enumerate(stated):
         if type(marginal) is EmpiricalMarginal and len(marginal.moves) >= _FEWEST_MOVES:
             sizes[row] = np.std(marginal.moves)
-    supplied = transfers.dependence
+    supplied = builder.dependence
     if isinstance(supplied, Supplied):
-        variables = transfers.variables.take(transfers.obligors.of_position[options.indices])
-        sizes *= np.where(transfers.reads_raw_move[options.indices], supplied.sizes_of(variables), 1)
+        variables = builder.variables.take(builder.obligors.of_position[options.indices])
+        sizes *= np.where(builder.reads_raw_move[options.indices], supplied.sizes_of(variables), 1)
     return sizes

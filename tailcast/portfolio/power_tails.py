@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.backend.book import ABSENT, Terms
+from tailcast.backend.loss_terms import ABSENT, Terms
 from tailcast.backend.tables import Curves
 from tailcast.measures.heavy_tails import TailIndex
 from tailcast.numerics.arrays import Floats, Ints

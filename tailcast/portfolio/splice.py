@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailcast.backend.book import ABSENT, Terms
+from tailcast.backend.loss_terms import ABSENT, Terms
 from tailcast.numerics.arrays import Array, Ints
 from tailcast.portfolio.dependence.base import joined
 from tailcast.portfolio.dependence.default_rates import DefaultRates
@@ -44,7 +44,9 @@ def spliced(whole: Draft, part: Draft, whole_rows: Ints, part_rows: Ints) -> Dra
     tails = part.power_tails
     tails = tails._replace(position=tails.position + len(whole_rows), variable=tails.variable + earlier)
     tails = PowerTails.joined([whole.power_tails, tails]).select(positions)
-    lower, upper = (_both(*pair, kept) for pair in zip(whole.term_gates, part.term_gates, strict=True))
+    lower, upper = (
+        _both(*pair, kept) for pair in zip(whole.term_thresholds, part.term_thresholds, strict=True)
+    )
     return replace(
         whole,
         variables=variables.take(chosen),
@@ -54,7 +56,7 @@ def spliced(whole: Draft, part: Draft, whole_rows: Ints, part_rows: Ints) -> Dra
         ),
         curves=joined_curves([whole.curves, part.curves]) if part.curves.origins.size else whole.curves,
         term_probabilities=_both(whole.term_probabilities, part.term_probabilities, kept),
-        term_gates=(lower, upper),
+        term_thresholds=(lower, upper),
         constants=_both(whole.constants, part.constants, positions),
         expected_losses=_both(whole.expected_losses, part.expected_losses, positions),
         exposures=_both(whole.exposures, part.exposures, positions),

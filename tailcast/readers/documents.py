@@ -9,7 +9,7 @@ from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
 from tailcast.readers.files import File
 from tailcast.readers.json_documents import read_json
-from tailcast.readers.readings import Reading
+from tailcast.readers.parsed_input import ParsedInput
 from tailcast.readers.submissions import Submission
 from tailcast_schemas.faults import Fault
 from tailcast_schemas.model import Model
@@ -27,7 +27,7 @@ def read_document(file: File, limits: Limits) -> Any:
     return document
 
 
-def read_request(submission: Submission, limits: Limits) -> Reading:
+def read_request(submission: Submission, limits: Limits) -> ParsedInput:
     """Of a file that is a whole request."""
     if not is_document(submission.file):
         raise submission.file.malformed(
@@ -35,10 +35,12 @@ def read_request(submission: Submission, limits: Limits) -> Reading:
         )
     submission.refuse_options(("map", "skip_row"), "goes with a table, and this is a request")
     request = read_document(submission.file, limits)
-    return Reading(with_settings(request, submission, limits, ()) if isinstance(request, dict) else request)
+    return ParsedInput(
+        with_settings(request, submission, limits, ()) if isinstance(request, dict) else request
+    )
 
 
-def read_risk_request(submission: Submission, limits: Limits) -> Reading:
+def read_risk_request(submission: Submission, limits: Limits) -> ParsedInput:
     """Reads a tape or a risk request. A request by itself does not load the readers of tables."""
     if submission.given() or not is_document(submission.file):
         from tailcast.readers.tapes.submissions import read_submission
@@ -48,7 +50,7 @@ def read_risk_request(submission: Submission, limits: Limits) -> Reading:
         request = overlaid(request, submission.options, "monte_carlo")
         if "positions" in request:
             refuse_bare_model(request)
-    return Reading(request)
+    return ParsedInput(request)
 
 
 def refuse_bare_model(request: dict[str, Any]) -> None:

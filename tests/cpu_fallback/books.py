@@ -3,7 +3,7 @@
 import numpy as np
 
 from tailcast.backend import tables
-from tailcast.backend.book import ABSENT, Book, Terms, Variables
+from tailcast.backend.loss_terms import ABSENT, LossTerms, Terms, Variables
 from tailcast.numerics.arrays import SparseRows
 
 
@@ -18,7 +18,7 @@ def step_book(loadings, residuals, lower, upper, variable=None, quantiles=None, 
     amounts = rng.integers(1, 2**40, len(variable)).astype(float)
     terms = Terms(positions, variable, lower, upper, amounts, absent, absent)
     quantiles = tables.normal_quantile_table() if quantiles is None else quantiles
-    return Book(
+    return LossTerms(
         variables, terms, np.zeros_like(positions), tables.Curves.none(), quantiles, tables.NO_SCORE_TABLE
     )
 

@@ -6,7 +6,7 @@ import pytest
 from tailcast.backend.protocol import ScenarioWeights
 from tailcast.backend.streams import MAX_SCENARIOS
 from tailcast.progress import ignore_progress
-from tailcast_cpu.compiled import CompiledBackend, division
+from tailcast_cpu.compiled import CompiledBackend, partition
 from tailcast_cpu.compiled.layout.plan import Plan
 from tests.cpu_fallback.agreement import (
     REFERENCE,
@@ -60,9 +60,9 @@ def test_threads_and_blocks_change_nothing(backend, threads, block):
 
 
 def test_a_block_shared_among_threads_equals_the_reference(monkeypatch):
-    monkeypatch.setattr(division, "_SMALLEST_SHARED_CYCLES", 1)
+    monkeypatch.setattr(partition, "_SMALLEST_SHARED_CYCLES", 1)
     book, backend = pooled_book(MIXTURE, [-2.6, -1.2], count=5000), CompiledBackend(4)
-    work = division.divide(MIXTURE, Plan.of(book), 200, 8192, 4)
+    work = partition.divide(MIXTURE, Plan.of(book), 200, 8192, 4)
     assert work.threads > len({task.cells for task in work.tasks})
     assert_same_scenarios(backend, MIXTURE, book, 0, 200)
     assert_same_sums(backend, MIXTURE, book, make_weights(200, share=0.8))

@@ -7,8 +7,8 @@ import pytest
 from scipy import special, stats
 
 from tailcast.backend import tables
-from tailcast.backend.book import Terms
-from tailcast.backend.sampler import SuppliedScenarios
+from tailcast.backend.factor_model import SuppliedScenarios
+from tailcast.backend.loss_terms import Terms
 from tailcast.progress import ignore_progress
 from tests.cpu_fallback.agreement import assert_same_bits, assert_same_scenarios
 from tests.cpu_fallback.books import pooled_book, step_book
@@ -23,7 +23,7 @@ LAWS = {
 
 
 def unscreened(book):
-    """The same losses, from variables that a term of no amount and no gate makes dense."""
+    """The same losses, from variables that a term of no amount and no threshold makes dense."""
     count = len(book.variables.keys)
     idle = np.repeat([[book.position_count - 1, 0, -np.inf, np.inf, 0, -1, -1]], count, axis=0).T
     idle[1] = np.arange(count)

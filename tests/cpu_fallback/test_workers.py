@@ -23,7 +23,7 @@ class Cancelled(Exception):
 def test_progress_rises_to_one_on_the_callers_thread():
     release, seen = threading.Event(), []
 
-    def strand():
+    def work_item():
         yield 0.25
         release.wait(60)
         yield 0.75
@@ -33,7 +33,7 @@ def test_progress_rises_to_one_on_the_callers_thread():
         if fraction == 0.25:
             release.set()
 
-    Workers(2).run([strand()], watch)
+    Workers(2).run([work_item()], watch)
     fractions, threads = zip(*seen, strict=True)
     assert 0.25 in fractions
     assert list(fractions) == sorted(fractions)
@@ -56,7 +56,7 @@ def test_what_progress_raises_stops_the_work(backend, method):
     assert seen[0] < 0.5
 
 
-def test_a_failing_strand_stops_the_others_and_is_reported():
+def test_a_failing_work_item_stops_the_others_and_is_reported():
     def failing():
         yield 0.0
         raise MemoryError

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from tailcast.backend import tables
-from tailcast.backend.book import ABSENT, Book, Terms, Variables
-from tailcast.backend.sampler import SuppliedScenarios
+from tailcast.backend.factor_model import SuppliedScenarios
+from tailcast.backend.loss_terms import ABSENT, LossTerms, Terms, Variables
 from tailcast.backend.streams import GROUP, MAX_SCENARIOS
 from tailcast.numerics.arrays import SparseRows
 from tests.gpu import emulated_backend
@@ -63,7 +63,7 @@ def uniform_loans(thresholds, loadings):
     variables = Variables(index.astype(np.uint64), np.full(count, 0.8), SparseRows.from_dense(loadings))
     terms = Terms(index, index, np.full(count, -np.inf), thresholds, index + 1.0, absent, absent)
     quantiles = tables.normal_quantile_table()
-    return Book(variables, terms, 0 * index, tables.Curves.none(), quantiles, tables.NO_SCORE_TABLE)
+    return LossTerms(variables, terms, 0 * index, tables.Curves.none(), quantiles, tables.NO_SCORE_TABLE)
 
 
 def test_pools_longer_than_a_run_over_several_blocks(backend):

@@ -9,10 +9,10 @@ from tailcast_service.backends import WarmBackend
 from tailcast_service.http.access import Access
 from tailcast_service.http.app import create_api
 from tailcast_service.http.server import HttpServer
-from tailcast_service.jobs.desk import Desk
-from tailcast_service.jobs.engine import Engine
-from tailcast_service.jobs.shift import Shift
+from tailcast_service.jobs.queue import TaskQueue
+from tailcast_service.jobs.service import JobService
 from tailcast_service.jobs.worker import Worker
+from tailcast_service.jobs.worker_context import WorkerContext
 from tailcast_service.metrics import Metrics
 from tailcast_service.settings import Settings
 from tailcast_service.store.database import Database
@@ -71,13 +71,15 @@ def serving(backend, access=None, *, database_url=None, with_worker=False, **set
         database = Database(database_url or f"sqlite:///{stack.enter_context(TemporaryDirectory())}/test.db")
         stack.callback(database.engine.dispose)
         database.migrate()
-        engine = Engine(database)
+        task_queue = TaskQueue(database)
         if with_worker:
-            worker = Worker(Shift(database, engine, settings, backend), metrics)
+            worker = Worker(WorkerContext(database, task_queue, settings, backend), metrics)
             worker.start()
             stack.callback(worker.leave)
             stack.callback(lambda: worker.stop_taking_work().join())
-        app = create_api(settings, access or Access(), warm, metrics, Desk(database, engine, settings))
+        app = create_api(
+            settings, access or Access(), warm, metrics, JobService(database, task_queue, settings)
+        )
         server = HttpServer(app, "127.0.0.1", 0)
         server.start()
         stack.callback(wait_for, lambda: not server.is_busy)

@@ -118,7 +118,7 @@ def test_sectors_come_in_a_file_of_their_own(client):
     assert tape["request"]["sectors"] == {"Alder Bank": "Banks", "Delta Oil": "Energy"}
 
 
-def test_an_analysiss_fault_names_its_cell_and_a_caution_is_a_warning(client):
+def test_an_analysiss_fault_names_its_cell_and_a_slip_is_a_warning(client):
     table = "date,A price,B price\n" + "".join(f"2025-01-{day},{day},{day - 10}\n" for day in range(10, 30))
     for route in ("/v1/correlation", "/v1/tapes?analysis=correlation"):
         fault = problem(client.post(route, content=table, headers=CSV), 422, "invalid-request")["errors"][0]

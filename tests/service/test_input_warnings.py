@@ -7,7 +7,7 @@ import pytest
 
 from tailcast.limits import Limits
 from tailcast.progress import ignore_progress
-from tailcast.readers.readings import Reading
+from tailcast.readers.parsed_input import ParsedInput
 from tailcast_service.analyses import ANALYSES
 from tests.service.servers import ended, problem, serving, submit
 
@@ -91,14 +91,14 @@ def test_a_stored_portfolio_keeps_its_warnings(client, tape):
     assert client.post("/v1/portfolios", json=bare | {"input_warnings": expected}).status_code == 201
 
 
-def test_a_reading_adds_its_cautions_once_and_within_the_bounds():
-    reading = Reading({"input_warnings": ["Mine.", "Both."]}, cautions=["Both.", "Read.", "Read."])
-    assert reading.request == {"input_warnings": ["Mine.", "Both.", "Read."]}
-    assert Reading({}).request == {}
+def test_a_parsed_input_adds_its_warnings_once_and_within_the_bounds():
+    parsed = ParsedInput({"input_warnings": ["Mine.", "Both."]}, warnings=["Both.", "Read.", "Read."])
+    assert parsed.request == {"input_warnings": ["Mine.", "Both.", "Read."]}
+    assert ParsedInput({}).request == {}
 
-    cautions = [f"{number} {'x' * 2000}" for number in range(150)]
-    request = Reading({"losses": [1, 2, 3]}, cautions=cautions).request
-    assert Reading(request, cautions=cautions).request == request
+    warnings = [f"{number} {'x' * 2000}" for number in range(150)]
+    request = ParsedInput({"losses": [1, 2, 3]}, warnings=warnings).request
+    assert ParsedInput(request, warnings=warnings).request == request
     *kept, last = carried(ANALYSES["measure"].run(request, None, ignore_progress, Limits()).model_dump())
-    assert kept == [caution[:997] + "..." for caution in cautions[:99]]
+    assert kept == [warning[:997] + "..." for warning in warnings[:99]]
     assert "further warnings" in last

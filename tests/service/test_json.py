@@ -11,7 +11,7 @@ from tailcast import InvalidRequest, LimitExceeded, Limits
 from tailcast.readers import json_documents
 from tailcast.readers.errors import DocumentTooLarge, MalformedDocument
 from tailcast.readers.json_documents import read_json, read_stream
-from tailcast_service.wire import json_bytes
+from tailcast_service.json_writer import json_bytes
 from tests.support.books import loan
 
 DOCUMENTS = st.recursive(

@@ -5,7 +5,7 @@ from itertools import count
 import pytest
 import sqlalchemy as sa
 
-from tailcast_service.jobs.engine import Engine
+from tailcast_service.jobs.queue import TaskQueue
 from tailcast_service.store import jobs
 from tests.service.processes import wait_for
 from tests.service.servers import SMALL, ended, serving, submit
@@ -28,5 +28,5 @@ def test_a_task_that_raised_runs_again_until_its_attempts_are_used(
         job = ended(client, submit(client, SMALL))
         assert (job["status"], job["attempts"]) == (status, 2)
         assert status == "succeeded" or job["error"]["type"] == "/problems/internal-error"
-        engine = Engine(client.database)
-        wait_for(lambda: not engine.raised(1))
+        task_queue = TaskQueue(client.database)
+        wait_for(lambda: not task_queue.raised(1))

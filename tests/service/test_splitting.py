@@ -9,7 +9,7 @@ import pytest
 
 import tailcast
 from tailcast.errors import DeviceLost
-from tailcast_service.jobs.splitting import SplittingBackend, Subject, compute
+from tailcast_service.jobs.splitting import ShardInput, SplittingBackend, compute
 from tailcast_service.store import arrays
 from tests.gpu import emulated_backend
 from tests.gpu.backends import stand_in_backend
@@ -27,7 +27,7 @@ def stored(value):
     return found
 
 
-class LocalFarm:
+class LocalShardExecutor:
     """Computes each piece on another thread, from and to its stored form."""
 
     def __init__(self, backend, workers):
@@ -74,25 +74,27 @@ class Exclusive(BackendProxy):
 )
 def test_split_calls_give_the_very_numbers_of_one_process(backend, workers, method):
     request, device = VARIED | {"measures": ALL_MEASURES[1::3], "method": method}, Exclusive(backend)
-    farm = LocalFarm(device, workers)
-    split = tailcast.run(request, SplittingBackend(device, farm, shard_cells=10_000))
+    executor = LocalShardExecutor(device, workers)
+    split = tailcast.run(request, SplittingBackend(device, executor, shard_cells=10_000))
     assert numbers(split) == numbers(tailcast.run(request, backend))
-    assert farm.kinds == {"Span", "ScenarioWeights"}
+    assert executor.kinds == {"Span", "ScenarioWeights"}
 
 
 @pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*_book.json")), ids=lambda path: path.stem)
 def test_every_examples_book_survives_being_stored_and_split(backend, example):
     request = json.loads(example.read_text()) | {"method": {"scenarios": 2000}}
-    farm = LocalFarm(backend, 2)
-    split = tailcast.run(request, SplittingBackend(backend, farm, shard_cells=2000))
+    executor = LocalShardExecutor(backend, 2)
+    split = tailcast.run(request, SplittingBackend(backend, executor, shard_cells=2000))
     assert numbers(split) == numbers(tailcast.run(request, backend))
-    assert "Span" in farm.kinds
+    assert "Span" in executor.kinds
 
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_the_emulated_gpu_splits_without_breaking_a_rule_of_the_device(workers):
     device, request = emulated_backend(), VARIED | {"standalone_by": [], "method": {"scenarios": 1000}}
-    split = tailcast.run(request, SplittingBackend(device, LocalFarm(device, workers), shard_cells=2000))
+    split = tailcast.run(
+        request, SplittingBackend(device, LocalShardExecutor(device, workers), shard_cells=2000)
+    )
     assert numbers(split) == numbers(tailcast.run(request, device))
 
 
@@ -100,7 +102,7 @@ def test_a_lone_device_keeps_its_pieces():
     def copied(shard_cells):
         device = stand_in_backend()
         request = VARIED | {"standalone_by": [], "method": {"scenarios": 4000, "sampling": "plain"}}
-        tailcast.run(request, SplittingBackend(device, LocalFarm(None, 1), shard_cells))
+        tailcast.run(request, SplittingBackend(device, LocalShardExecutor(None, 1), shard_cells))
         return device.arrays.xp.memory.bytes_to_host, len(device.arrays.xp.launches)
 
     (whole, few), (split, many) = copied(None), copied(40_000)
@@ -116,19 +118,19 @@ def test_a_device_that_dies_between_pieces_is_lost():
             device.arrays.xp.memory.die()
 
     with pytest.raises(DeviceLost):
-        tailcast.run(VARIED, SplittingBackend(device, LocalFarm(None, 1), 10_000), progress=kill)
+        tailcast.run(VARIED, SplittingBackend(device, LocalShardExecutor(None, 1), 10_000), progress=kill)
 
 
 def test_a_lone_device_is_let_go_of_between_pieces(backend):
-    device, farm = Exclusive(backend), LocalFarm(None, 1)
-    split = tailcast.run(VARIED, SplittingBackend(device, farm, shard_cells=10_000))
+    device, executor = Exclusive(backend), LocalShardExecutor(None, 1)
+    split = tailcast.run(VARIED, SplittingBackend(device, executor, shard_cells=10_000))
     assert numbers(split) == numbers(tailcast.run(VARIED, backend))
     assert device.sessions > 15
-    assert not farm.kinds
+    assert not executor.kinds
 
 
 def test_a_pickle_is_never_loaded():
     file = io.BytesIO()
     np.savez(file, **{"value.sampler.seed": np.array([object()])})
     with pytest.raises(ValueError, match="allow_pickle"):
-        arrays.unpack(Subject, file.getvalue())
+        arrays.unpack(ShardInput, file.getvalue())

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import special, stats
 
 from tailcast.backend import tables
-from tailcast.backend.book import ABSENT, Book, Terms, Variables
+from tailcast.backend.factor_model import PLAIN, FactorModel, Mixture, SuppliedScenarios
+from tailcast.backend.loss_terms import ABSENT, LossTerms, Terms, Variables
 from tailcast.backend.protocol import ScenarioWeights
-from tailcast.backend.sampler import PLAIN, Mixture, Sampler, SuppliedScenarios
 from tailcast.backend.streams import GROUP
 from tailcast.numerics.arrays import SparseRows, starts_of
 
@@ -31,7 +31,9 @@ def make_sampler(kind, seed=0, factors=4):
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         mixture = Mixture.of(np.array([0.2, 0.5, 0.3]), directions * [[0.0], [2.0], [4.5]], directions)
     key = rng.integers(2**64, dtype=np.uint64)
-    sampler = Sampler(key, factors, rows, SparseRows.from_dense(root), tables.Splines.pack(splines), mixture)
+    sampler = FactorModel(
+        key, factors, rows, SparseRows.from_dense(root), tables.Splines.pack(splines), mixture
+    )
     if kind == "supplied":
         supplied = SuppliedScenarios(2 * rng.normal(size=(factors, 37)), rng.random(37))
         return sampler._replace(driver_count=0, supplied=supplied)
@@ -99,7 +101,9 @@ def make_book(kind, sampler, seed=0, obligors=40):
         quantiles = tables.quantile_table(stats.gumbel_r.ppf, stats.gumbel_r.isf)
         scores = tables.score_table(lambda x: np.arcsinh(x) + 0.1, reach=3)
     variables = _variables(rng, 2 * obligors, sampler.factor_count)
-    return Book(variables, terms, rng.integers(-(10**9), 10**9, positions), _curves(rng), quantiles, scores)
+    return LossTerms(
+        variables, terms, rng.integers(-(10**9), 10**9, positions), _curves(rng), quantiles, scores
+    )
 
 
 def make_weights(scenarios, seed=0, share=0.3, column_count=5):

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from tailcast_schemas.base import WHOLE, Amount, AnalysisRequest, Fraction, Name, Schema
-from tailcast_schemas.from_data.laws import Law
+from tailcast_schemas.from_data.distributions import Law
 from tailcast_schemas.from_data.shared import check_one_of
 from tailcast_schemas.model import Correlation
 from tailcast_schemas.results import Result, ResultWarning, Run

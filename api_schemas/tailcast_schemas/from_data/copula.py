@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from tailcast_schemas.base import AnalysisRequest, ByKind, Schema
-from tailcast_schemas.from_data.laws import Law
+from tailcast_schemas.from_data.distributions import Law
 from tailcast_schemas.from_data.shared import check_one_of
 from tailcast_schemas.model.copulas import (
     ClaytonCopula,

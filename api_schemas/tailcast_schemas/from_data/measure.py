@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from tailcast_schemas.base import IN_CHUNKS, AnalysisRequest, Flag, Fraction, Name, Schema, Text
-from tailcast_schemas.from_data.laws import Law
+from tailcast_schemas.from_data.distributions import Law
 from tailcast_schemas.from_data.shared import Amounts, check_one_of
 from tailcast_schemas.measures import Measure
 from tailcast_schemas.results import Distribution, MeasureEstimate, Result, ResultWarning, Run

@@ -6,45 +6,45 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.backend.book import Book, Terms, Variables
-from tailcast.backend.sampler import Sampler
+from tailcast.backend.factor_model import FactorModel
+from tailcast.backend.loss_terms import LossTerms, Terms, Variables
 from tailcast.backend.tables import NO_SCORE_TABLE, Curves, Splines, normal_quantile_table
 from tailcast.numerics.arrays import Ints, SparseRows
 from tailcast_cpu.compiled.jit import compile_kernel
+from tailcast_cpu.compiled.kernels.accumulator import fill_slots
 from tailcast_cpu.compiled.kernels.factors import draw
-from tailcast_cpu.compiled.kernels.ledger import fill_slots
 from tailcast_cpu.compiled.kernels.losses import sweep
-from tailcast_cpu.compiled.layout.block import Block, Law
+from tailcast_cpu.compiled.layout.accumulator import Accumulator, Entries
+from tailcast_cpu.compiled.layout.block import Block, SizedFactorModel
 from tailcast_cpu.compiled.layout.buffers import round_up
-from tailcast_cpu.compiled.layout.ledger import Entries, Ledger
 from tailcast_cpu.compiled.layout.plan import Plan, Scratch, Screen
 from tailcast_cpu.compiled.simd.vectors import BYTE_LANES
 
 
 class Kernels(NamedTuple):
-    draw: Callable[[Law, Block], None]
-    sweep: Callable[[Plan, int, int, Block, Screen, Scratch, Ledger], None]
-    fill_slots: Callable[[Entries, int, int, int, Ledger], None]
+    draw: Callable[[SizedFactorModel, Block], None]
+    sweep: Callable[[Plan, int, int, Block, Screen, Scratch, Accumulator], None]
+    fill_slots: Callable[[Entries, int, int, int, Accumulator], None]
 
 
 @cache
 def kernels() -> Kernels:
     """Compiled for the types of an empty request, which are those of every request."""
     no_rows, none = SparseRows.from_dense(np.zeros((0, 0))), np.zeros(0, np.int64)
-    sampler = Sampler(np.uint64(0), 0, 0, no_rows, Splines.pack([]))
+    sampler = FactorModel(np.uint64(0), 0, 0, no_rows, Splines.pack([]))
     variables = Variables(none.view(np.uint64), np.zeros(0), no_rows)
     terms = Terms._make([none] * len(Terms._fields))
-    plan = Plan.of(Book(variables, terms, none, Curves.none(), normal_quantile_table(), NO_SCORE_TABLE))
-    block, ledger = Block.allocate(sampler, 0, True), Ledger.of_totals(0)
+    plan = Plan.of(LossTerms(variables, terms, none, Curves.none(), normal_quantile_table(), NO_SCORE_TABLE))
+    block, accumulator = Block.allocate(sampler, 0, True), Accumulator.of_totals(0)
     entries = Entries(none, np.zeros(0, np.int32), np.zeros(0), 0, 1)
     return Kernels(
-        compile_kernel(draw, Law.of(sampler), block),
-        compile_kernel(sweep, plan, 0, 0, block, Screen.allocate(plan, 0), Scratch.allocate(), ledger),
-        compile_kernel(fill_slots, entries, 0, 0, 0, ledger),
+        compile_kernel(draw, SizedFactorModel.of(sampler), block),
+        compile_kernel(sweep, plan, 0, 0, block, Screen.allocate(plan, 0), Scratch.allocate(), accumulator),
+        compile_kernel(fill_slots, entries, 0, 0, 0, accumulator),
     )
 
 
-def draw_block(law: Law, buffers: Block, scenarios: Ints) -> Block:
+def draw_block(law: SizedFactorModel, buffers: Block, scenarios: Ints) -> Block:
     count, size = len(scenarios), round_up(len(scenarios), BYTE_LANES)
     block = buffers._replace(size=size)
     block.scenarios[:count] = scenarios
@@ -56,8 +56,8 @@ def draw_block(law: Law, buffers: Block, scenarios: Ints) -> Block:
 class Sweeper:
     """Holds one block of scenarios at a time, and adds up losses in it."""
 
-    def __init__(self, law: Law, plan: Plan, buffers: Block, ledger: Ledger) -> None:
-        self._law, self._plan, self.block, self.ledger = law, plan, buffers, ledger
+    def __init__(self, law: SizedFactorModel, plan: Plan, buffers: Block, accumulator: Accumulator) -> None:
+        self._law, self._plan, self.block, self.accumulator = law, plan, buffers, accumulator
         self._buffers = Screen.allocate(plan, buffers.size), Scratch.allocate()
         self._first_scenario = -1
 
@@ -69,7 +69,9 @@ class Sweeper:
         return True
 
     def weigh(self, entries: Entries, rows: range) -> None:
-        kernels().fill_slots(entries, rows.start, len(rows), self.block.size, self.ledger)
+        kernels().fill_slots(entries, rows.start, len(rows), self.block.size, self.accumulator)
 
     def sweep(self, variables: range) -> None:
-        kernels().sweep(self._plan, variables.start, variables.stop, self.block, *self._buffers, self.ledger)
+        kernels().sweep(
+            self._plan, variables.start, variables.stop, self.block, *self._buffers, self.accumulator
+        )

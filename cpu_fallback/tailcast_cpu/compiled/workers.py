@@ -13,27 +13,27 @@ _FIRST_TURN_SECONDS, _TURN_SECONDS = 0.03, 0.005  # a small request needs only i
 _REPORT_SECONDS = 0.1
 
 # One thread's part of a request. After each short step it yields the fraction of the request just done.
-Strand = Iterator[float]
+WorkItem = Iterator[float]
 
 
 class Workers:
-    """A strand rejoins the queue after each turn, so a small request never waits out a large one."""
+    """A work item rejoins the queue after each turn, so a small request never waits out a large one."""
 
     def __init__(self, threads: int) -> None:
         # A pool for each process, because a forked child inherits the pool but not its threads.
         self._pool_of = cache(lambda process: ThreadPoolExecutor(threads, "tailcast-cpu"))
 
-    def run(self, strands: Sequence[Strand], progress: Progress) -> None:
-        """Returns, or raises, only once no strand is running."""
+    def run(self, work_items: Sequence[WorkItem], progress: Progress) -> None:
+        """Returns, or raises, only once no work item is running."""
         pool = self._pool_of(os.getpid())
-        done = [0.0] * len(strands)
-        ends: list[Future[None]] = [Future() for _ in strands]
+        done = [0.0] * len(work_items)
+        ends: list[Future[None]] = [Future() for _ in work_items]
         stopped = threading.Event()
 
         def take_turn(index: int, seconds: float) -> None:
             try:
                 deadline = monotonic() + seconds
-                while not stopped.is_set() and (fraction := next(strands[index], None)) is not None:
+                while not stopped.is_set() and (fraction := next(work_items[index], None)) is not None:
                     done[index] += fraction
                     if monotonic() > deadline:
                         pool.submit(take_turn, index, _TURN_SECONDS)
@@ -45,7 +45,7 @@ class Workers:
 
         started = 0
         try:
-            for index in range(len(strands)):
+            for index in range(len(work_items)):
                 pool.submit(take_turn, index, _FIRST_TURN_SECONDS)
                 started += 1
             while wait(ends, _REPORT_SECONDS).not_done:

@@ -5,9 +5,9 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
-from tailcast.backend.book import Book, Terms
+from tailcast.backend.factor_model import Draws, FactorModel
+from tailcast.backend.loss_terms import LossTerms, Terms
 from tailcast.backend.protocol import Scenarios, ScenarioWeights
-from tailcast.backend.sampler import Draws, Sampler
 from tailcast.backend.streams import GROUP
 from tailcast.numerics.arrays import HOST, Floats, Ints, take_runs
 from tailcast.progress import Progress
@@ -26,10 +26,12 @@ class NumpyBackend:
     def session(self) -> AbstractContextManager[object]:
         return nullcontext()
 
-    def draw(self, sampler: Sampler, start: int, stop: int) -> Draws:
+    def draw(self, sampler: FactorModel, start: int, stop: int) -> Draws:
         return draw(sampler, np.arange(start, stop))
 
-    def simulate(self, sampler: Sampler, book: Book, start: int, stop: int, progress: Progress) -> Scenarios:
+    def simulate(
+        self, sampler: FactorModel, book: LossTerms, start: int, stop: int, progress: Progress
+    ) -> Scenarios:
         scenarios = np.arange(start, stop)
         losses, weights = np.full(len(scenarios), book.constants.sum()), np.ones(len(scenarios))
         for batch in self._batches(len(scenarios), progress):
@@ -40,7 +42,7 @@ class NumpyBackend:
         return Scenarios(losses, weights if sampler.is_weighted else None)
 
     def weighted_sums(
-        self, sampler: Sampler, book: Book, weights: ScenarioWeights, progress: Progress
+        self, sampler: FactorModel, book: LossTerms, weights: ScenarioWeights, progress: Progress
     ) -> Ints:
         sums = np.zeros((book.position_count, weights.column_count), np.int64)
         rows = np.flatnonzero(np.diff(weights.starts))
@@ -59,7 +61,7 @@ class NumpyBackend:
             progress(min((first + self._batch_scenarios) / count, 1.0))
 
     def _tiles(
-        self, sampler: Sampler, book: Book, scenarios: Ints, draws: Draws
+        self, sampler: FactorModel, book: LossTerms, scenarios: Ints, draws: Draws
     ) -> Iterator[tuple[Terms, Floats]]:
         count = len(book.terms.amount)
         for first in range(0, count, self._batch_terms):

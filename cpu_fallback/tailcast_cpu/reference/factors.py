@@ -1,8 +1,8 @@
-"""Draws what `tailcast.backend.sampler` describes."""
+"""Draws what `tailcast.backend.factor_model` describes."""
 
 import numpy as np
 
-from tailcast.backend.sampler import Draws, Mixture, Sampler
+from tailcast.backend.factor_model import Draws, FactorModel, Mixture
 from tailcast.backend.streams import DRIVER_STREAM, SMALLEST_UNIFORM
 from tailcast.backend.tables import normal_quantile_table
 from tailcast.numerics.arrays import Floats, Ints, SparseRows
@@ -44,7 +44,7 @@ def _likelihood_ratio(mixture: Mixture, drivers: Floats) -> Floats:
     return 1 / density
 
 
-def draw(sampler: Sampler, scenarios: Ints) -> Draws:
+def draw(sampler: FactorModel, scenarios: Ints) -> Draws:
     seed, ones = int(sampler.seed), np.ones(len(scenarios))
     if sampler.supplied.weights.size:
         column = scenarios % sampler.supplied.weights.size

@@ -1,9 +1,9 @@
-"""Evaluates what `tailcast.backend.book` describes."""
+"""Evaluates what `tailcast.backend.loss_terms` describes."""
 
 import numpy as np
 
-from tailcast.backend.book import ABSENT, Book, Terms, Variables
-from tailcast.backend.sampler import Draws
+from tailcast.backend.factor_model import Draws
+from tailcast.backend.loss_terms import ABSENT, LossTerms, Terms, Variables
 from tailcast.backend.streams import RECOVERY_STREAM, RESIDUAL_STREAM
 from tailcast.backend.tables import normal_quantile_table
 from tailcast.numerics.arrays import Floats, Ints
@@ -11,7 +11,7 @@ from tailcast_cpu.reference import functions, random
 from tailcast_cpu.reference.factors import ordered_product
 
 
-def term_losses(book: Book, terms: Terms, seed: int, scenarios: Ints, draws: Draws) -> Floats:
+def term_losses(book: LossTerms, terms: Terms, seed: int, scenarios: Ints, draws: Draws) -> Floats:
     """Terms by scenarios, in units of money, not yet cut to whole numbers."""
 
     def value_of(variables: Variables, stream: int, quantiles: Floats) -> Floats:

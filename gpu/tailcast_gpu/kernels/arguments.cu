@@ -54,7 +54,7 @@ struct SuppliedScenarios {
     In<double> weights;
 };
 
-struct Sampler {
+struct FactorModel {
     u64 seed;
     i64 factor_count;
     i64 driver_count;
@@ -80,7 +80,7 @@ struct Terms {
 };
 
 // In the order of its screening schedule.
-struct Book {
+struct LossTerms {
     Variables variables;
     Terms terms;
     In<i64> term_starts;

@@ -1,4 +1,4 @@
-// Evaluates one variable in one scenario, as `tailcast.backend.book` describes, and books the result.
+// Evaluates one variable in one scenario, as `tailcast.backend.loss_terms` describes, and books the result.
 
 struct Cell {
     i64 variable, slot;
@@ -20,14 +20,14 @@ INLINE void add_to(i64& total, i64 amount) {
     if (amount) atomicAdd((u64*)&total, (u64)amount);
 }
 
-INLINE double value_of(const Book& book, const Batch& batch, i64 variable, i64 slot, double own) {
+INLINE double value_of(const LossTerms& book, const Batch& batch, i64 variable, i64 slot, double own) {
     const i64 slots = batch.scales.size;
     const double common = ordered_product(book.variables.loadings, variable, batch.factors, slots, slot);
     return common + book.variables.residuals[variable] * own;
 }
 
 // Calls `use(term, loss)` for each of the variable's terms whose range holds its value.
-template <typename Use> INLINE void for_each_loss(const Book& book, const Batch& batch, Cell cell, Use use) {
+template <typename Use> INLINE void for_each_loss(const LossTerms& book, const Batch& batch, Cell cell, Use use) {
     const i64 scenario = scenario_in(batch.groups, cell.slot);
     const u64 key = book.variables.keys[cell.variable];
     const u64 bits = complete_bits(batch.seed, RESIDUAL_STREAM, key, scenario, cell.leading_byte);
@@ -55,13 +55,13 @@ template <typename Use> INLINE void for_each_loss(const Book& book, const Batch&
     }
 }
 
-INLINE i64 loss_in(const Book& book, const Batch& batch, Cell cell) {
+INLINE i64 loss_in(const LossTerms& book, const Batch& batch, Cell cell) {
     i64 total = 0;
     for_each_loss(book, batch, cell, [&](i64, double loss) { total += (i64)loss; });
     return total;
 }
 
-INLINE void allocate(const Book& book, const Batch& batch, Cell cell, const Allocation& allocation) {
+INLINE void allocate(const LossTerms& book, const Batch& batch, Cell cell, const Allocation& allocation) {
     for_each_loss(book, batch, cell, [&](i64 term, double loss) {
         const i64 position = book.terms.position[term], stop = allocation.starts[cell.slot + 1];
         const double lifted = loss * allocation.position_gains[position];

@@ -1,4 +1,4 @@
-// Draws what `tailcast.backend.sampler` describes, with a thread for each scenario.
+// Draws what `tailcast.backend.factor_model` describes, with a thread for each scenario.
 
 struct Draws {
     Out<double> drivers;
@@ -43,7 +43,7 @@ INLINE double likelihood_ratio(const Mixture& mixture, Drivers drivers) {
     return 1 / density;
 }
 
-KERNEL draw_factors(Sampler sampler, In<double> normal_quantiles, In<i64> groups, Draws draws) {
+KERNEL draw_factors(FactorModel sampler, In<double> normal_quantiles, In<i64> groups, Draws draws) {
     const i64 slot = thread_index(), slots = groups.size * GROUP;
     if (slot >= slots) return;
     const i64 scenario = scenario_in(groups, slot);

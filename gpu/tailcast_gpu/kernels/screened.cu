@@ -90,8 +90,8 @@ typedef Candidate Queues[BLOCK / WARP][2 * WARP];
 
 // Calls `evaluate(cell)` for each candidate among the `wanted` scenarios of the warp's groups.
 template <typename Evaluate>
-INLINE void for_each_candidate(const Book& book, const Batch& batch, const Screen& screen, u32 wanted,
-                               Queues& queues, Evaluate evaluate) {
+INLINE void for_each_candidate(const LossTerms& book, const Batch& batch, const Screen& screen,
+                               u32 wanted, Queues& queues, Evaluate evaluate) {
     const u32 lane = threadIdx.x % WARP, warp = threadIdx.x / WARP;
     if (!__ballot_sync(WHOLE_WARP, wanted)) return;
     // Threads past the last group want nothing, but stay to help with the queue.
@@ -136,14 +136,14 @@ INLINE void for_each_candidate(const Book& book, const Batch& batch, const Scree
     if (lane < queued) take(lane);
 }
 
-KERNEL screened_losses(Book book, Batch batch, Screen screen, Out<i64> losses) {
+KERNEL screened_losses(LossTerms book, Batch batch, Screen screen, Out<i64> losses) {
     __shared__ Queues queues;
     const u32 wanted = thread_index() < batch.groups.size ? WHOLE_GROUP : 0;
     for_each_candidate(book, batch, screen, wanted, queues,
                        [&](Cell cell) { add_to(losses[cell.slot], loss_in(book, batch, cell)); });
 }
 
-KERNEL screened_sums(Book book, Batch batch, Screen screen, Allocation allocation) {
+KERNEL screened_sums(LossTerms book, Batch batch, Screen screen, Allocation allocation) {
     __shared__ Queues queues;
     u32 wanted = 0;
     if (thread_index() < batch.groups.size) {

@@ -4,7 +4,7 @@ from pkgutil import resolve_name
 
 from tailcast_service.analyses.analysis import Analysis
 from tailcast_service.analyses.from_data import FROM_DATA
-from tailcast_service.analyses.of_books import DIVERSIFICATION, OPTIMIZE, RISK, STRESS, WHAT_IF
+from tailcast_service.analyses.portfolio import DIVERSIFICATION, OPTIMIZE, RISK, STRESS, WHAT_IF
 
 __all__ = ["ANALYSES", "DIVERSIFICATION", "FROM_DATA", "OPTIMIZE", "RISK", "STRESS", "WHAT_IF", "Analysis"]
 

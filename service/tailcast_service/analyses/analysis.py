@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from tailcast.context import WantedBackend
     from tailcast.limits import Limits
     from tailcast.progress import Progress
-    from tailcast.readers.readings import Reading
+    from tailcast.readers.parsed_input import ParsedInput
     from tailcast.readers.submissions import Submission
 
 
@@ -29,7 +29,7 @@ class Analysis:
     result_schema: str
     report: str  # (result, rows) -> what a terminal shows
     example: dict[str, Any]
-    book_path: tuple[str, ...] | None  # to the object that may name a stored `portfolio`, if one may
+    portfolio_path: tuple[str, ...] | None  # to the object that may name a stored `portfolio`, if one may
     reader: str | None = None  # (submission, limits) -> reading; None if it takes no table
     table: str | None = None  # what a table holds, if one may stand in place of the request
     file_options: tuple[str, ...] = ()  # those that go with its table, besides the ones that any table takes
@@ -39,10 +39,10 @@ class Analysis:
         """The names of all the options that may go with its file."""
         return (*FOR_ANY_TABLE, *self.file_options) if self.reader else ()
 
-    def read(self, submission: "Submission", limits: "Limits") -> "Reading":
+    def read(self, submission: "Submission", limits: "Limits") -> "ParsedInput":
         reader = self.reader or "tailcast.readers.documents:read_request"
-        reading: Reading = resolve_name(reader)(submission, limits)
-        return reading
+        parsed: ParsedInput = resolve_name(reader)(submission, limits)
+        return parsed
 
     def run(
         self, document: object, backend: "WantedBackend", progress: "Progress", limits: "Limits"

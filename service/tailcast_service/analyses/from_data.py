@@ -13,7 +13,7 @@ def _from_data(
     file_options: tuple[str, ...] = (),
     *,
     table: str = "Losses or P&L",
-    book_path: tuple[str, ...] | None = None,
+    portfolio_path: tuple[str, ...] | None = None,
 ) -> Analysis:
     code, schemas = name.replace("-", "_"), name.title().replace("-", "")
     return Analysis(
@@ -25,7 +25,7 @@ def _from_data(
         result_schema=f"tailcast_schemas.from_data:{schemas}Result",
         report=f"tailcast_service.cli.data_reports.{code}:report",
         example=example,
-        book_path=book_path,
+        portfolio_path=portfolio_path,
         reader=reader and f"tailcast.readers.data.{reader}",
         table=table if reader else None,
         file_options=file_options,
@@ -55,7 +55,7 @@ FROM_DATA = [
         {"pnl": [-30, -5, 10, 40], "probabilities": [0.05, 0.2, 0.5, 0.25]},
         "samples:read_acceptability",
         _OF_NUMBERS,
-        book_path=("base",),
+        portfolio_path=("base",),
     ),
     _from_data(
         "tail",

@@ -23,15 +23,15 @@ from tailcast.progress import Progress, ignore_progress
 from tailcast.readers.files import File
 from tailcast.readers.json_documents import check_size, read_stream
 from tailcast.readers.options import OPTIONS, Option
-from tailcast.readers.readings import Reading
+from tailcast.readers.parsed_input import ParsedInput
 from tailcast.readers.submissions import NO_REQUEST, Submission, parse_ratio, submitted
 from tailcast_schemas.faults import Fault
 from tailcast_service.analyses import Analysis
-from tailcast_service.analyses.mix_ups import naming_the_right_analysis
+from tailcast_service.analyses.wrong_analysis import naming_the_right_analysis
 from tailcast_service.cli.exits import BAD_INPUT, fail
 from tailcast_service.dashboard.report import check_report_path, write_report
+from tailcast_service.json_writer import json_bytes
 from tailcast_service.text import printable
-from tailcast_service.wire import json_bytes
 
 _QUIET_SECONDS = 0.7
 _UNLIMITED_WIDTH = 1000  # a table that is too wide should wrap, rather than lose digits
@@ -58,13 +58,13 @@ def analyse(
         fail(BAD_INPUT, "give a FILE with the request or the new positions, or give those as --add")
     limits = Limits.from_environment()
     with _progress_bar() as progress:
-        reading = analysis.read(_submission(path, given, changes, outputs, limits), limits)
-        InvalidRequest.raise_if_any(_stored_books(analysis, reading.request))
+        parsed = analysis.read(_submission(path, given, changes, outputs, limits), limits)
+        InvalidRequest.raise_if_any(_stored_books(analysis, parsed.request))
         with (
-            reading.faults_at_rows(),
-            naming_the_right_analysis(analysis, reading.request, _command, changes),
+            parsed.faults_at_rows(),
+            naming_the_right_analysis(analysis, parsed.request, _command, changes),
         ):
-            result: Any = analysis.run(reading.request, None, progress, limits)
+            result: Any = analysis.run(parsed.request, None, progress, limits)
     if outputs.report is not None:
         write_report(outputs.report, analysis.name, result, source)
     if outputs.export is not None:
@@ -72,7 +72,7 @@ def analyse(
 
         export(Path(outputs.export), result)
     stream = sys.stderr if outputs.as_json else sys.stdout
-    for line in map(printable, _describe(reading)):
+    for line in map(printable, _describe(parsed)):
         print(line.encode(stream.encoding, "backslashreplace").decode(stream.encoding), file=stream)
     _show(analysis, result, outputs.as_json, outputs.top)
 
@@ -82,13 +82,13 @@ def _command(analysis: Analysis) -> str:
 
 
 def _stored_books(analysis: Analysis, request: object) -> Iterator[Fault]:
-    if analysis.book_path is None:
+    if analysis.portfolio_path is None:
         return
-    book = reduce(member, analysis.book_path, request)
+    book = reduce(member, analysis.portfolio_path, request)
     for name in ("portfolio", "job"):
         if isinstance(book, dict) and name in book:
             detail = f"a stored {name} can be named only in the service; give the command the positions"
-            yield Fault.at(*analysis.book_path, name, detail=detail)
+            yield Fault.at(*analysis.portfolio_path, name, detail=detail)
 
 
 def _submission(
@@ -126,16 +126,16 @@ def _refuse_overwriting(source: str, outputs: Outputs) -> None:
         check_export_path(Path(outputs.export), [source])
 
 
-def _describe(reading: Reading) -> Iterator[str]:
-    yield from reading.notes
-    width = min(max((len(column.header) for column in reading.columns), default=0), _HEADER_WIDTH)
-    for (read_as, note), run in groupby(reading.columns, lambda column: (column.read_as, column.note)):
+def _describe(parsed: ParsedInput) -> Iterator[str]:
+    yield from parsed.notes
+    width = min(max((len(column.header) for column in parsed.columns), default=0), _HEADER_WIDTH)
+    for (read_as, note), run in groupby(parsed.columns, lambda column: (column.read_as, column.note)):
         headers = [column.header[:width] for column in run]
         if len(headers) > _MOST_ALIKE and read_as != "tag":
             headers = [f"{headers[0]} to {headers[-1]}, {len(headers):,} columns"]
         for header in headers:
             yield f"  {header:{width}}  -> {read_as}" + (f" ({note})" if note else "")
-    if reading.notes:
+    if parsed.notes:
         yield ""
 
 

@@ -13,8 +13,8 @@ from pydantic import BaseModel
 
 from tailcast.errors import InvalidSetting
 from tailcast_service.dashboard.files import STATIC
+from tailcast_service.json_writer import json_bytes
 from tailcast_service.text import printable
-from tailcast_service.wire import json_bytes
 
 # The only forms of import and export that the dashboard's modules use.
 _IMPORT = re.compile(r'^import (\{[^}]*\}) from "([^"]+)";$', re.MULTILINE)

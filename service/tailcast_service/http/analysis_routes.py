@@ -9,9 +9,9 @@ from pydantic import BaseModel
 
 from tailcast.interruption import watched
 from tailcast.readers.json_documents import read_json
-from tailcast.readers.readings import Reading
+from tailcast.readers.parsed_input import ParsedInput
 from tailcast_service.analyses import ANALYSES, FROM_DATA, Analysis
-from tailcast_service.analyses.mix_ups import naming_the_right_analysis
+from tailcast_service.analyses.wrong_analysis import naming_the_right_analysis
 from tailcast_service.backends import WarmBackend
 from tailcast_service.errors import NotReady, TooCostly
 from tailcast_service.http.budget import Budget
@@ -39,26 +39,26 @@ def analysis_routes(
     settings: Settings, warm: WarmBackend, uploads: Uploads, portfolios: Portfolios
 ) -> APIRouter:
     def endpoint(analysis: Analysis) -> Callable[..., Awaitable[Response]]:
-        def run(read: Callable[[], Reading]) -> BaseModel:
+        def run(read: Callable[[], ParsedInput]) -> BaseModel:
             budget = Budget(settings)
             with watched(budget.check_time):
-                reading = read()
-                with reading.faults_at_rows():
-                    request = portfolios.for_running(analysis, reading.request)
+                parsed = read()
+                with parsed.faults_at_rows():
+                    request = portfolios.for_running(analysis, parsed.request)
                     backend = partial(budget.backend, warm)  # Work on the host need not wait for warm-up.
                     with naming_the_right_analysis(analysis, request, lambda each: f"/v1/{each.name}"):
                         return analysis.run(request, backend, budget.progress, settings.limits)
 
-        async def respond(request: Request, read: Callable[[bytearray], Reading]) -> Response:
+        async def respond(request: Request, read: Callable[[bytearray], ParsedInput]) -> Response:
             # An answer that was found in time is written out off the clock.
             return await uploads.answer_bytes(request, lambda body: json_response(run(partial(read, body))))
 
         async def answer(request: Request) -> Response:
             check_json_type(request, takes_tables=bool(analysis.table))
-            return await respond(request, lambda body: Reading(read_json(body, settings.limits)))
+            return await respond(request, lambda body: ParsedInput(read_json(body, settings.limits)))
 
         async def answer_file(request: Request, query: BaseModel) -> Response:
-            def read(body: bytearray) -> Reading:
+            def read(body: bytearray) -> ParsedInput:
                 return analysis.read(submission_of(analysis, request, query, body), settings.limits)
 
             if holds_file(request):

@@ -18,7 +18,7 @@ from tailcast_service.errors import BadParameter, NotReady, Overloaded
 from tailcast_service.http.access import Access
 from tailcast_service.http.analysis_routes import analysis_routes
 from tailcast_service.http.job_routes import job_routes
-from tailcast_service.http.observation import Observation
+from tailcast_service.http.middleware import RequestMiddleware
 from tailcast_service.http.openapi import openapi_document
 from tailcast_service.http.parameters import describe_fault, refuse_unknown_parameters
 from tailcast_service.http.portfolio_routes import portfolio_routes
@@ -29,15 +29,15 @@ from tailcast_service.http.root_path import RootPath, checked_root_path
 from tailcast_service.http.tape_routes import tape_routes
 from tailcast_service.http.uploads import Uploads
 from tailcast_service.http.workbooks import Workbooks
-from tailcast_service.jobs.census import Census
-from tailcast_service.jobs.desk import Desk
+from tailcast_service.jobs.queue_metrics import QueueCollector
+from tailcast_service.jobs.service import JobService
 from tailcast_service.metrics import Metrics
 from tailcast_service.problems import problem_of, problem_of_status
 from tailcast_service.settings import Settings
 
 
 def create_api(
-    settings: Settings, access: Access, warm: WarmBackend, metrics: Metrics, desk: Desk
+    settings: Settings, access: Access, warm: WarmBackend, metrics: Metrics, job_service: JobService
 ) -> FastAPI:
     app = FastAPIOffline(
         title="Tailcast",
@@ -51,7 +51,7 @@ def create_api(
     uploads = Uploads(settings)
     metrics.admitted.set_function(lambda: uploads.admitted)
 
-    metrics.registry.register(Census(desk.database))
+    metrics.registry.register(QueueCollector(job_service.database))
     open_requests = 0
 
     async def admit(request: Request) -> AsyncIterator[None]:
@@ -67,10 +67,10 @@ def create_api(
             open_requests -= 1
 
     for router in (
-        analysis_routes(settings, warm, uploads, desk.portfolios),
+        analysis_routes(settings, warm, uploads, job_service.portfolios),
         tape_routes(settings, uploads),
-        job_routes(desk, uploads, Workbooks(settings.max_xlsx_cells)),
-        portfolio_routes(desk.portfolios, uploads),
+        job_routes(job_service, uploads, Workbooks(settings.max_xlsx_cells)),
+        portfolio_routes(job_service.portfolios, uploads),
     ):
         app.include_router(router, dependencies=[Depends(admit)])
     app.include_router(dashboard_routes())
@@ -88,7 +88,7 @@ def create_probes(warm: WarmBackend, metrics: Metrics) -> FastAPI:
 
 def _with_probes(app: FastAPI, warm: WarmBackend, metrics: Metrics) -> FastAPI:
     app.include_router(probe_routes(warm, metrics))
-    app.add_middleware(Observation, metrics=metrics)
+    app.add_middleware(RequestMiddleware, metrics=metrics)
     app.exception_handler(HTTPException)(_no_such_route)
     app.exception_handler(RequestValidationError)(_bad_parameter)
 

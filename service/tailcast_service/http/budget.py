@@ -3,9 +3,9 @@
 import math
 from time import monotonic
 
-from tailcast.backend.book import Book
+from tailcast.backend.factor_model import Draws, FactorModel
+from tailcast.backend.loss_terms import LossTerms
 from tailcast.backend.protocol import Backend, Scenarios, ScenarioWeights
-from tailcast.backend.sampler import Draws, Sampler
 from tailcast.interruption import checkpoint
 from tailcast.numerics.arrays import Ints
 from tailcast.progress import Progress
@@ -56,16 +56,18 @@ class _Metered(BackendWrapper):
         super().__init__(backend)
         self._budget = budget
 
-    def draw(self, sampler: Sampler, start: int, stop: int) -> Draws:
+    def draw(self, sampler: FactorModel, start: int, stop: int) -> Draws:
         """Is free, since it draws only the factors of scenarios that are also simulated."""
         return self._backend.draw(sampler, start, stop)
 
-    def simulate(self, sampler: Sampler, book: Book, start: int, stop: int, progress: Progress) -> Scenarios:
+    def simulate(
+        self, sampler: FactorModel, book: LossTerms, start: int, stop: int, progress: Progress
+    ) -> Scenarios:
         self._budget.spend((len(book.terms.amount) + _CELLS_PER_SCENARIO) * (stop - start))
         return self._backend.simulate(sampler, book, start, stop, progress)
 
     def weighted_sums(
-        self, sampler: Sampler, book: Book, weights: ScenarioWeights, progress: Progress
+        self, sampler: FactorModel, book: LossTerms, weights: ScenarioWeights, progress: Progress
     ) -> Ints:
         """Is free, since it replays scenarios that have been paid for."""
         return self._backend.weighted_sums(sampler, book, weights, progress)

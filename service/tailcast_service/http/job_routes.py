@@ -39,7 +39,6 @@ from tailcast_service.http.responses import (
 )
 from tailcast_service.http.uploads import Uploads
 from tailcast_service.http.workbooks import Workbooks
-from tailcast_service.jobs.desk import Desk, Precondition
 from tailcast_service.jobs.results import (
     SUMMARY_ROWS,
     View,
@@ -48,8 +47,9 @@ from tailcast_service.jobs.results import (
     table_rows,
     warnings_table,
 )
+from tailcast_service.jobs.service import JobService, Precondition
+from tailcast_service.json_writer import json_bytes
 from tailcast_service.store.tasks import UNFINISHED
-from tailcast_service.wire import json_bytes
 
 _JSON_ROWS, _MOST_JSON_ROWS = 1000, 50_000
 # Bare, or in quotes with any quotes and backslashes escaped.
@@ -72,7 +72,7 @@ def _matching(if_match: list[str] | None) -> Precondition | None:
     return lambda job: check_if_match(if_match, [_tag(job, view) for view in get_args(View)])
 
 
-def job_routes(desk: Desk, uploads: Uploads, workbooks: Workbooks) -> APIRouter:
+def job_routes(job_service: JobService, uploads: Uploads, workbooks: Workbooks) -> APIRouter:
     router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], default_response_class=Response)
     by_id = problems(*STORE_ERRORS, NotFound)
     conditional = by_id | problems(*STORE_ERRORS, PreconditionFailed)
@@ -90,7 +90,7 @@ def job_routes(desk: Desk, uploads: Uploads, workbooks: Workbooks) -> APIRouter:
             return Response(state[:-1] + b',"result":null}', status, headers, "application/json")
         # The stored text goes out as it is, so a large result costs neither parsing nor much memory.
         parts: Iterator[bytes] = chain(
-            [state[:-1] + b',"result":'], result_json(desk.database, job, view), [b"}"]
+            [state[:-1] + b',"result":'], result_json(job_service.database, job, view), [b"}"]
         )
         return json_stream(parts, status, headers)
 
@@ -110,7 +110,7 @@ def job_routes(desk: Desk, uploads: Uploads, workbooks: Workbooks) -> APIRouter:
         """Checks the request, and queues it. The same key with the same body returns the same job."""
 
         def work(document: object) -> Response:
-            job = desk.submit(document, key)
+            job = job_service.submit(document, key)
             response = respond(job, 202)
             response.headers.update(location(request, f"/v1/jobs/{job.id}"))
             return response
@@ -125,7 +125,7 @@ def job_routes(desk: Desk, uploads: Uploads, workbooks: Workbooks) -> APIRouter:
         analysis: Annotated[str, one_of(ANALYSES)] | None = None,
     ) -> Response:
         """Lists jobs, newest first."""
-        return json_response(desk.page(limit, cursor, status, analysis))
+        return json_response(job_service.page(limit, cursor, status, analysis))
 
     @router.get(
         "/{id}", responses={200: _job_content("The job."), 304: {"description": "Unchanged."}, **by_id}
@@ -138,22 +138,22 @@ def job_routes(desk: Desk, uploads: Uploads, workbooks: Workbooks) -> APIRouter:
         known: Annotated[str, Header(alias="If-None-Match")] = "",
     ) -> Response:
         """A job's state and, at its end, its result or its error."""
-        return respond(desk.get(id), view=view, known=known)
+        return respond(job_service.get(id), view=view, known=known)
 
     @router.post("/{id}/cancel", responses={200: _job_content("The job."), **conditional})
     def cancel_job(id: str, if_match: IfMatch = None) -> Response:
         """Stops a job. One that has ended stays as it is."""
-        return respond(desk.cancel(id, _matching(if_match)))
+        return respond(job_service.cancel(id, _matching(if_match)))
 
     @router.delete("/{id}", status_code=204, responses=conditional)
     def delete_job(id: str, if_match: IfMatch = None) -> None:
         """Stops a job if need be, and deletes all that is kept of it."""
-        desk.delete(id, _matching(if_match))
+        job_service.delete(id, _matching(if_match))
 
     @router.get("/{id}/request", responses={200: json_content("The request.", {"type": "object"}), **by_id})
     def get_job_request(id: str) -> Response:
         """The request that reproduces a job, with the positions of any stored portfolio written out."""
-        return json_stream(desk.request_json(id))
+        return json_stream(job_service.request_json(id))
 
     table_content = json_content("Rows of the table.", reference("ContributionPage"))
     table_content["content"] |= {media_type: {} for media_type in MEDIA_TYPES.values()}
@@ -178,20 +178,20 @@ def job_routes(desk: Desk, uploads: Uploads, workbooks: Workbooks) -> APIRouter:
         bom: Annotated[bool, Query(description="Begins a CSV with a byte-order mark, for Excel.")] = False,
     ) -> Response:
         """A table of contributions, in pages or as a file."""
-        job = desk.get(id)
+        job = job_service.get(id)
         table = find_table(job, by)
         if format == "json":
-            rows = pa.concat_tables(table_rows(desk.database, job, table, offset, limit or _JSON_ROWS))
+            rows = pa.concat_tables(table_rows(job_service.database, job, table, offset, limit or _JSON_ROWS))
             return json_response(
                 ContributionPage(by=table.by, offset=offset, total=table.rows, columns=rows.to_pydict())
             )
         write, media_type = writers.FORMATS[format], MEDIA_TYPES[format]
         headers = {"Content-Disposition": f'attachment; filename="{job.id}-contributions.{format}"'}
-        pieces = table_rows(desk.database, job, table, offset, limit)
+        pieces = table_rows(job_service.database, job, table, offset, limit)
         if format == "xlsx":  # the only format with a place for warnings
             first = next(pieces)
             cells = first.num_columns * len(range(table.rows)[offset:][:limit])
-            file = writers.xlsx_file(chain([first], pieces), warnings_table(desk.database, job))
+            file = writers.xlsx_file(chain([first], pieces), warnings_table(job_service.database, job))
             return workbooks.response(file, cells, headers)
         mark = [BOM_UTF8] if bom and format == "csv" else []
         return StreamingResponse(chain(mark, write(pieces)), 200, headers, media_type)

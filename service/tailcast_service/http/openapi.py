@@ -99,7 +99,7 @@ def _admit_jobs_as_bases(schemas: _Schemas) -> None:
         "additionalProperties": False,
     }
     for analysis in ANALYSES.values():
-        if analysis.book_path == ("base",):
+        if analysis.portfolio_path == ("base",):
             own = schemas[resolve_name(analysis.request_schema).__name__]["properties"]
             choices = [reference("RiskRequest"), reference("JobAsBase"), *own["base"].get("anyOf", [])[1:]]
             own["base"] = {"anyOf": choices, "description": own["base"]["description"]}

@@ -12,8 +12,8 @@ from tailcast.errors import InvalidRequest, LimitExceeded
 from tailcast.readers.errors import DocumentTooLarge, MalformedDocument
 from tailcast_schemas.problems import Problem
 from tailcast_service import errors
+from tailcast_service.json_writer import json_bytes
 from tailcast_service.problems import PROBLEM_TYPES
-from tailcast_service.wire import json_bytes
 
 _PROBLEM = "application/problem+json"
 MEDIA_TYPES = {  # of the formats of tables

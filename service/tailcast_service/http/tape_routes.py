@@ -37,16 +37,16 @@ def tape_routes(settings: Settings, uploads: Uploads) -> APIRouter:
 
         def work(body: bytearray) -> Response:
             analysis = _READERS[vars(query)["analysis"]]
-            reading = analysis.read(submission_of(analysis, request, query, body), settings.limits)
-            with reading.faults_at_rows():
+            parsed = analysis.read(submission_of(analysis, request, query, body), settings.limits)
+            with parsed.faults_at_rows():
                 is_checked = within(
-                    settings.max_sync_seconds, lambda: analysis.check(reading.request, settings.limits)
+                    settings.max_sync_seconds, lambda: analysis.check(parsed.request, settings.limits)
                 )
             tape = Tape(
-                request=reading.request,
-                columns=reading.columns,
-                notes=reading.notes if is_checked else [*reading.notes, _UNCHECKED],
-                warnings=reading.warnings,
+                request=parsed.request,
+                columns=parsed.columns,
+                notes=parsed.notes if is_checked else [*parsed.notes, _UNCHECKED],
+                warnings=parsed.result_warnings,
             )
             return json_response(tape)
 

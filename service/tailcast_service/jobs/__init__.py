@@ -1,1 +1,1 @@
-"""Durable jobs: accepted by the desk, queued by the engine, and run by workers."""
+"""Durable jobs: accepted by `JobService`, held in `TaskQueue`, and run by workers."""

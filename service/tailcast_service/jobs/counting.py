@@ -1,8 +1,8 @@
 """A backend that counts the scenarios of a risk run."""
 
-from tailcast.backend.book import Book
+from tailcast.backend.factor_model import Draws, FactorModel
+from tailcast.backend.loss_terms import LossTerms
 from tailcast.backend.protocol import Backend, Scenarios, ScenarioWeights
-from tailcast.backend.sampler import Draws, Sampler
 from tailcast.numerics.arrays import Ints
 from tailcast.progress import Progress
 from tailcast_service.backends import BackendWrapper
@@ -16,10 +16,12 @@ class CountingBackend(BackendWrapper):
     def counts(self) -> dict[str, int]:
         return {"scenarios_done": self._done, "scenarios_total": self._total} if self._total else {}
 
-    def draw(self, sampler: Sampler, start: int, stop: int) -> Draws:
+    def draw(self, sampler: FactorModel, start: int, stop: int) -> Draws:
         return self._backend.draw(sampler, start, stop)
 
-    def simulate(self, sampler: Sampler, book: Book, start: int, stop: int, progress: Progress) -> Scenarios:
+    def simulate(
+        self, sampler: FactorModel, book: LossTerms, start: int, stop: int, progress: Progress
+    ) -> Scenarios:
         # The sample grows from 0 without a gap. Pilots lie far beyond it, and stand-alone runs repeat it.
         if start != self._total:
             return self._backend.simulate(sampler, book, start, stop, progress)
@@ -34,6 +36,6 @@ class CountingBackend(BackendWrapper):
         return scenarios
 
     def weighted_sums(
-        self, sampler: Sampler, book: Book, weights: ScenarioWeights, progress: Progress
+        self, sampler: FactorModel, book: LossTerms, weights: ScenarioWeights, progress: Progress
     ) -> Ints:
         return self._backend.weighted_sums(sampler, book, weights, progress)

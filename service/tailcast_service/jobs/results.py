@@ -16,11 +16,11 @@ from tailcast_schemas.jobs import Job, TableSize
 from tailcast_schemas.results import RiskResult
 from tailcast_service.analyses import RISK
 from tailcast_service.errors import NoResult, NotFound
+from tailcast_service.json_writer import json_bytes
 from tailcast_service.store import blobs
 from tailcast_service.store.blobs import Blob, Format
 from tailcast_service.store.database import Database
 from tailcast_service.store.jobs import Outcome
-from tailcast_service.wire import json_bytes
 
 View = Literal["full", "summary"]
 SUMMARY_ROWS = 1000  # a summary leaves out longer tables

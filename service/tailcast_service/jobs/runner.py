@@ -1,4 +1,4 @@
-"""Runs the tasks that the engine hands over. A task returns only once its record is closed."""
+"""Runs the tasks that the queue hands over. A task returns only once its record is closed."""
 
 import logging
 import threading
@@ -16,12 +16,12 @@ from tailcast_schemas.faults import Fault
 from tailcast_service.analyses import ANALYSES, RISK
 from tailcast_service.errors import NotFound, StoredByNewerRelease, WorkersLost
 from tailcast_service.jobs.counting import CountingBackend
-from tailcast_service.jobs.desk import JOB_QUEUE
-from tailcast_service.jobs.engine import Consumer
-from tailcast_service.jobs.farm import SHARD_QUEUE, DurableFarm, compute_shard
+from tailcast_service.jobs.queue import Consumer
 from tailcast_service.jobs.results import success
-from tailcast_service.jobs.shift import Closed, LeftForAnother, Shift
+from tailcast_service.jobs.service import JOB_QUEUE
+from tailcast_service.jobs.sharding import SHARD_QUEUE, DatabaseShardExecutor, compute_shard
 from tailcast_service.jobs.splitting import SplittingBackend
+from tailcast_service.jobs.worker_context import TaskClosed, WorkerContext, WorkerStopping
 from tailcast_service.logs import log_context
 from tailcast_service.metrics import Metrics
 from tailcast_service.problems import problem_of
@@ -45,29 +45,29 @@ def _memory_as_a_limit() -> Iterator[None]:
 
 
 class Runner:
-    def __init__(self, shift: Shift, metrics: Metrics) -> None:
-        self._shift, self._metrics = shift, metrics
+    def __init__(self, context: WorkerContext, metrics: Metrics) -> None:
+        self._context, self._metrics = context, metrics
         self._slots, self._turnstile = threading.Semaphore(_JOB_SLOTS), threading.Lock()
         self.in_hand: set[int] = set()  # threads
 
     @property
     def consumers(self) -> dict[str, Consumer]:
-        shards = {} if self._shift.database.is_embedded else {SHARD_QUEUE: Consumer(self._shard, 1)}
+        shards = {} if self._context.database.is_embedded else {SHARD_QUEUE: Consumer(self._shard, 1)}
         return {JOB_QUEUE: Consumer(self._job, _JOB_SLOTS), **shards}
 
     def recover(self, connection: sa.Connection, queue: str, arguments: dict[str, Any]) -> None:
         """Queues a task again that raised, or fails its job if that was its last attempt."""
-        shift, job_id = self._shift, arguments["job_id"]
+        context, job_id = self._context, arguments["job_id"]
         task = Task.of_job(job_id) if queue == JOB_QUEUE else Task.of_shard(job_id, arguments["name"])
         # The job's row is locked before its shard's, as when a job ends, so that the two cannot deadlock.
         if not (Task.of_job(job_id).advance(connection, progress=0.0) and task.abandon(connection)):
             return
         _log.warning("A task raised an error that it could not record", extra={"fields": {"job_id": job_id}})
-        if (task.deaths(connection, shift.holder) or 0) < shift.settings.max_attempts:
-            shift.engine.enqueue(connection, queue, **arguments)
+        if (task.deaths(connection, context.holder) or 0) < context.settings.max_attempts:
+            context.task_queue.enqueue(connection, queue, **arguments)
         else:
             failure = Outcome("failed", problem_of(RuntimeError()))
-            jobs.finish(connection, job_id, failure, shift.settings.retention_hours)
+            jobs.finish(connection, job_id, failure, context.settings.retention_hours)
 
     def _job(self, job_id: str) -> None:
         self._attempt("job", job_id, Task.of_job(job_id), lambda: self._analyse(job_id), self._room)
@@ -75,24 +75,24 @@ class Runner:
     def _shard(self, job_id: str, name: str, **inputs: Any) -> None:
         task = Task.of_shard(job_id, name)
         self._attempt(
-            "shard", job_id, task, lambda: compute_shard(self._shift, job_id, name, **inputs), nullcontext
+            "shard", job_id, task, lambda: compute_shard(self._context, job_id, name, **inputs), nullcontext
         )
 
     def _analyse(self, job_id: str) -> None:
-        shift, settings = self._shift, self._shift.settings
-        analysis = ANALYSES.get(shift.transact(jobs.get, job_id).analysis)
+        context, settings = self._context, self._context.settings
+        analysis = ANALYSES.get(context.transact(jobs.get, job_id).analysis)
         if analysis is None:
             raise StoredByNewerRelease("the worker's release lacks this analysis; upgrade workers first")
-        farm = DurableFarm(shift, job_id)
-        backend = CountingBackend(SplittingBackend(shift.backend, farm, settings.shard_cells))
+        executor = DatabaseShardExecutor(context, job_id)
+        backend = CountingBackend(SplittingBackend(context.backend, executor, settings.shard_cells))
         # The other analyses simulate several times, so no one count is theirs.
-        progress = shift.reporter(Task.of_job(job_id), backend.counts if analysis is RISK else dict)
+        progress = context.reporter(Task.of_job(job_id), backend.counts if analysis is RISK else dict)
         with watched(lambda: progress(0.0)):
-            request = read_stored_json(shift.read(job_id, REQUEST_BLOB, Format.REQUEST))
+            request = read_stored_json(context.read(job_id, REQUEST_BLOB, Format.REQUEST))
         with faults_within("request"):
             result = analysis.run(request, backend, progress, settings.limits)
-        if not shift.store(jobs.finish, job_id, success(result), settings.retention_hours):
-            raise Closed
+        if not context.store(jobs.finish, job_id, success(result), settings.retention_hours):
+            raise TaskClosed
 
     def _attempt(
         self,
@@ -102,10 +102,10 @@ class Runner:
         work: Callable[[], None],
         room: Callable[[bool], AbstractContextManager[object]],
     ) -> None:
-        shift, most, began = self._shift, self._shift.settings.max_attempts, perf_counter()
+        context, most, began = self._context, self._context.settings.max_attempts, perf_counter()
         with log_context(job_id=job_id), self._counted():
             try:
-                deaths = shift.transact(task.deaths, shift.holder)
+                deaths = context.transact(task.deaths, context.holder)
                 if deaths is None:
                     return
                 if deaths >= most:
@@ -115,27 +115,27 @@ class Runner:
                         "ask for fewer scenarios or groups, or give the workers more"
                     )
                 with room(0 < deaths == most - 1):
-                    if shift.draining.is_set():
-                        raise LeftForAnother
-                    if not shift.transact(task.start, shift.holder):
+                    if context.draining.is_set():
+                        raise WorkerStopping
+                    if not context.transact(task.start, context.holder):
                         return
                     _log.info("%s started", kind.title(), extra={"fields": {"attempt": deaths + 1}})
                     with _memory_as_a_limit():
                         work()
                 outcome = "succeeded"
-            except (Closed, NotFound):
+            except (TaskClosed, NotFound):
                 outcome = "stopped"
             except DeviceLost as error:
-                shift.draining.set()  # at once, or the next task would lose an attempt here too
-                shift.on_device_lost(error)
-                shift.transact(task.abandon)
+                context.draining.set()  # at once, or the next task would lose an attempt here too
+                context.on_device_lost(error)
+                context.transact(task.abandon)
                 _log.warning("%s left for another worker", kind.title())
-                raise LeftForAnother from error
+                raise WorkerStopping from error
             except Exception as error:
                 outcome = "failed"
                 _log.error("The job cannot go on: %s", error, exc_info=not isinstance(error, TailcastError))
                 failure = Outcome("failed", problem_of(error))
-                shift.transact(jobs.finish, job_id, failure, shift.settings.retention_hours)
+                context.transact(jobs.finish, job_id, failure, context.settings.retention_hours)
             self._metrics.tasks.labels(kind, outcome).inc()
             _log.info(
                 "%s %s",

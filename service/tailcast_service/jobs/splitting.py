@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from tailcast.backend.book import Book
+from tailcast.backend.factor_model import Draws, FactorModel
+from tailcast.backend.loss_terms import LossTerms
 from tailcast.backend.protocol import Backend, Scenarios, ScenarioWeights
-from tailcast.backend.sampler import Draws, Sampler
 from tailcast.backend.streams import GROUP
 from tailcast.measures.sample import count_true
 from tailcast.numerics.arrays import HOST, Array, Ints
@@ -28,9 +28,9 @@ _DEVICE_SHARD_CELLS = 5 * 10**11
 _TURN_CELLS = 5 * 10**10
 
 
-class Subject(NamedTuple):
-    sampler: Sampler
-    book: Book
+class ShardInput(NamedTuple):
+    sampler: FactorModel
+    book: LossTerms
 
 
 class Span(NamedTuple):
@@ -42,10 +42,10 @@ class Sums(NamedTuple):
     values: Ints
 
 
-Piece = Span | ScenarioWeights
+ShardRange = Span | ScenarioWeights
 
 
-def compute(backend: Backend, subject: Subject, piece: Piece, progress: Progress) -> Scenarios | Sums:
+def compute(backend: Backend, subject: ShardInput, piece: ShardRange, progress: Progress) -> Scenarios | Sums:
     """In a session of its own, with the answer on the host."""
     with backend.session():
         found = _compute_in_place(backend, subject, piece, progress)
@@ -55,7 +55,7 @@ def compute(backend: Backend, subject: Subject, piece: Piece, progress: Progress
 
 
 def _compute_in_place(
-    backend: Backend, subject: Subject, piece: Piece, progress: Progress
+    backend: Backend, subject: ShardInput, piece: ShardRange, progress: Progress
 ) -> Scenarios | Sums:
     """In a session of its own, with the scenarios left where the backend keeps them."""
     with backend.session():
@@ -66,21 +66,21 @@ def _compute_in_place(
         return Sums(backend.weighted_sums(*subject, weights, progress))
 
 
-class Farm(Protocol):
+class ShardExecutor(Protocol):
     def width(self) -> int:
         """How many workers to split for."""
 
-    def map(self, subject: Subject, pieces: Sequence[Piece], progress: Progress) -> Iterator[Any]:
+    def map(self, subject: ShardInput, pieces: Sequence[ShardRange], progress: Progress) -> Iterator[Any]:
         """What `compute` gives for each piece, in order."""
 
 
 class SplittingBackend(BackendWrapper):
-    def __init__(self, backend: Backend, farm: Farm, shard_cells: int | None) -> None:
+    def __init__(self, backend: Backend, executor: ShardExecutor, shard_cells: int | None) -> None:
         """Without `shard_cells`, the size of a shard suits the backend."""
         super().__init__(backend)
         if shard_cells is None:
             shard_cells = _HOST_SHARD_CELLS if backend.arrays is HOST else _DEVICE_SHARD_CELLS
-        self._farm, self._shard_cells = farm, shard_cells
+        self._executor, self._shard_cells = executor, shard_cells
         self._session, self._depth = ExitStack(), 0
 
     @contextmanager
@@ -94,36 +94,38 @@ class SplittingBackend(BackendWrapper):
             finally:
                 self._depth -= 1
 
-    def draw(self, sampler: Sampler, start: int, stop: int) -> Draws:
+    def draw(self, sampler: FactorModel, start: int, stop: int) -> Draws:
         """Is never split, since the factors alone are little work."""
         return self._backend.draw(sampler, start, stop)
 
-    def simulate(self, sampler: Sampler, book: Book, start: int, stop: int, progress: Progress) -> Scenarios:
-        count, is_farmed = self._division(book, stop - start, _SHARDS_PER_WORKER)
+    def simulate(
+        self, sampler: FactorModel, book: LossTerms, start: int, stop: int, progress: Progress
+    ) -> Scenarios:
+        count, is_distributed = self._partition(book, stop - start, _SHARDS_PER_WORKER)
         if count < 2:
             return self._backend.simulate(sampler, book, start, stop, progress)
         pieces = [Span(start + span.start, start + span.stop) for span in _spans(stop - start, count)]
         with self._released():
             losses, weights = zip(
-                *self._map(Subject(sampler, book), pieces, is_farmed, progress), strict=True
+                *self._map(ShardInput(sampler, book), pieces, is_distributed, progress), strict=True
             )
         xp = self._backend.arrays.xp
 
         def join(parts: Sequence[Array]) -> Array:
-            return xp.asarray(np.concatenate(parts)) if is_farmed else xp.concatenate(parts)
+            return xp.asarray(np.concatenate(parts)) if is_distributed else xp.concatenate(parts)
 
         return Scenarios(join(losses), None if weights[0] is None else join(weights))
 
     def weighted_sums(
-        self, sampler: Sampler, book: Book, weights: ScenarioWeights, progress: Progress
+        self, sampler: FactorModel, book: LossTerms, weights: ScenarioWeights, progress: Progress
     ) -> Ints:
         # Each piece answers with a row for every position, so there are no more pieces than workers.
         scenarios = count_true(weights.starts[1:] > weights.starts[:-1])
-        count, is_farmed = self._division(book, scenarios, 1)
+        count, is_distributed = self._partition(book, scenarios, 1)
         if count < 2:
             return self._backend.weighted_sums(sampler, book, weights, progress)
         groups, starts, columns, values = (
-            map(self._backend.arrays.to_host, weights[:4]) if is_farmed else weights[:4]
+            map(self._backend.arrays.to_host, weights[:4]) if is_distributed else weights[:4]
         )
         pieces = []
         for first, stop in _spans(len(groups), count):
@@ -136,25 +138,25 @@ class SplittingBackend(BackendWrapper):
             )
         total = np.zeros((book.position_count, weights.column_count), np.int64)
         with self._released():
-            for sums in self._map(Subject(sampler, book), pieces, is_farmed, progress):
+            for sums in self._map(ShardInput(sampler, book), pieces, is_distributed, progress):
                 total += sums.values
         return total
 
-    def _division(self, book: Book, scenarios: int, per_worker: int) -> tuple[int, bool]:
+    def _partition(self, book: LossTerms, scenarios: int, per_worker: int) -> tuple[int, bool]:
         """How many pieces to make, and whether other workers take part."""
         cells = len(book.terms.amount) * scenarios
         count = cells // self._shard_cells
-        width = self._farm.width() if count > 1 else 1
+        width = self._executor.width() if count > 1 else 1
         if width > 1:
             return count if count < width else width * min(count // width, per_worker), True
         # A device serves one session at a time, so there a long call is cut up to let short ones in.
         return 1 if self._backend.arrays is HOST else max(count, cells // _TURN_CELLS), False
 
     def _map(
-        self, subject: Subject, pieces: Sequence[Piece], is_farmed: bool, progress: Progress
+        self, subject: ShardInput, pieces: Sequence[ShardRange], is_distributed: bool, progress: Progress
     ) -> Iterator[Any]:
-        if is_farmed:
-            yield from self._farm.map(subject, pieces, progress)
+        if is_distributed:
+            yield from self._executor.map(subject, pieces, progress)
             return
         for index, piece in enumerate(pieces):
             time.sleep(0.001)  # locks are not fair: without a pause this thread would take it straight back

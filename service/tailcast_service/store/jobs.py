@@ -1,4 +1,4 @@
-"""The record of each job. It, not the engine, says what state a job is in."""
+"""The record of each job. It, not the task queue, says what state a job is in."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple

@@ -10,8 +10,8 @@ from tailcast.analyses.acceptability.named import index_of_law
 from tailcast.analyses.acceptability.scenarios import GivenScenarios, Scenarios
 from tailcast.analyses.measure.outcomes import parse
 from tailcast.analyses.measure.sample import DataSample
-from tailcast.analyses.risk.report import finite
-from tailcast.analyses.shared.laws import NamedLaw
+from tailcast.analyses.risk.result_builder import finite
+from tailcast.analyses.shared.named_distributions import NamedDistribution
 from tailcast.analyses.shared.requests import check_sizes, member, most_scenarios
 from tailcast.analyses.shared.running import Execute, answer
 from tailcast.analyses.shared.session import monte_carlo_of
@@ -57,7 +57,7 @@ def prepare(document: object, limits: Limits) -> Execute[AcceptabilityResult]:
 
     def execute(context: RunContext) -> AcceptabilityResult:
         if table is None:
-            return _of_law(NamedLaw.of_loss(request.loss_law, request.pnl_law), context)
+            return _of_law(NamedDistribution.of_loss(request.loss_law, request.pnl_law), context)
         scenarios = GivenScenarios(DataSample(table))
         indices, warnings = _of_scenarios(scenarios, part_of(context.progress, 0.2, 1), "")
         run = context.describe("sample" if table.is_sampled else "exact", len(table.values))
@@ -74,7 +74,7 @@ def _each_family(progress: Progress) -> Iterator[tuple[Family, Progress]]:
         yield family, part_of(progress, start, (place + 1) / len(FAMILIES))
 
 
-def _of_law(law: NamedLaw, context: RunContext) -> AcceptabilityResult:
+def _of_law(law: NamedDistribution, context: RunContext) -> AcceptabilityResult:
     indices = [index_of_law(family, law, progress) for family, progress in _each_family(context.progress)]
     warnings = list(_extremes(indices, float(law.upper_quantile(0.0)) <= 0, law.mean, ""))
     if not math.isfinite(law.mean):
@@ -144,9 +144,9 @@ def _growth_needed(indices: list[AcceptabilityIndex], target: float) -> float:
 def _of_scenarios(scenarios: Scenarios, progress: Progress, advice: str) -> _Found:
     indices, warnings = [], []
     for family, part in _each_family(progress):
-        index, cautions = scenarios.index(family, part)
+        index, more_warnings = scenarios.index(family, part)
         indices.append(index)
-        warnings += cautions
+        warnings += more_warnings
     if scenarios.shows_no_loss and not scenarios.cannot_lose:
         message = (
             "No scenario shows a loss, so these scenarios set no bound on any index. That does not prove "

@@ -8,15 +8,15 @@ import math
 from collections.abc import Iterator
 
 from tailcast.analyses.acceptability.scenarios import Scenarios
-from tailcast.analyses.measure.errors import FEWEST_FOR_AN_ERROR, with_mean
-from tailcast.backend.book import ABSENT
+from tailcast.analyses.measure.standard_errors import FEWEST_FOR_AN_ERROR, with_mean
+from tailcast.backend.loss_terms import ABSENT
 from tailcast.backend.protocol import Backend
 from tailcast.measures.catalogue import estimate
 from tailcast.measures.estimate import Estimate
-from tailcast.methods.monte_carlo.cautions import cautions
 from tailcast.methods.monte_carlo.rare_losses import largest_loss
-from tailcast.methods.monte_carlo.simulation import simulate
-from tailcast.portfolio.compile import Portfolio
+from tailcast.methods.monte_carlo.run import simulate
+from tailcast.methods.monte_carlo.warnings import sampling_warnings
+from tailcast.portfolio.compile import CompiledPortfolio
 from tailcast.progress import Progress
 from tailcast_schemas import measures
 from tailcast_schemas.methods import MonteCarlo
@@ -29,7 +29,7 @@ _STEERING = [measures.AiMax(t=math.log(2))]
 class SimulatedScenarios(Scenarios):
     def __init__(
         self,
-        portfolio: Portfolio,
+        portfolio: CompiledPortfolio,
         expected_return: float | None,
         method: MonteCarlo,
         count: int,
@@ -48,20 +48,20 @@ class SimulatedScenarios(Scenarios):
         simulation = self._simulation
         found = with_mean(simulation.sample, estimate(measure, simulation.sample, self.mean), -1.0)
         # With no stress the risk is the known mean, and nothing unseen can add to it.
-        return simulation.blind_spots.widen(measure, found) if self.mean < 0 else found
+        return simulation.unsampled_error.widen(measure, found) if self.mean < 0 else found
 
     def has_error(self, measure: measures.Measure, found: Estimate) -> bool:
         return found.tail_scenarios >= FEWEST_FOR_AN_ERROR
 
-    def cautions(self, name: str, measure: measures.Measure, found: Estimate) -> Iterator[ResultWarning]:
+    def warnings(self, name: str, measure: measures.Measure, found: Estimate) -> Iterator[ResultWarning]:
         simulation = self._simulation
         if self.mean < 0:
-            for warning in cautions(simulation.portfolio, simulation.sample, measure, found, None):
+            for warning in sampling_warnings(simulation.portfolio, simulation.sample, measure, found, None):
                 message = f"{name} may be too high: it is where {measure.name} is 0. {warning.message}"
                 yield ResultWarning(code=warning.code, message=message)
 
 
-def _worst_loss(portfolio: Portfolio) -> float:
+def _worst_loss(portfolio: CompiledPortfolio) -> float:
     """An upper bound. A curve of a market move may go on rising beyond its table, and so gives none."""
     terms = portfolio.book.terms
     return (

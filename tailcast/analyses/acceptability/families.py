@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from tailcast.analyses.risk.report import finite
+from tailcast.analyses.risk.result_builder import finite
 from tailcast.measures.distortions import Distortion, Exponential, PiecewiseLinear, Power, WorstOf
 from tailcast_schemas import measures
 from tailcast_schemas.from_data.acceptability import AcceptabilityCurve, IndexKind

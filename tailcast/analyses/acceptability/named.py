@@ -5,8 +5,8 @@ from functools import cache
 
 from tailcast.analyses.acceptability.families import Family
 from tailcast.analyses.measure.quadrature import Integral, distorted_mean
-from tailcast.analyses.risk.report import finite
-from tailcast.analyses.shared.laws import NamedLaw
+from tailcast.analyses.risk.result_builder import finite
+from tailcast.analyses.shared.named_distributions import NamedDistribution
 from tailcast.progress import Progress
 from tailcast_schemas.from_data.acceptability import AcceptabilityIndex
 
@@ -14,7 +14,7 @@ _STEP = 1e-6
 _ROOT_ERROR = 1e-13
 
 
-def index_of_law(family: Family, law: NamedLaw, progress: Progress) -> AcceptabilityIndex:
+def index_of_law(family: Family, law: NamedDistribution, progress: Progress) -> AcceptabilityIndex:
     @cache
     def integral(t: float) -> Integral:
         progress(0.0)

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from tailcast.analyses.acceptability.families import Family, Risk
-from tailcast.analyses.measure.errors import Evidence
 from tailcast.analyses.measure.sample import ROUNDING, DataSample
-from tailcast.analyses.risk.report import finite
+from tailcast.analyses.measure.standard_errors import Evidence
+from tailcast.analyses.risk.result_builder import finite
 from tailcast.interruption import checkpoint
 from tailcast.measures.distortions import Distortion
 from tailcast.measures.estimate import Estimate
@@ -55,7 +55,7 @@ class Scenarios(ABC):
     def has_error(self, measure: measures.Measure, found: Estimate) -> bool: ...
 
     @abstractmethod
-    def cautions(self, name: str, measure: measures.Measure, found: Estimate) -> Iterator[ResultWarning]: ...
+    def warnings(self, name: str, measure: measures.Measure, found: Estimate) -> Iterator[ResultWarning]: ...
 
     @property
     def shows_no_loss(self) -> bool:
@@ -74,7 +74,7 @@ class Scenarios(ABC):
         if self.is_sampled and index < math.inf:
             progress(0.2)
             found = self.estimate(measure := family.measure(index))
-            warnings += self.cautions(f"The {family.name} index", measure, found)
+            warnings += self.warnings(f"The {family.name} index", measure, found)
             if self.has_error(measure, found):
                 interval = self._interval(family, risk, found, progress)
                 error = self._error(risk, index, found)
@@ -133,8 +133,8 @@ class GivenScenarios(Scenarios):
     def has_error(self, measure: measures.Measure, found: Estimate) -> bool:
         return self._evidence.has_error(measure, found)
 
-    def cautions(self, name: str, measure: measures.Measure, found: Estimate) -> Iterator[ResultWarning]:
-        return self._evidence.cautions(name, measure, found)
+    def warnings(self, name: str, measure: measures.Measure, found: Estimate) -> Iterator[ResultWarning]:
+        return self._evidence.warnings(name, measure, found)
 
 
 def _outline(losses: Floats, tails: Floats, masses: Floats) -> tuple[Floats, Floats]:

@@ -70,7 +70,7 @@ def prepare(document: object, limits: Limits) -> Execute[BacktestResult]:
             basel=basel_traffic_light(int(np.sum(places >= days - BASEL_DAYS))) if has_basel else None,
             exceptions=history.at(places),
             series=history.thinned(),
-            warnings=list(_cautions(history, rate)),
+            warnings=list(_warnings(history, rate)),
             run=context.describe("exact"),
         )
 
@@ -90,7 +90,7 @@ def _test(statistic: float, dof: int, exact: float | None) -> LikelihoodRatioTes
     )
 
 
-def _cautions(history: History, rate: float) -> Iterator[ResultWarning]:
+def _warnings(history: History, rate: float) -> Iterator[ResultWarning]:
     days = len(history.losses)
     if (power := kupiec.power(days, rate, 2 * rate)) < _LOW_POWER:
         message = (

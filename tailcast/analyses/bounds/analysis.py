@@ -13,7 +13,7 @@ from tailcast.analyses.bounds.outer_bound import quantile_bound
 from tailcast.analyses.bounds.rearrangement import rearranged_quantile
 from tailcast.analyses.bounds.stated import StatedCorrelations, stated_matrix
 from tailcast.analyses.bounds.two_risks import highest_quantile, independent_var
-from tailcast.analyses.shared.laws import NamedLaw
+from tailcast.analyses.shared.named_distributions import NamedDistribution
 from tailcast.analyses.shared.probabilities import check_probabilities, rescaling_warnings
 from tailcast.analyses.shared.requests import member, validated
 from tailcast.analyses.shared.running import Execute, answer
@@ -120,7 +120,7 @@ def _margins(risks: list[BoundsRisk]) -> list[Margin]:
         checkpoint()
         if risk.losses is None and risk.pnl is None:
             laws = risk.loss_law, risk.pnl_law
-            margins.append(named.setdefault(laws, Continuous(NamedLaw.of_loss(*laws))))
+            margins.append(named.setdefault(laws, Continuous(NamedDistribution.of_loss(*laws))))
             continue
         losses = np.array(risk.losses) if risk.pnl is None else 0.0 - np.array(risk.pnl)
         probabilities = None if risk.probabilities is None else np.array(risk.probabilities)

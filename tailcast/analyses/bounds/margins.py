@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from tailcast.analyses.copula.moments import panel_rule, standardised_loss
-from tailcast.analyses.shared.laws import NamedLaw
+from tailcast.analyses.shared.named_distributions import NamedDistribution
 from tailcast.interruption import checkpoint
 from tailcast.measures.sample import Sample
 from tailcast.numerics.arrays import HOST, Array, Floats
@@ -30,7 +30,7 @@ SCORES, PROBABILITIES = score_rule(-REACH, REACH, 0.25)
 
 @dataclass(frozen=True)
 class Continuous:
-    law: NamedLaw
+    law: NamedDistribution
 
     def negated(self) -> "Continuous":
         return Continuous(self.law.negated())

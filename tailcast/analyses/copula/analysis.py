@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 from tailcast.analyses.copula.moments import HEAVIEST_TAIL, pearson, spearman
 from tailcast.analyses.copula.pairs import EllipticalPair, Pair, archimedean_pair
-from tailcast.analyses.shared.laws import NamedLaw
+from tailcast.analyses.shared.named_distributions import NamedDistribution
 from tailcast.analyses.shared.requests import validated
 from tailcast.analyses.shared.running import Execute, answer
 from tailcast.backend.protocol import Backend
@@ -52,7 +52,7 @@ def copula(
 
 def prepare(document: object, limits: Limits) -> Execute[CopulaResult]:
     request = validated(CopulaRequest, document)
-    laws = [NamedLaw.of_loss(risk.loss_law, risk.pnl_law) for risk in request.risks or []]
+    laws = [NamedDistribution.of_loss(risk.loss_law, risk.pnl_law) for risk in request.risks or []]
     InvalidRequest.raise_if_any(_faults(request, laws))
     figures = _Figures(request.pds or [], laws)
     searches = {
@@ -95,7 +95,7 @@ def _pair(family: CopulaFamily, parameter: float) -> Pair:
     return EllipticalPair(parameter, dof)
 
 
-def _faults(request: CopulaRequest, laws: list[NamedLaw]) -> Iterator[Fault]:
+def _faults(request: CopulaRequest, laws: list[NamedDistribution]) -> Iterator[Fault]:
     unknown = [place for place, family in enumerate(request.families) if _stated_parameter(family) is None]
     if request.target is None:
         for place in unknown:
@@ -122,7 +122,7 @@ class _Figures:
     """What a target may name. Each rises with every family's parameter."""
 
     pds: list[float]
-    laws: list[NamedLaw]
+    laws: list[NamedDistribution]
 
     def of(self, kind: str, pair: Pair) -> float:
         checkpoint()

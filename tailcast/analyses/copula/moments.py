@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from tailcast.analyses.copula.pairs import EllipticalPair, Pair
-from tailcast.analyses.shared.laws import NamedLaw
+from tailcast.analyses.shared.named_distributions import NamedDistribution
 from tailcast.interruption import checkpoint
 from tailcast.numerics.arrays import Array, Floats
 from tailcast.numerics.distributions import normal_density
@@ -28,7 +28,7 @@ def panel_rule(edges: Floats) -> tuple[Floats, Floats]:
     return (edges[..., :-1, None] + widths * nodes).reshape(shape), (widths * weights).reshape(shape)
 
 
-def standardised_loss(law: NamedLaw, scores: Floats) -> Floats:
+def standardised_loss(law: NamedDistribution, scores: Floats) -> Floats:
     """The loss that has each normal score, less its mean and over its standard deviation."""
     family, depths = law.family, -special.log_ndtr(-np.abs(scores))
     values, is_upper = np.empty_like(depths), law.upper_side * scores > 0
@@ -49,7 +49,7 @@ def spearman(pair: Pair) -> float:
     return _mean_product(pair, uniform, uniform, 7.5)
 
 
-def pearson(pair: Pair, first: NamedLaw, second: NamedLaw) -> float:
+def pearson(pair: Pair, first: NamedDistribution, second: NamedDistribution) -> float:
     """Each loss falls as its variable rises."""
     return _mean_product(
         pair,
@@ -59,7 +59,7 @@ def pearson(pair: Pair, first: NamedLaw, second: NamedLaw) -> float:
     )
 
 
-def _reach(law: NamedLaw) -> float:
+def _reach(law: NamedDistribution) -> float:
     """A score beyond which no variance is left."""
     scores = np.arange(-_FARTHEST_REACH, _FARTHEST_REACH + 0.1, 0.5)
     matters = standardised_loss(law, scores) ** 2 * normal_density(scores) > 1e-13

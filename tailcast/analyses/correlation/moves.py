@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcast.analyses.correlation import cautions
+from tailcast.analyses.correlation import warnings as correlation_warnings
 from tailcast.analyses.correlation.calendar import even_places, open_days
 from tailcast.analyses.correlation.faults import check_work, listed, refuse
 from tailcast.analyses.correlation.splits import describe_jumps
@@ -98,7 +98,7 @@ def moves_of(request: CorrelationRequest, warnings: list[ResultWarning]) -> Move
     values = np.round(values / grain) * grain
     _check_movement(field, names, values, grain)
     checkpoint()
-    warnings += cautions.of_steps(names, steps, are_returns)
+    warnings += correlation_warnings.of_steps(names, steps, are_returns)
 
     checkpoint()
     totals, spans = (np.nansum(steps, axis=0), is_known.sum(axis=0)) if are_returns else _reach(table, places)

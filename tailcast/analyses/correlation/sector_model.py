@@ -47,9 +47,12 @@ class SectorModel:
         check_work(count * len(moves.values), _MOST_SECTOR_MOVES, "sectors times moves", moves.field, remedy)
         self._signed = np.nan_to_num(moves.values) != 0
         warnings += similar_names("sectors", list(self._members))
-        warnings += [ResultWarning(code="prior_decides", message=message) for message in self._blind_spots()]
+        warnings += [
+            ResultWarning(code="prior_decides", message=message)
+            for message in self._where_the_prior_decides()
+        ]
 
-    def _blind_spots(self) -> list[str]:
+    def _where_the_prior_decides(self) -> list[str]:
         messages = []
         if lone := [name for name, columns in self._members.items() if len(columns) == 1]:
             messages.append(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from tailcast.analyses.diversification.convolution import Lattice
-from tailcast.analyses.diversification.replica import Atoms, Laws, Replica
+from tailcast.analyses.diversification.replica import Atoms, Replica, ReplicaDistributions
 from tailcast.analyses.shared.running import Execute, answer
 from tailcast.analyses.shared.session import parse_decision
 from tailcast.backend.protocol import Backend
@@ -85,7 +85,7 @@ def prepare(document: object, limits: Limits) -> Execute[DiversificationResult]:
             warnings=[
                 *replica.warnings,
                 *about_levels(each.level for each in curves),
-                *_cautions(curves, stds[0]),
+                *_warnings(curves, stds[0]),
             ],
         )
 
@@ -96,7 +96,7 @@ def _std(law: Atoms) -> float:
     return math.sqrt(law.masses @ (law.losses - law.masses @ law.losses) ** 2)
 
 
-def _affordable_unit(laws: Laws, count: int, measure_count: int) -> float:
+def _affordable_unit(laws: ReplicaDistributions, count: int, measure_count: int) -> float:
     """The replica's own if it can be, since the sums are then exact."""
     unit = laws.unit
     while True:
@@ -144,7 +144,7 @@ def _never_rises(values: Floats, errors: Floats) -> DiversificationProperty:
     return DiversificationProperty(holds=not rises.size, fails_at=rises.tolist())
 
 
-def _cautions(curves: list[DiversificationCurve], std: float) -> Iterator[ResultWarning]:
+def _warnings(curves: list[DiversificationCurve], std: float) -> Iterator[ResultWarning]:
     for curve in curves:
         if (share := max(curve.errors) / (max(*map(abs, curve.capitals), std) or 1.0)) > _COARSE:
             message = (

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tailcast.analyses.diversification.single_name import law_on_grid
-from tailcast.backend.book import ABSENT
+from tailcast.backend.loss_terms import ABSENT
 from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
 from tailcast.methods.analytic.lattice import round_unit
@@ -30,7 +30,7 @@ class Atoms(NamedTuple):
     masses: Floats
 
 
-class Laws(NamedTuple):
+class ReplicaDistributions(NamedTuple):
     law: Atoms
     rougher: list[Atoms]  # by a coarser integral and on a coarser lattice, where those are not exact
     unit: float
@@ -69,11 +69,11 @@ class Replica:
             )
             raise InvalidRequest([Fault.at("positions", detail=detail)])
 
-    def laws(self, work: Work) -> Laws:
+    def laws(self, work: Work) -> ReplicaDistributions:
         if self._is_gridded:
             fine, *rough = (Atoms(*law_on_grid(self._book.portfolio, _CELLS // fewer)) for fewer in (1, 4, 6))
             span = float(np.ptp(fine.losses)) or 1.0
-            return Laws(fine, rough, round_unit(span / _POINTS), None, False)
+            return ReplicaDistributions(fine, rough, round_unit(span / _POINTS), None, False)
         solver = Solver(self._method, self._wanted, self._book, work, on_one_lattice=True)
         solved = solver.solve()
         law, *copies = solved.solution.laws
@@ -81,7 +81,7 @@ class Replica:
             solved.coarser.laws[:1] if solved.coarser else []
         )
         first, *others = (Atoms(each.highs, np.diff(each.tails)) for each in (law, *rougher))
-        return Laws(
+        return ReplicaDistributions(
             first, others, solved.loss_unit or 1.0, solved.solution.node_count, solved.coarser is None
         )
 

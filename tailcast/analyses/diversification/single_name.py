@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from tailcast.backend.book import ABSENT
+from tailcast.backend.loss_terms import ABSENT
 from tailcast.methods.analytic.nodes import normal_masses
 from tailcast.methods.analytic.pools import read_curves
 from tailcast.numerics.arrays import Floats
-from tailcast.portfolio.compile import Portfolio
+from tailcast.portfolio.compile import CompiledPortfolio
 from tailcast.portfolio.dependence.base import SCORE_REACH
 
 _FEWER_IF_BOTH = 16  # times, along each variable, since their cells then multiply
 
 
-def law_on_grid(portfolio: Portfolio, cells: int) -> tuple[Floats, Floats]:
+def law_on_grid(portfolio: CompiledPortfolio, cells: int) -> tuple[Floats, Floats]:
     """Losses and their masses, for standard normal variables. Every threshold is an edge of the grid."""
     book, terms = portfolio.book, portfolio.book.terms
     amounts, is_second = portfolio.money.to_currency(terms.amount), terms.recovery != ABSENT

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from tailcast.analyses.measure.outcomes import Table
 from tailcast.analyses.measure.sample import DataSample
-from tailcast.analyses.risk.report import normalised
+from tailcast.analyses.risk.result_builder import normalised
 from tailcast.measures.catalogue import normalising_ratio
 from tailcast.measures.distortions import tail_of
 from tailcast.measures.estimate import Estimate, Weighting
@@ -69,16 +69,16 @@ class Allocator:
         sample, count = self._sample, self._sample.replicate_count
         spans = Columns.spans(weighting)
         sums = ratio * self._by_replicate(weighting.weights)
-        probes = [ratio * self._sum(span) for span in spans[1:]]
-        deviations = [probe.deviations for probe in weighting.probes]
+        influences = [ratio * self._sum(span) for span in spans[1:]]
+        deviations = [influence.deviations for influence in weighting.influences]
         if ratio != 1:  # the expected loss is estimated too
             sums += (1 - ratio) * self._by_replicate(self._everything)
-            probes.append((1 - ratio) * self._expected)
+            influences.append((1 - ratio) * self._expected)
             deviations.append(sample.replicate_probabilities - weighting.normaliser)
         layout = Columns(
             slice(count), slice(count, None), 1.0, weighting.normaliser, np.reshape(deviations, (-1, count))
         )
-        rows, sizes = np.vstack([sums, *probes]).T, np.abs(weighting.weights.values)
+        rows, sizes = np.vstack([sums, *influences]).T, np.abs(weighting.weights.values)
         one_scenario = abs(ratio) * float(sizes @ sizes) / (float(sizes.sum()) or 1.0)
 
         def of(grouping: Grouping) -> Floats:

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from tailcast.analyses.measure.allocation import Allocator
-from tailcast.analyses.measure.errors import Evidence
 from tailcast.analyses.measure.named import measure_law, outline_of, why_infinite
 from tailcast.analyses.measure.outcomes import Table, parse
 from tailcast.analyses.measure.sample import DataSample
-from tailcast.analyses.risk.report import finite, level_of
-from tailcast.analyses.shared.laws import NamedLaw
+from tailcast.analyses.measure.standard_errors import Evidence
+from tailcast.analyses.risk.result_builder import finite, level_of
+from tailcast.analyses.shared.named_distributions import NamedDistribution
 from tailcast.analyses.shared.requests import member
 from tailcast.analyses.shared.running import Execute, answer
 from tailcast.backend.protocol import Backend
@@ -113,7 +113,7 @@ def _of_table(
             fields["tail_scenarios"] = round(found.tail_scenarios, 1)
             if evidence.has_error(each, found):
                 fields |= {"std_error": found.std_error, "interval": found.interval}
-            warnings += evidence.cautions(each.name, each, found)
+            warnings += evidence.warnings(each.name, each, found)
         else:
             found = estimate(each, sample, sample.mean)
         fields["contributions"], fields["bandwidth"] = allocator.allocate(each, found, "std_error" in fields)
@@ -129,7 +129,7 @@ def _of_table(
 
 
 def _of_law(request: MeasureRequest, context: RunContext) -> MeasureResult:
-    law = NamedLaw.of_loss(request.loss_law, request.pnl_law)
+    law = NamedDistribution.of_loss(request.loss_law, request.pnl_law)
     results = []
     warnings = [] if math.isfinite(law.mean) else [why_infinite(measures.Mean(), law, "The expected loss")]
     for each in _each_measure(request, context):

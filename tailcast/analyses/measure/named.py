@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from tailcast.analyses.measure.quadrature import Integral, distorted_mean, divergence
-from tailcast.analyses.risk.report import normalised
-from tailcast.analyses.shared.laws import NamedLaw
+from tailcast.analyses.risk.result_builder import normalised
+from tailcast.analyses.shared.named_distributions import NamedDistribution
 from tailcast.measures.catalogue import normalising_ratio
 from tailcast.measures.distortions import distortion_of, tail_of
 from tailcast_schemas import measures
@@ -16,12 +16,12 @@ from tailcast_schemas.results import Distribution, ResultWarning
 _SHOWN_TAILS = np.union1d(np.linspace(0, 1, 101)[1:-1], np.geomspace(1e-8, 0.999, 250))[::-1]
 
 
-def measure_law(measure: measures.Measure, law: NamedLaw) -> Integral:
+def measure_law(measure: measures.Measure, law: NamedDistribution) -> Integral:
     value, error = _raw(measure, law)
     return Integral(normalised(measure, value, law.mean), abs(normalising_ratio(measure)) * error)
 
 
-def _raw(measure: measures.Measure, law: NamedLaw) -> Integral:
+def _raw(measure: measures.Measure, law: NamedDistribution) -> Integral:
     match measure:
         case measures.Mean():
             return Integral(law.mean)
@@ -36,7 +36,7 @@ def _raw(measure: measures.Measure, law: NamedLaw) -> Integral:
             return distorted_mean(law, distortion_of(measure))
 
 
-def why_infinite(measure: measures.Measure, law: NamedLaw, name: str | None = None) -> ResultWarning:
+def why_infinite(measure: measures.Measure, law: NamedDistribution, name: str | None = None) -> ResultWarning:
     raw = _raw(measure, law).value
     is_moment = isinstance(measure, measures.Std | measures.GaussianValueAtRisk)
     power = "a power-law tail of index"
@@ -54,6 +54,6 @@ def why_infinite(measure: measures.Measure, law: NamedLaw, name: str | None = No
     return ResultWarning(code="infinite_measure", message=f"{name or measure.name} is {cause}.")
 
 
-def outline_of(law: NamedLaw) -> Distribution:
+def outline_of(law: NamedDistribution) -> Distribution:
     losses, first = np.unique(law.upper_quantile(_SHOWN_TAILS), return_index=True)
     return Distribution(losses=losses.tolist(), exceedance=_SHOWN_TAILS[first].tolist())

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.analyses.shared.laws import NamedLaw, other_depth
+from tailcast.analyses.shared.named_distributions import NamedDistribution, other_depth
 from tailcast.measures.distortions import Distortion, Power, Wang, WorstOf
 from tailcast.numerics.arrays import Floats
 from tailcast.numerics.quadrature import gauss_panels
@@ -29,7 +29,7 @@ class Integral(NamedTuple):
     error: float = 0.0
 
 
-def divergence(law: NamedLaw, distortion: Distortion) -> float:
+def divergence(law: NamedDistribution, distortion: Distortion) -> float:
     """0 if the measure is finite, and otherwise what it is: infinite of either sign, or NaN."""
     above = distortion.exponent if isinstance(distortion, Power) else 1.0
     below = distortion.draws if isinstance(distortion, WorstOf) else 1.0
@@ -40,7 +40,7 @@ def divergence(law: NamedLaw, distortion: Distortion) -> float:
     return (math.inf if loses else 0.0) - (math.inf if gains else 0.0)
 
 
-def distorted_mean(law: NamedLaw, distortion: Distortion) -> Integral:
+def distorted_mean(law: NamedDistribution, distortion: Distortion) -> Integral:
     if infinite := divergence(law, distortion):
         return Integral(infinite)
     with np.errstate(all="ignore"):
@@ -52,7 +52,7 @@ def distorted_mean(law: NamedLaw, distortion: Distortion) -> Integral:
 
 
 class _Half:
-    def __init__(self, law: NamedLaw, distortion: Distortion, is_upper: bool) -> None:
+    def __init__(self, law: NamedDistribution, distortion: Distortion, is_upper: bool) -> None:
         self._law, self._distortion, self._is_upper = law, distortion, is_upper
         self._side = law.upper_side if is_upper else -law.upper_side
         kinks = np.array(distortion.kinks)

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tailcast.analyses.operational_risk.compound import Compound, Sources, Wanted, most_points
-from tailcast.analyses.operational_risk.knowledge import Knowledge, Members, Posterior, Stated
 from tailcast.analyses.operational_risk.likelihood import Likelihood
+from tailcast.analyses.operational_risk.uncertainty import Members, Posterior, SeverityUncertainty, Stated
 from tailcast.analyses.shared.requests import validated
 from tailcast.analyses.shared.running import Execute, answer
 from tailcast.analyses.shared.steps import check_data_sizes
-from tailcast.analyses.tail import cautions
-from tailcast.analyses.tail.parameters import Doubt, Summary, Tails, finite
+from tailcast.analyses.tail import warnings as tail_warnings
+from tailcast.analyses.tail.parameters import ParameterUncertainty, Summary, Tails, finite
 from tailcast.analyses.tail.posterior import sample
 from tailcast.analyses.tail.records import Record, Series, refusal
 from tailcast.analyses.tail.thresholds import check_exceedances, stated_by_group, usual_threshold
@@ -70,8 +70,8 @@ def prepare(document: object, limits: Limits) -> Execute[OperationalRiskResult]:
     def execute(context: RunContext) -> OperationalRiskResult:
         context.expect(3 * size + 1)
         with np.errstate(all="ignore"):  # what is infinite or outside a law's support is dealt with by value
-            knowledge, convergence = _learn(request, firm, context.stage(size))
-            reader = _Reader(request, firm, knowledge)
+            uncertainty, convergence = _learn(request, firm, context.stage(size))
+            reader = _Reader(request, firm, uncertainty)
             groups = [reader.group(group, context.stage()) for group in range(size)]
             whole = reader.expectations(everyone := list(range(size)))
             measures = (
@@ -81,7 +81,7 @@ def prepare(document: object, limits: Limits) -> Execute[OperationalRiskResult]:
                 context.stage(),
                 FittedVar(level=max(0.999, *(each.level for each in measures))),
             )
-            distribution = knowledge.distribution(
+            distribution = uncertainty.distribution(
                 Compound(farthest, lambda: drawing(0.0), most=most_points(size, 1))
             )
         sums = ([group.measures[place].value for group in groups] for place in range(len(measures)))
@@ -156,46 +156,46 @@ def _observed(request: OperationalRiskRequest) -> _Firm:
     thresholds = [(threshold or 0.0) if each is None else each for each in stated]
     check_exceedances(record, groups, thresholds, is_bayesian)
     if not record.is_duration_stated:
-        warnings.append(cautions.duration_from_dates(record.years))
+        warnings.append(tail_warnings.duration_from_dates(record.years))
     return _Firm(groups, thresholds, record.years, warnings)
 
 
 def _learn(
     request: OperationalRiskRequest, firm: _Firm, progress: Progress
-) -> tuple[Knowledge, ChainConvergence | None]:
+) -> tuple[SeverityUncertainty, ChainConvergence | None]:
     """Adds to the firm's warnings."""
-    knowledge: Knowledge
-    doubts: list[Doubt] = []
+    uncertainty: SeverityUncertainty
+    of_parameters: list[ParameterUncertainty] = []
     convergence, exposure = None, request.horizon_years / (firm.years or 1.0)
     if request.parameters is not None:
         stated = [(each.annual_rate, each.shape, each.scale) for each in request.parameters.values()]
         rates, shapes, scales = np.transpose(stated)[:, None]
-        knowledge = Stated(Sources(Tails(np.array(firm.thresholds), shapes, scales), rates * exposure))
+        uncertainty = Stated(Sources(Tails(np.array(firm.thresholds), shapes, scales), rates * exposure))
     elif isinstance(request.method, BayesianTail):
         random = np.random.default_rng(request.method.seed)
         draws, convergence = sample(firm.groups, firm.thresholds, random, progress)
-        knowledge = Posterior(draws, firm.exceedances(), exposure, random)
-        doubts += draws
+        uncertainty = Posterior(draws, firm.exceedances(), exposure, random)
+        of_parameters += draws
     else:
         fits, regions = [], []
         for group, series in enumerate(firm.groups):
             progress(group / len(firm.groups))
-            fits.append(fit := cautions.fit_or_refuse(series, firm.thresholds[group]))
+            fits.append(fit := tail_warnings.fit_or_refuse(series, firm.thresholds[group]))
             regions.append(region := fit.region(len(series.losses)))
-            firm.warnings.extend(cautions.about_likelihood(series, region, fit.count, "exceedances"))
-        knowledge = Likelihood(fits, regions, exposure)
-        doubts += regions
+            firm.warnings.extend(tail_warnings.about_likelihood(series, region, fit.count, "exceedances"))
+        uncertainty = Likelihood(fits, regions, exposure)
+        of_parameters += regions
     for group, series in enumerate(firm.groups):
-        firm.warnings.extend(cautions.about_mean(series, knowledge.shape(group), _INFINITE))
-        if doubts:
-            firm.warnings.extend(cautions.about_exceedances(series, doubts[group]))
+        firm.warnings.extend(tail_warnings.about_mean(series, uncertainty.shape(group), _INFINITE))
+        if of_parameters:
+            firm.warnings.extend(tail_warnings.about_exceedances(series, of_parameters[group]))
     if len(firm.groups) > 1 and not any(
         each.code in ("heavy_tail", "infinite_measure") for each in firm.warnings
     ):
         firm.warnings.extend(
-            _about_any_mean(knowledge.infinite_mean_probability(list(range(len(firm.groups)))))
+            _about_any_mean(uncertainty.infinite_mean_probability(list(range(len(firm.groups)))))
         )
-    return knowledge, convergence
+    return uncertainty, convergence
 
 
 def _about_any_mean(chance: float | None) -> Iterator[ResultWarning]:
@@ -208,10 +208,10 @@ def _about_any_mean(chance: float | None) -> Iterator[ResultWarning]:
 class _Reader(NamedTuple):
     request: OperationalRiskRequest
     firm: _Firm
-    knowledge: Knowledge
+    uncertainty: SeverityUncertainty
 
     def expectations(self, members: Members) -> OperationalLoss:
-        knowledge, firm, horizon = self.knowledge, self.firm, self.request.horizon_years
+        uncertainty, firm, horizon = self.uncertainty, self.firm, self.request.horizon_years
         above, below = 0, 0.0
         for group in members:
             losses, threshold = firm.groups[group].losses, firm.thresholds[group]
@@ -219,11 +219,11 @@ class _Reader(NamedTuple):
             below += losses[(losses > 0) & (losses <= threshold)].sum()
         return OperationalLoss(
             exceedance_count=None if firm.years is None else above,
-            annual_rate=Summary(*(each / horizon for each in knowledge.count(members))).estimated(),
-            expected_loss=knowledge.total(Sources.expected_losses, members).estimated(),
-            provision=knowledge.total(Sources.provisions, members).estimated(),
+            annual_rate=Summary(*(each / horizon for each in uncertainty.count(members))).estimated(),
+            expected_loss=uncertainty.total(Sources.expected_losses, members).estimated(),
+            provision=uncertainty.total(Sources.provisions, members).estimated(),
             expected_loss_below_threshold=None if firm.years is None else below * horizon / firm.years,
-            infinite_mean_probability=knowledge.infinite_mean_probability(members),
+            infinite_mean_probability=uncertainty.infinite_mean_probability(members),
         )
 
     def group(self, group: int, progress: Progress) -> GroupOperationalLoss:
@@ -232,9 +232,9 @@ class _Reader(NamedTuple):
             **dict(expectations),
             key=self.firm.groups[group].key,
             threshold=self.firm.thresholds[group],
-            shape=self.knowledge.shape(group).estimated(),
-            scale=self.knowledge.total(lambda each: each.tails.scale, [group]).estimated(),
-            mean_excess=self.knowledge.total(lambda each: each.tails.mean_excess(), [group]).estimated(),
+            shape=self.uncertainty.shape(group).estimated(),
+            scale=self.uncertainty.total(lambda each: each.tails.scale, [group]).estimated(),
+            mean_excess=self.uncertainty.total(lambda each: each.tails.mean_excess(), [group]).estimated(),
             measures=self.measures([group], expectations, progress),
         )
 
@@ -245,7 +245,7 @@ class _Reader(NamedTuple):
             count = len(self.request.measures)
             most = most_points(len(self.firm.groups), count)
             compound = Compound(wanted, lambda: progress(place / count), most=most)
-            reading = self.knowledge.measure(compound, members)
+            reading = self.uncertainty.measure(compound, members)
             found, mean = reading.summary.estimated(), expected.expected_loss.value
             return TotalLossMeasure(
                 **dict(found),

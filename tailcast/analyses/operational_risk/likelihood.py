@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize, special
 
 from tailcast.analyses.operational_risk.compound import Compound, Sources
-from tailcast.analyses.operational_risk.knowledge import Figure, Members, Reading, Stated, side_by_side
+from tailcast.analyses.operational_risk.uncertainty import Figure, Members, Reading, Stated, side_by_side
 from tailcast.analyses.tail.parameters import Summary
 from tailcast.analyses.tail.pareto import ParetoFit
 from tailcast.analyses.tail.profile import NORMAL_95, STEP, Region, log_rate_ratio

@@ -11,7 +11,7 @@ from tailcast.analyses.optimize.region import Region
 from tailcast.analyses.optimize.search import Found, least_risk
 from tailcast.analyses.risk.analysis import run
 from tailcast.analyses.risk.comparison import with_nested
-from tailcast.analyses.shared.books import PositionFilter, resized
+from tailcast.analyses.shared.position_edits import PositionFilter, resized
 from tailcast.analyses.shared.requests import most_scenarios
 from tailcast.analyses.shared.running import Execute, answer
 from tailcast.analyses.shared.session import monte_carlo_of, parse_decision
@@ -80,7 +80,7 @@ def prepare(document: object, limits: Limits) -> Execute[OptimizeResult]:
             run=context.with_own_time(after.run).model_copy(
                 update={"seed": problem.method.seed, "scenarios": problem.count}
             ),
-            warnings=with_nested(problem.cautions(optimum, after, frontier), before, after),
+            warnings=with_nested(problem.warnings(optimum, after, frontier), before, after),
         )
 
     return execute
@@ -195,7 +195,7 @@ class _Problem:
         )
         return holding, result
 
-    def cautions(
+    def warnings(
         self, optimum: Holding, after: RiskResult, frontier: list[Holding]
     ) -> Iterator[ResultWarning]:
         gap = max(each.gap or 0.0 for each in (optimum, *frontier))

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy import sparse
 
+from tailcast.backend.factor_model import FactorModel
 from tailcast.backend.protocol import Backend
-from tailcast.backend.sampler import Sampler
 from tailcast.limits import Limits
 from tailcast.measures.distortions import distortion_of
 from tailcast.numerics.arrays import HOST, Array, Floats, starts_of
-from tailcast.portfolio.compile import Portfolio
+from tailcast.portfolio.compile import CompiledPortfolio
 from tailcast.portfolio.groups import Grouping
 from tailcast.progress import Progress, part_of
 from tailcast_schemas import measures
@@ -19,7 +19,7 @@ _SPARSE_SHARE = 1 / 3  # of scenarios with a loss; up to it, a list of them is s
 _CELL_WORDS = 3  # of a listed loss, at that peak
 
 
-def check_room(portfolio: Portfolio, grouping: Grouping, count: int, limits: Limits) -> None:
+def check_room(portfolio: CompiledPortfolio, grouping: Grouping, count: int, limits: Limits) -> None:
     """By the losses that plain sampling would draw, so that most refusals come at once."""
     groups = grouping.of_position[portfolio.book.terms.position]
     shares = np.minimum(_CELL_WORDS * np.bincount(groups, portfolio.term_probabilities), 1)
@@ -35,9 +35,9 @@ class GroupLosses:
 
     def __init__(
         self,
-        portfolio: Portfolio,
+        portfolio: CompiledPortfolio,
         grouping: Grouping,
-        sampler: Sampler,
+        sampler: FactorModel,
         count: int,
         backend: Backend,
         limits: Limits,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.analyses.shared.books import PositionFilter
+from tailcast.analyses.shared.position_edits import PositionFilter
 from tailcast.errors import InvalidRequest
 from tailcast.numerics.arrays import Floats
 from tailcast.portfolio.groups import Grouping

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from tailcast.analyses.risk.report import Report
+from tailcast.analyses.risk.result_builder import ResultBuilder
 from tailcast.analyses.shared.requests import most_scenarios, parse_risk_request
 from tailcast.analyses.shared.running import Execute, answer
 from tailcast.backend.protocol import Backend
@@ -13,12 +13,12 @@ from tailcast.measures.distribution import distribution_of
 from tailcast.measures.heavy_tails import is_infinite
 from tailcast.measures.levels import about_levels
 from tailcast.measures.thresholds import exceedance, thin_thresholds, tranche_loss
-from tailcast.methods.estimates import Allocation, Findings
+from tailcast.methods.estimates import Allocation, MethodResult
 from tailcast.methods.monte_carlo.allocation import allocate
-from tailcast.methods.monte_carlo.cautions import FEW_TAIL_SCENARIOS, cautions
-from tailcast.methods.monte_carlo.simulation import Simulation, simulate
+from tailcast.methods.monte_carlo.run import MonteCarloRun, simulate
 from tailcast.methods.monte_carlo.standalone import standalone
-from tailcast.portfolio.compile import Portfolio, compile_portfolio
+from tailcast.methods.monte_carlo.warnings import FEW_TAIL_SCENARIOS, sampling_warnings
+from tailcast.portfolio.compile import CompiledPortfolio, compile_portfolio
 from tailcast.progress import Progress, part_of
 from tailcast.version import VERSION
 from tailcast_schemas.measures import Measure
@@ -51,34 +51,39 @@ def prepare(document: object, limits: Limits) -> Execute[RiskResult]:
     )
 
     def execute(context: RunContext) -> RiskResult:
-        backend, progress, report = context.backend, context.progress, Report(portfolio)
+        backend, progress, builder = context.backend, context.progress, ResultBuilder(portfolio)
         with context.on_backend("method", field, remedy=remedy):
             if isinstance(method, MonteCarlo):
 
-                def draw(finite: Sequence[Measure], watch: Progress) -> Simulation:
+                def draw(finite: Sequence[Measure], watch: Progress) -> MonteCarloRun:
                     return simulate(portfolio, finite, method, most, backend, watch)
 
-                found, _ = simulated_findings(request, method, portfolio, report, draw, progress)
+                found, _ = simulated_result(request, method, portfolio, builder, draw, progress)
             else:
                 # These load much of SciPy, which a simulation does not need.
                 from tailcast.analyses.risk.analytic import analyse
                 from tailcast.methods.analytic.work import Work
 
-                found = analyse(request, method, portfolio, report, Work(backend.arrays, limits, progress))
-        return result_of(portfolio, report, found, backend, method.kind, context.seconds)
+                found = analyse(request, method, portfolio, builder, Work(backend.arrays, limits, progress))
+        return result_of(portfolio, builder, found, backend, method.kind, context.seconds)
 
     return execute
 
 
 def result_of(
-    portfolio: Portfolio, report: Report, found: Findings, backend: Backend, method: str, seconds: float
+    portfolio: CompiledPortfolio,
+    builder: ResultBuilder,
+    found: MethodResult,
+    backend: Backend,
+    method: str,
+    seconds: float,
 ) -> RiskResult:
     return RiskResult(
         expected_loss=portfolio.expected_loss,
         measures=found.measures,
         tranches=found.tranches,
         exceedances=found.exceedances,
-        groups=report.groups(),
+        groups=builder.groups(),
         distribution=found.distribution,
         run=Run(
             backend=backend.name,
@@ -94,14 +99,14 @@ def result_of(
     )
 
 
-def simulated_findings(
+def simulated_result(
     request: RiskRequest,
     method: MonteCarlo,
-    portfolio: Portfolio,
-    report: Report,
-    draw: Callable[[Sequence[Measure], Progress], Simulation],
+    portfolio: CompiledPortfolio,
+    builder: ResultBuilder,
+    draw: Callable[[Sequence[Measure], Progress], MonteCarloRun],
     progress: Progress,
-) -> tuple[Findings, Simulation]:
+) -> tuple[MethodResult, MonteCarloRun]:
     """`draw` simulates the portfolio, for those of the measures that are finite."""
     alone_by = list(dict.fromkeys(request.standalone_by))
     # Rough costs, in simulations of the whole book, for an even progress bar.
@@ -125,17 +130,17 @@ def simulated_findings(
     places = iter(range(len(finite)))
     for measure in request.measures:
         if is_infinite(measure, index):
-            result, warning = report.infinite(measure, index)
+            result, warning = builder.infinite(measure, index)
             warnings.append(warning)
         else:
             found = simulation.estimates[place := next(places)]
-            result = report.measure(
+            result = builder.measure(
                 measure, found, allocations[place], {name: alone[name][place] for name in alone}
             )
-            warnings += cautions(portfolio, simulation.sample, measure, found, method.target_error)
+            warnings += sampling_warnings(portfolio, simulation.sample, measure, found, method.target_error)
         results.append(result)
     sample, rounding = simulation.sample, portfolio.money.to_currency(portfolio.money.tie_tolerance)
-    findings = Findings(
+    method_result = MethodResult(
         results,
         [tranche_loss(sample, tranche) for tranche in request.tranches],
         [exceedance(sample, loss, rounding) for loss in request.exceedance_at],
@@ -144,4 +149,4 @@ def simulated_findings(
         scenarios=sample.scenario_count,
         seed=method.seed,
     )
-    return findings, simulation
+    return method_result, simulation

@@ -5,23 +5,23 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from tailcast.analyses.risk.report import Report
+from tailcast.analyses.risk.result_builder import ResultBuilder
 from tailcast.interruption import checkpoint
 from tailcast.measures.catalogue import normalising_ratio
-from tailcast.methods.analytic.cautions import cautions, run_cautions
 from tailcast.methods.analytic.hessian import chosen_groups, hessians
 from tailcast.methods.analytic.mixture import GRID_CELLS
 from tailcast.methods.analytic.nodes import FactorSpace
-from tailcast.methods.analytic.pools import PooledBook, pool_book
+from tailcast.methods.analytic.pools import ObligorPools, pool_book
 from tailcast.methods.analytic.readings import Probability, Reading, TrancheLoss
 from tailcast.methods.analytic.solution import OverNodes, Solution, Split
 from tailcast.methods.analytic.solver import Solved, Solver, moment_weights, values_of
 from tailcast.methods.analytic.standalone import ADVICE, standalone
 from tailcast.methods.analytic.suitability import MOMENTS, refuse_unsuited
+from tailcast.methods.analytic.warnings import measure_warnings, run_warnings
 from tailcast.methods.analytic.work import Work
-from tailcast.methods.estimates import Computed, Findings
+from tailcast.methods.estimates import AnalyticEstimate, MethodResult
 from tailcast.numerics.arrays import Ints
-from tailcast.portfolio.compile import Portfolio
+from tailcast.portfolio.compile import CompiledPortfolio
 from tailcast.portfolio.groups import Grouping
 from tailcast_schemas import measures, methods
 from tailcast_schemas.results import Exceedance, Hessian, MeasureEstimate, ResultWarning, TrancheResult
@@ -31,14 +31,18 @@ _MEASURES_AT_ONCE = 8  # to bound memory
 
 
 def analyse(
-    request: RiskRequest, method: methods.Analytic, portfolio: Portfolio, report: Report, work: Work
-) -> Findings:
+    request: RiskRequest,
+    method: methods.Analytic,
+    portfolio: CompiledPortfolio,
+    builder: ResultBuilder,
+    work: Work,
+) -> MethodResult:
     book = pool_book(portfolio)
     solver = Solver(method, request.measures, book, work, readings_of(request))
     check_request(request, portfolio, book, solver.space, work)
     solved = solver.solve()
     computed = computed_measures(solved, request.measures, portfolio.expected_loss, bool(portfolio.groupings))
-    return findings_of(request, portfolio, solved, computed, report, work, np.arange(book.position_count))
+    return findings_of(request, portfolio, solved, computed, builder, work, np.arange(book.position_count))
 
 
 def readings_of(request: RiskRequest) -> list[Reading]:
@@ -48,7 +52,7 @@ def readings_of(request: RiskRequest) -> list[Reading]:
 
 
 def check_request(
-    request: RiskRequest, portfolio: Portfolio, book: PooledBook, space: FactorSpace, work: Work
+    request: RiskRequest, portfolio: CompiledPortfolio, book: ObligorPools, space: FactorSpace, work: Work
 ) -> None:
     """Refuses what can be refused before any law is computed."""
     refuse_unsuited(request, book, space)
@@ -64,7 +68,7 @@ def _hessian_of(request: RiskRequest) -> methods.HessianOf | None:
 
 def computed_measures(
     solved: Solved, wanted: Sequence[measures.Measure], expected_loss: float, allocate: bool
-) -> Iterator[Computed]:
+) -> Iterator[AnalyticEstimate]:
     for start in range(0, len(wanted), _MEASURES_AT_ONCE):
         batch = wanted[start : start + _MEASURES_AT_ONCE]
         splits = _splits(solved.solution, batch, solved.solution.book, allocate)
@@ -75,18 +79,18 @@ def computed_measures(
 
 def findings_of(
     request: RiskRequest,
-    portfolio: Portfolio,
+    portfolio: CompiledPortfolio,
     solved: Solved,
-    computed: Iterable[Computed],
-    report: Report,
+    computed: Iterable[AnalyticEstimate],
+    builder: ResultBuilder,
     work: Work,
     rows: Ints,
-) -> Findings:
+) -> MethodResult:
     """`rows` are the portfolio's positions in the book that was solved, where any others have no size."""
     method, wanted, readings = request.method, request.measures, readings_of(request)
     assert not isinstance(method, methods.MonteCarlo)
     tranches, exceedances = readings[: len(request.tranches)], readings[len(request.tranches) :]
-    warnings = list(run_cautions(method, solved, readings, portfolio.expected_loss))
+    warnings = list(run_warnings(method, solved, readings, portfolio.expected_loss))
     bends: dict[int, Hessian] = {}
     if asked := _hessian_of(request):
         grouping, of_position = (
@@ -107,10 +111,12 @@ def findings_of(
     results: list[MeasureEstimate] = []
     for place, (measure, found) in enumerate(zip(wanted, computed, strict=True)):
         results.append(
-            report.computed(measure, found, {name: alone[name][0][place] for name in alone}, bends.get(place))
+            builder.computed(
+                measure, found, {name: alone[name][0][place] for name in alone}, bends.get(place)
+            )
         )
-        warnings += cautions(method, solved, measure, portfolio.expected_loss)
-    return Findings(
+        warnings += measure_warnings(method, solved, measure, portfolio.expected_loss)
+    return MethodResult(
         results,
         [
             TrancheResult(
@@ -134,7 +140,7 @@ def findings_of(
 
 
 def _splits(
-    solution: Solution, batch: Sequence[measures.Measure], book: PooledBook, allocate: bool
+    solution: Solution, batch: Sequence[measures.Measure], book: ObligorPools, allocate: bool
 ) -> list[Split]:
     """One for each measure, with a value for each position."""
     of_law = [measure for measure in batch if not isinstance(measure, MOMENTS)]
@@ -153,7 +159,9 @@ def _splits(
     return splits
 
 
-def _computed(solved: Solved, measure: measures.Measure, split: Split, expected_loss: float) -> Computed:
+def _computed(
+    solved: Solved, measure: measures.Measure, split: Split, expected_loss: float
+) -> AnalyticEstimate:
     solution = solved.solution
     values = values_of(solution, measure, expected_loss)
     value = float(values[0])
@@ -164,7 +172,9 @@ def _computed(solved: Solved, measure: measures.Measure, split: Split, expected_
         remainders = (value - contributions.sum()) * sizes / (sizes.sum() or 1.0)
         systematic = systematic + remainders * (not solution.has_unsystematic_risk)
         contributions = contributions + remainders
-    return Computed(value, solution.error(values), solved.lattice_error(measure), systematic, contributions)
+    return AnalyticEstimate(
+        value, solution.error(values), solved.lattice_error(measure), systematic, contributions
+    )
 
 
 def _hessians(
@@ -179,8 +189,8 @@ def _hessians(
     places = [
         place for place, measure in enumerate(wanted) if isinstance(measure, measures.ExpectedShortfall)
     ]
-    matrices, doubts = hessians(solution, [wanted[place] for place in places], grouping, groups)
-    warnings += doubts
+    matrices, hessian_warnings = hessians(solution, [wanted[place] for place in places], grouping, groups)
+    warnings += hessian_warnings
     keys = [grouping.keys[group] for group in groups]
     return {
         place: Hessian(by=by, keys=keys, values=(normalising_ratio(wanted[place]) * matrix).tolist())

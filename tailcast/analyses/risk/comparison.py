@@ -4,15 +4,15 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from tailcast.analyses.risk.analysis import result_of, simulated_findings
-from tailcast.analyses.risk.report import Report
+from tailcast.analyses.risk.analysis import result_of, simulated_result
+from tailcast.analyses.risk.result_builder import ResultBuilder
 from tailcast.backend.protocol import Backend
 from tailcast.measures.catalogue import normalising_ratio
-from tailcast.measures.estimate import Course, Estimate, Weighting, around
+from tailcast.measures.estimate import Estimate, ThresholdSensitivity, Weighting, around
 from tailcast.measures.sample import standard_error
-from tailcast.methods.monte_carlo.simulation import Simulation, simulate
+from tailcast.methods.monte_carlo.run import MonteCarloRun, simulate
 from tailcast.numerics.arrays import Floats
-from tailcast.portfolio.compile import Portfolio
+from tailcast.portfolio.compile import CompiledPortfolio
 from tailcast.progress import Progress
 from tailcast_schemas.decisions.shared import MeasureChange
 from tailcast_schemas.measures import Measure
@@ -21,50 +21,52 @@ from tailcast_schemas.results import MeasureEstimate, ResultWarning, RiskResult
 from tailcast_schemas.risk import RiskRequest
 
 
-class Side(NamedTuple):
+class RunSummary(NamedTuple):
     """A run's result, and all that a comparison needs of its scenarios."""
 
     result: RiskResult
     deviations: Sequence[Floats | None]  # of each measure, unless it is infinite or computed
     critical_value: float
-    courses: Sequence[Course | None] = ()  # of each measure, after normalising
+    sensitivities: Sequence[ThresholdSensitivity | None] = ()  # of each measure, after normalising
 
 
-def assessed(
+def summarise_run(
     request: RiskRequest,
-    portfolio: Portfolio,
+    portfolio: CompiledPortfolio,
     backend: Backend,
-    draw: Callable[[Sequence[Measure], Progress], Simulation],
+    draw: Callable[[Sequence[Measure], Progress], MonteCarloRun],
     progress: Progress,
-) -> tuple[Side, Simulation]:
+) -> tuple[RunSummary, MonteCarloRun]:
     assert isinstance(request.method, MonteCarlo)
-    began, report = time.perf_counter(), Report(portfolio)
-    found, simulation = simulated_findings(request, request.method, portfolio, report, draw, progress)
-    result = result_of(portfolio, report, found, backend, request.method.kind, time.perf_counter() - began)
+    began, builder = time.perf_counter(), ResultBuilder(portfolio)
+    found, simulation = simulated_result(request, request.method, portfolio, builder, draw, progress)
+    result = result_of(portfolio, builder, found, backend, request.method.kind, time.perf_counter() - began)
     finite = iter(simulation.estimates)
     estimates = [None if each.value is None else next(finite) for each in result.measures]
     deviations = [each and each.deviations for each in estimates]
-    courses = list(map(_course_of, request.measures, estimates))
-    return Side(result, deviations, simulation.sample.critical_value, courses), simulation
+    sensitivities = list(map(_sensitivity_of, request.measures, estimates))
+    return RunSummary(result, deviations, simulation.sample.critical_value, sensitivities), simulation
 
 
-def _course_of(measure: Measure, found: Estimate | None) -> Course | None:
-    if found is None or found.course is None:
+def _sensitivity_of(measure: Measure, found: Estimate | None) -> ThresholdSensitivity | None:
+    if found is None or found.sensitivity is None:
         return None
-    course, ratio = found.course(), normalising_ratio(measure)
-    return Course(ratio * course.shifts, course.may_jump, abs(ratio) * course.own_error)
+    sensitivity, ratio = found.sensitivity(), normalising_ratio(measure)
+    return ThresholdSensitivity(
+        ratio * sensitivity.shifts, sensitivity.may_jump, abs(ratio) * sensitivity.own_error
+    )
 
 
 def simulated(
-    request: RiskRequest, portfolio: Portfolio, most: int, backend: Backend, progress: Progress
-) -> tuple[Side, Simulation]:
+    request: RiskRequest, portfolio: CompiledPortfolio, most: int, backend: Backend, progress: Progress
+) -> tuple[RunSummary, MonteCarloRun]:
     """As the risk analysis would."""
 
-    def draw(measures: Sequence[Measure], watch: Progress) -> Simulation:
+    def draw(measures: Sequence[Measure], watch: Progress) -> MonteCarloRun:
         assert isinstance(request.method, MonteCarlo)
         return simulate(portfolio, measures, request.method, most, backend, watch)
 
-    return assessed(request, portfolio, backend, draw, progress)
+    return summarise_run(request, portfolio, backend, draw, progress)
 
 
 def scenario_share(weighting: Weighting) -> float:
@@ -78,9 +80,9 @@ def spacing(weighting: Weighting) -> float:
     return 2 * (weighting.bandwidth or 0.0) * scenario_share(weighting)
 
 
-def _jump_error(before: Side, after: Side, place: int) -> float:
+def _jump_error(before: RunSummary, after: RunSummary, place: int) -> float:
     """Ties make a threshold jump, and one side's may do so before the other's, which pairing cannot see."""
-    old, new = before.courses[place], after.courses[place]
+    old, new = before.sensitivities[place], after.sensitivities[place]
     if old is None or new is None or not (old.may_jump or new.may_jump):
         return 0.0
     jump = float(abs(new.shifts - old.shifts).max()) / after.critical_value
@@ -88,7 +90,7 @@ def _jump_error(before: Side, after: Side, place: int) -> float:
     return jump and jump + max(old.own_error, new.own_error)
 
 
-def change_of(before: Side, after: Side, place: int, least_error: float = 0.0) -> MeasureChange:
+def change_of(before: RunSummary, after: RunSummary, place: int, least_error: float = 0.0) -> MeasureChange:
     """Replicates are independent of each other, however the two runs are tied within one."""
     old: MeasureEstimate = before.result.measures[place]
     new: MeasureEstimate = after.result.measures[place]

@@ -5,11 +5,11 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from tailcast.backend.book import ABSENT, Book
+from tailcast.backend.loss_terms import ABSENT, LossTerms
 from tailcast.errors import InvalidRequest
 from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
-from tailcast.portfolio.compile import Portfolio
+from tailcast.portfolio.compile import CompiledPortfolio
 from tailcast.portfolio.table import PositionTable, tabulated
 from tailcast_schemas.base import BETWEEN_CHUNKS, GATHER
 from tailcast_schemas.explain import explain
@@ -48,7 +48,9 @@ def check_sizes(document: object, limits: Limits) -> None:
             limits.check("max_factors", len(rows), "factors", "model", field)
 
 
-def most_scenarios(request: RiskRequest, method: MonteCarlo, portfolio: Portfolio, limits: Limits) -> int:
+def most_scenarios(
+    request: RiskRequest, method: MonteCarlo, portfolio: CompiledPortfolio, limits: Limits
+) -> int:
     """The number of scenarios to draw or, under a target error, the cap on it."""
     rows = portfolio.sampler.supplied.weights.size
     width = max(len(request.positions), len(portfolio.book.terms.amount)) + portfolio.sampler.factor_count
@@ -66,7 +68,7 @@ def most_scenarios(request: RiskRequest, method: MonteCarlo, portfolio: Portfoli
     return count
 
 
-def _has_residuals(book: Book) -> bool:
+def _has_residuals(book: LossTerms) -> bool:
     terms, residuals = book.terms, book.variables.residuals
     return bool(residuals[terms.variable].any() or residuals[terms.recovery[terms.recovery != ABSENT]].any())
 

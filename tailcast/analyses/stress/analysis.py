@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from tailcast.analyses.risk.comparison import Side, change_of, simulated, spacing, with_nested
+from tailcast.analyses.risk.comparison import RunSummary, change_of, simulated, spacing, with_nested
 from tailcast.analyses.shared.requests import most_scenarios
 from tailcast.analyses.shared.running import Execute, answer
 from tailcast.analyses.shared.session import monte_carlo_of, parse_decision, repeated_names
@@ -16,7 +16,7 @@ from tailcast.backend.protocol import Backend
 from tailcast.context import RunContext
 from tailcast.errors import InvalidRequest, faults_within
 from tailcast.limits import Limits
-from tailcast.methods.monte_carlo.simulation import Simulation
+from tailcast.methods.monte_carlo.run import MonteCarloRun
 from tailcast.progress import Progress
 from tailcast_schemas.decisions.shared import Change, MeasureChange
 from tailcast_schemas.decisions.stress import (
@@ -92,7 +92,9 @@ def prepare(document: object, limits: Limits) -> Execute[StressResult]:
     return execute
 
 
-def _changes(unstressed: Side, stressed: Side, simulation: Simulation) -> Iterator[MeasureChange]:
+def _changes(
+    unstressed: RunSummary, stressed: RunSummary, simulation: MonteCarloRun
+) -> Iterator[MeasureChange]:
     """Pairing sees VaR's error only in scenarios that cross it, and under a mild stress there may be none."""
     finite = iter(simulation.estimates)
     for place, measure in enumerate(stressed.result.measures):
@@ -103,7 +105,7 @@ def _changes(unstressed: Side, stressed: Side, simulation: Simulation) -> Iterat
 
 
 def _result(
-    scenario: StressScenario, stressed: Stressed, unstressed: Side, most: int, context: RunContext
+    scenario: StressScenario, stressed: Stressed, unstressed: RunSummary, most: int, context: RunContext
 ) -> ScenarioResult:
     progress = context.stage()
     portfolio, naive = under_law(stressed, partial(progress, 0.0))

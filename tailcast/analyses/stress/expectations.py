@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from tailcast.analyses.stress.laws import FactorLaw
-from tailcast.backend.book import ABSENT, Terms
+from tailcast.analyses.stress.distributions import FactorDistribution
+from tailcast.backend.loss_terms import ABSENT, Terms
 from tailcast.interruption import checkpoint
 from tailcast.numerics.arrays import Floats, Ints
 from tailcast.numerics.distributions import normal_density
 from tailcast.numerics.quadrature import gauss_panels
 from tailcast.numerics.rows import distinct_rows
-from tailcast.portfolio.compile import Portfolio
+from tailcast.portfolio.compile import CompiledPortfolio
 from tailcast.portfolio.dependence.elliptical import Elliptical
 from tailcast.portfolio.transfer.expectations import laws_of
 
@@ -34,7 +34,7 @@ class Marginals(NamedTuple):
 class Expectations:
     """Terms that differ only in amount are worked out once."""
 
-    def __init__(self, portfolio: Portfolio) -> None:
+    def __init__(self, portfolio: CompiledPortfolio) -> None:
         assert isinstance(portfolio.dependence, Elliptical)
         self.portfolio, self._dependence, book = portfolio, portfolio.dependence, portfolio.book
         self.kind_of = laws_of(book.variables)
@@ -60,7 +60,7 @@ class Expectations:
         nodes = np.where(self._terms.recovery == ABSENT, 1, scales) * len(_NODES)
         return int(np.where(self._terms.curve == ABSENT, 1, nodes).sum()) + self._loadings.nnz + 1000
 
-    def marginals(self, law: FactorLaw) -> Marginals:
+    def marginals(self, law: FactorDistribution) -> Marginals:
         checkpoint()
         loadings, variances = self._kinds.loadings, self._kinds.residuals**2
         if law.covariance.any():
@@ -68,23 +68,23 @@ class Expectations:
         spreads = np.sqrt(np.where(variances > _NO_VARIANCE, variances, 0.0))
         return Marginals(np.asarray(self._loadings @ law.means), spreads)
 
-    def total(self, law: FactorLaw, check: Callable[[], None]) -> float:
+    def total(self, law: FactorDistribution, check: Callable[[], None]) -> float:
         """`check` is called now and then, and stops the work by raising."""
         return float(self._constants.sum() + (self._totals * self._means(law, check)).sum())
 
-    def by_position(self, law: FactorLaw, check: Callable[[], None]) -> Floats:
+    def by_position(self, law: FactorDistribution, check: Callable[[], None]) -> Floats:
         losses = self._amounts * self._means(law, check)[self._place]
         found: Floats = self._constants + np.bincount(
             self.portfolio.book.terms.position, losses, len(self._constants)
         )
         return found
 
-    def gates(self, law: FactorLaw) -> tuple[Floats, Floats]:
+    def thresholds(self, law: FactorDistribution) -> tuple[Floats, Floats]:
         """The probability that each of the book's terms has its variable below either end."""
-        lower, upper = self._gates(law, self.marginals(law))
+        lower, upper = self._thresholds(law, self.marginals(law))
         return lower[self._place], upper[self._place]
 
-    def beyond(self, law: FactorLaw, score: float) -> float:
+    def beyond(self, law: FactorDistribution, score: float) -> float:
         """The greatest probability that a curve is read further out than this score."""
         terms = self._terms
         kinds = terms.variable[(terms.curve != ABSENT) & (terms.recovery == ABSENT)]
@@ -92,16 +92,16 @@ class Expectations:
         edge = self._dependence.ratio_of(np.array([-score]))
         return float(law.below(_standard(edge, -np.abs(centres), spreads * law.width)).max(initial=0.0))
 
-    def _gates(self, law: FactorLaw, marginals: Marginals) -> tuple[Floats, Floats]:
+    def _thresholds(self, law: FactorDistribution, marginals: Marginals) -> tuple[Floats, Floats]:
         terms = self._terms
         centres, spreads = marginals.centres[terms.variable], marginals.spreads[terms.variable] * law.width
         lower, upper = (law.below(_standard(end, centres, spreads)) for end in (terms.lower, terms.upper))
         return lower, upper
 
-    def _means(self, law: FactorLaw, check: Callable[[], None]) -> Floats:
+    def _means(self, law: FactorDistribution, check: Callable[[], None]) -> Floats:
         check()
         terms, marginals = self._terms, self.marginals(law)
-        lower, upper = self._gates(law, marginals)
+        lower, upper = self._thresholds(law, marginals)
         means = upper - lower
         for rows in _chunks((terms.curve != ABSENT) & (terms.recovery == ABSENT)):
             check()
@@ -117,21 +117,21 @@ class Expectations:
         lengths = (np.diff(curves.starts)[terms.curve] - 3) / curves.densities[terms.curve]
         return curves.origins[terms.curve] + np.outer([0, 1], lengths)
 
-    def _curve_means(self, terms: Terms, law: FactorLaw, marginals: Marginals) -> Floats:
+    def _curve_means(self, terms: Terms, law: FactorDistribution, marginals: Marginals) -> Floats:
         curves, dependence = self.portfolio.book.curves, self._dependence
         centres, spreads = marginals.centres[terms.variable], marginals.spreads[terms.variable] * law.width
         ends = self._ends(terms)
         edges = np.vstack([terms.lower, np.maximum(dependence.ratio_of(ends), terms.lower)])
-        gate, start, stop = law.score_of(_standard(edges, centres, spreads))
+        threshold, start, stop = law.score_of(_standard(edges, centres, spreads))
         at_start, at_stop = curves.at(terms.curve, ends)
-        flat = at_start * (special.ndtr(start) - special.ndtr(gate)) + at_stop * special.ndtr(-stop)
+        flat = at_start * (special.ndtr(start) - special.ndtr(threshold)) + at_stop * special.ndtr(-stop)
         scores, weights = _normal_rule(start, stop)
         ratios = centres[:, None] + spreads[:, None] * law.of_score(scores)
         values = curves.at(terms.curve[:, None], dependence.score_of(ratios))
         means: Floats = flat + (values * weights).sum(axis=1)
         return means
 
-    def _recovery_means(self, terms: Terms, law: FactorLaw, marginals: Marginals) -> Floats:
+    def _recovery_means(self, terms: Terms, law: FactorDistribution, marginals: Marginals) -> Floats:
         """Given `w`, the obligor's variable and its recovery variable are jointly normal."""
         curves, loadings, (centres, spreads) = self.portfolio.book.curves, self._kinds.loadings, marginals
         own, second = terms.variable, terms.recovery

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from tailcast.analyses.stress.laws import FactorLaw
+from tailcast.analyses.stress.distributions import FactorDistribution
 from tailcast.analyses.stress.scenarios import Subject
 from tailcast.analyses.stress.shocks import factor_places
 from tailcast.progress import Progress
@@ -22,7 +22,7 @@ class Climb:
         subject.limits.check("max_analytic_cells", cells, "cells of work (name fewer factors)", "ladders")
 
     def ladders(self, progress: Progress) -> Iterator[LadderResult]:
-        law, total = FactorLaw.of(self._dependence), self._expectations.total
+        law, total = FactorDistribution.of(self._dependence), self._expectations.total
         for done, fixed in enumerate(self._places[:, None]):
             check, expected, naive = partial(progress, done / len(self._places)), [], []
             for move in self._moves:

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from scipy import optimize, sparse
 
-from tailcast.analyses.stress.laws import FactorLaw
+from tailcast.analyses.stress.distributions import FactorDistribution
 from tailcast.analyses.stress.scenarios import Subject
 from tailcast.backend.streams import GROUP
 from tailcast.errors import LimitExceeded
 from tailcast.methods.monte_carlo.columns import weight_matrix
-from tailcast.methods.monte_carlo.simulation import Simulation
+from tailcast.methods.monte_carlo.run import MonteCarloRun
 from tailcast.numerics.arrays import Floats
 from tailcast.progress import Progress, part_of
 from tailcast_schemas.decisions.stress import LikelyMove, ReverseOptions, ReverseResult, TailMoves
@@ -42,7 +42,7 @@ class Search:
         cells = laws * (self._expectations.cells + count**2)
         subject.limits.check("max_analytic_cells", cells, "cells of work (give fewer)", "reverse", "losses")
 
-    def result(self, simulation: Simulation, progress: Progress) -> ReverseResult:
+    def result(self, simulation: MonteCarloRun, progress: Progress) -> ReverseResult:
         tails, moves = list(tail_moves(simulation, part_of(progress, 0, 0.5))), []
         for done, loss in enumerate(self._losses):
             moves.append(
@@ -54,7 +54,7 @@ class Search:
         """An elliptical law's density falls with Mahalanobis's distance, so the nearest move is likeliest."""
         sizes, axes = np.linalg.eigh(self._dependence.correlation)
         root = axes[:, sizes > 1e-10] * np.sqrt(sizes[sizes > 1e-10])
-        law = FactorLaw.of(self._dependence)
+        law = FactorDistribution.of(self._dependence)
         pinned, rank = replace(law, covariance=0 * law.covariance), root.shape[1]
 
         def excess(point: Floats) -> float:
@@ -121,7 +121,7 @@ def _half_square(point: Floats) -> tuple[float, Floats]:
     return float(point @ point) / 2, point.copy()
 
 
-def tail_moves(simulation: Simulation, progress: Progress) -> Iterator[TailMoves]:
+def tail_moves(simulation: MonteCarloRun, progress: Progress) -> Iterator[TailMoves]:
     """A factor's mean under a measure's weights is its contribution, as if it were a position's loss."""
     sampler, backend, count = simulation.sampler, simulation.backend, simulation.sample.scenario_count
     step = max(_DRAWN_CELLS // (sampler.driver_count + sampler.factor_count), 1)

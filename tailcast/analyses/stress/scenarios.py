@@ -11,16 +11,16 @@ from functools import cached_property
 
 import numpy as np
 
-from tailcast.analyses.shared.books import PositionFilter
+from tailcast.analyses.shared.position_edits import PositionFilter
+from tailcast.analyses.stress.distributions import FactorDistribution, ImpossibleValues
 from tailcast.analyses.stress.expectations import Expectations
-from tailcast.analyses.stress.laws import FactorLaw, ImpossibleValues
 from tailcast.analyses.stress.shocks import factor_places, shocked_correlation, shocked_positions
-from tailcast.backend.book import ABSENT
+from tailcast.backend.loss_terms import ABSENT
 from tailcast.errors import InvalidRequest, faults_within
 from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 from tailcast.numerics.arrays import Floats, Ints, SparseRows, starts_of
-from tailcast.portfolio.compile import Portfolio, compile_portfolio
+from tailcast.portfolio.compile import CompiledPortfolio, compile_portfolio
 from tailcast.portfolio.dependence.base import SCORE_REACH
 from tailcast.portfolio.dependence.elliptical import Elliptical
 from tailcast.portfolio.dependence.supplied import Supplied
@@ -78,8 +78,8 @@ class Subject:
 @dataclass(frozen=True)
 class Stressed:
     request: RiskRequest
-    portfolio: Portfolio  # still under the model's own law of the factors
-    law: FactorLaw | None
+    portfolio: CompiledPortfolio  # still under the model's own law of the factors
+    law: FactorDistribution | None
     fixed: Ints
     reach: float
     shrinkage: float | None
@@ -141,14 +141,16 @@ def _under(scenario: StressScenario) -> Iterator[None]:
         raise type(error)(faults) from None
 
 
-def _law(portfolio: Portfolio, scenario: StressScenario, path: tuple[str, int]) -> tuple[FactorLaw, Ints]:
+def _law(
+    portfolio: CompiledPortfolio, scenario: StressScenario, path: tuple[str, int]
+) -> tuple[FactorDistribution, Ints]:
     assert isinstance(portfolio.dependence, Elliptical)
     factors, stated = portfolio.dependence.factors, scenario.volatility_multipliers
     volatilities = np.ones(len(factors))
     volatilities[factor_places(list(stated), factors, *path, "volatility_multipliers")] = list(
         stated.values()
     )
-    law = FactorLaw.of(portfolio.dependence, volatilities)
+    law = FactorDistribution.of(portfolio.dependence, volatilities)
     fixed = factor_places(list(scenario.factors), factors, *path, "factors")
     try:
         return (law.given(fixed, np.array(list(scenario.factors.values()))) if fixed.size else law), fixed
@@ -160,7 +162,7 @@ def _law(portfolio: Portfolio, scenario: StressScenario, path: tuple[str, int]) 
         raise InvalidRequest([Fault.at(*path, "factors", detail=detail)]) from None
 
 
-def _power_tails(expectations: Expectations, law: FactorLaw) -> PowerTails:
+def _power_tails(expectations: Expectations, law: FactorDistribution) -> PowerTails:
     """A narrower normal variable, or a Student-t with more degrees of freedom, makes a lighter tail."""
     portfolio = expectations.portfolio
     assert isinstance(portfolio.dependence, Elliptical)
@@ -172,13 +174,13 @@ def _power_tails(expectations: Expectations, law: FactorLaw) -> PowerTails:
     )
 
 
-def _check_tails(expectations: Expectations, law: FactorLaw, path: tuple[str, int]) -> None:
+def _check_tails(expectations: Expectations, law: FactorDistribution, path: tuple[str, int]) -> None:
     if (_power_tails(expectations, law).indices <= 1.05).any():
         detail = "at these volatilities a position's power-law tail has no mean; lower them"
         raise InvalidRequest([Fault.at(*path, "volatility_multipliers", detail=detail)])
 
 
-def under_law(stressed: Stressed, check: Callable[[], None]) -> tuple[Portfolio, float | None]:
+def under_law(stressed: Stressed, check: Callable[[], None]) -> tuple[CompiledPortfolio, float | None]:
     """The portfolio to simulate, and the naive expected loss."""
     checkpoint()
     portfolio, law, book = stressed.portfolio, stressed.law, stressed.portfolio.book
@@ -187,13 +189,13 @@ def under_law(stressed: Stressed, check: Callable[[], None]) -> tuple[Portfolio,
     expectations = Expectations(portfolio)
     centres, spreads = (column[expectations.kind_of] for column in expectations.marginals(law))
     loadings = _with_column(book.variables.loadings, len(law.means), centres)
-    lower, upper = expectations.gates(law)
+    lower, upper = expectations.thresholds(law)
     # The search for rare losses reads a curve at its usual scores, unless the stress has pinned it.
     is_curved = (book.terms.curve != ABSENT) & (book.terms.recovery == ABSENT)
     moves = spreads[book.terms.variable] > 0
     first, second = (
         np.where(is_curved, usual * moves, new)
-        for usual, new in zip(portfolio.term_gates, (lower, upper), strict=True)
+        for usual, new in zip(portfolio.term_thresholds, (lower, upper), strict=True)
     )
     warnings = portfolio.warnings
     if (beyond := expectations.beyond(law, stressed.reach)) > _NEGLIGIBLE:
@@ -207,7 +209,7 @@ def under_law(stressed: Stressed, check: Callable[[], None]) -> tuple[Portfolio,
         book=replace(book, variables=book.variables._replace(loadings=loadings)),
         sampler=law.sampler(int(portfolio.sampler.seed)),
         term_probabilities=upper - lower,
-        term_gates=(first, second),
+        term_thresholds=(first, second),
         expected_losses=expectations.by_position(law, check),
         power_tails=_power_tails(expectations, law),
         warnings=warnings,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from tailcast.analyses.shared.books import PositionFilter
+from tailcast.analyses.shared.position_edits import PositionFilter
 from tailcast.errors import InvalidRequest
 from tailcast.interruption import checkpoint
 from tailcast.numerics.arrays import Floats, Ints

@@ -8,10 +8,11 @@ import numpy as np
 from tailcast.analyses.shared.requests import validated
 from tailcast.analyses.shared.running import Execute, answer
 from tailcast.analyses.shared.steps import check_data_sizes
-from tailcast.analyses.tail import cautions, diagnostics
+from tailcast.analyses.tail import diagnostics
+from tailcast.analyses.tail import warnings as tail_warnings
 from tailcast.analyses.tail.blocks import Blocks
 from tailcast.analyses.tail.maxima import MaximaFit
-from tailcast.analyses.tail.parameters import Doubt
+from tailcast.analyses.tail.parameters import ParameterUncertainty
 from tailcast.analyses.tail.posterior import Draws, sample
 from tailcast.analyses.tail.profile import NoMaximum
 from tailcast.analyses.tail.readings import Readings, described
@@ -102,7 +103,7 @@ class _Fitter:
                 raise refusal("observed_years", detail=detail)
             is_by_calendar = isinstance(request.method, BlockMaxima) and isinstance(request.method.block, str)
             if not (record.is_duration_stated or is_by_calendar):
-                self.warnings.append(cautions.duration_from_dates(record.years))
+                self.warnings.append(tail_warnings.duration_from_dates(record.years))
 
     def check(self) -> None:
         """What would refuse the whole request, and is quick to see."""
@@ -135,7 +136,7 @@ class _Fitter:
             try:
                 fits[series.key] = fit(series, context.stage())
             except InvalidRequest as cause:
-                self.warnings.append(cautions.group_not_fitted(series, cause))
+                self.warnings.append(tail_warnings.group_not_fitted(series, cause))
         return fits
 
     def by_posterior(self, seed: int, context: RunContext) -> tuple[_Fits, ChainConvergence]:
@@ -155,38 +156,47 @@ class _Fitter:
     def by_likelihood(self, series: Series, progress: Progress) -> TailFit:
         threshold = self._threshold(series)
         check_exceedances(self._record, [series], [threshold], is_bayesian=False)
-        fit = cautions.fit_or_refuse(series, threshold)
+        fit = tail_warnings.fit_or_refuse(series, threshold)
         region = fit.region(len(series.losses))
-        self.warnings += cautions.about_likelihood(series, region, fit.count, "exceedances")
+        self.warnings += tail_warnings.about_likelihood(series, region, fit.count, "exceedances")
         return self.of_peaks(series, region, fit.log_likelihood, progress)
 
     def of_peaks(
-        self, series: Series, doubt: Doubt, log_likelihood: float | None, progress: Progress
+        self,
+        series: Series,
+        uncertainty: ParameterUncertainty,
+        log_likelihood: float | None,
+        progress: Progress,
     ) -> TailFit:
-        readings, centre = Readings(doubt, self._years, is_of_maxima=False), cautions.central_tail(doubt)
+        readings, centre = (
+            Readings(uncertainty, self._years, is_of_maxima=False),
+            tail_warnings.central_tail(uncertainty),
+        )
         exceedances, count = series.above(centre.threshold), len(series.losses)
         measures = self._measures(series, readings, "the threshold; lower it, or ask for a rarer loss")
-        self.warnings += cautions.about_exceedances(series, doubt)
+        self.warnings += tail_warnings.about_exceedances(series, uncertainty)
         losses = diagnostics.curve_losses(centre, exceedances, _farthest(measures))
         return TailFit(
             threshold=centre.threshold,
             observations=count,
             exceedance_count=len(exceedances),
             blocks=None,
-            shape=doubt.shape_summary().estimated(),
-            scale=doubt.summary(doubt.tails.scale).estimated(),
+            shape=uncertainty.shape_summary().estimated(),
+            scale=uncertainty.summary(uncertainty.tails.scale).estimated(),
             location=None,
-            exceedance_probability=doubt.summary(doubt.shares).estimated(),
+            exceedance_probability=uncertainty.summary(uncertainty.shares).estimated(),
             annual_rate=None
             if self._years is None
-            else doubt.summary(doubt.counts / self._years).estimated(),
+            else uncertainty.summary(uncertainty.counts / self._years).estimated(),
             annual_maximum=readings.annual_maximum(),
             log_likelihood=log_likelihood,
-            infinite_mean_probability=(doubt.tails.shape >= 1).mean() if isinstance(doubt, Draws) else None,
+            infinite_mean_probability=(uncertainty.tails.shape >= 1).mean()
+            if isinstance(uncertainty, Draws)
+            else None,
             measures=measures,
             diagnostics=TailDiagnostics(
                 tail=diagnostics.tail_curve(
-                    doubt, losses, lambda each: doubt.shares * each, exceedances, count
+                    uncertainty, losses, lambda each: uncertainty.shares * each, exceedances, count
                 ),
                 mean_excess=diagnostics.mean_excess_plot(series, centre),
                 stability=diagnostics.stability_plot(series, centre.threshold, progress),
@@ -201,17 +211,20 @@ class _Fitter:
         try:
             fit = MaximaFit(maxima, progress)
         except NoMaximum as cause:
-            raise cautions.no_fit(
+            raise tail_warnings.no_fit(
                 series, cause, "method", "block", remedy="try other blocks, or a threshold"
             ) from None
         region = fit.region(blocks.observations)
-        readings, centre = Readings(region, blocks.years, is_of_maxima=True), cautions.central_tail(region)
+        readings, centre = (
+            Readings(region, blocks.years, is_of_maxima=True),
+            tail_warnings.central_tail(region),
+        )
         rates = region.counts / len(maxima)
         depths = -np.log(-np.expm1(-rates[0] * centre.survival(maxima)))
-        self.warnings += cautions.about_likelihood(series, region, len(maxima), "blocks")
+        self.warnings += tail_warnings.about_likelihood(series, region, len(maxima), "blocks")
         measures = self._measures(series, readings, "every block's maximum; use shorter blocks")
-        self.warnings += cautions.about_sizes(series, maxima, depths, "maxima")
-        self.warnings += cautions.about_blocks(series, blocks)
+        self.warnings += tail_warnings.about_sizes(series, maxima, depths, "maxima")
+        self.warnings += tail_warnings.about_blocks(series, blocks)
         losses = diagnostics.curve_losses(centre, maxima, _farthest(measures))
         curve = diagnostics.tail_curve(
             region, losses, lambda each: -np.expm1(-rates * each), maxima, len(maxima)
@@ -241,7 +254,7 @@ class _Fitter:
             message = f"The fit{series.whose} gives no {' or '.join(missed)}, which would lie below {floor}."
             self.warnings.append(ResultWarning(code="below_threshold", message=message))
         if any(isinstance(wanted, FittedEs) and found for wanted, found in pairs):
-            self.warnings += cautions.about_mean(series, readings.doubt.shape_summary(), "ES is")
+            self.warnings += tail_warnings.about_mean(series, readings.uncertainty.shape_summary(), "ES is")
         return [found or described(wanted, None) for wanted, found in pairs]
 
 

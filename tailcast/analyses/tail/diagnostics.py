@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tailcast.analyses.tail.parameters import Doubt, Summary, Tails, finites
+from tailcast.analyses.tail.parameters import ParameterUncertainty, Summary, Tails, finites
 from tailcast.analyses.tail.pareto import ParetoFit
 from tailcast.analyses.tail.posterior import Draws
 from tailcast.analyses.tail.profile import NORMAL_95, NoMaximum
@@ -33,15 +33,19 @@ def _band(summary: Summary) -> Band:
 
 
 def tail_curve(
-    doubt: Doubt, losses: Floats, chance: Callable[[Array], Floats], observed: Floats, trials: int
+    uncertainty: ParameterUncertainty,
+    losses: Floats,
+    chance: Callable[[Array], Floats],
+    observed: Floats,
+    trials: int,
 ) -> TailCurve:
     """`chance` turns the survival of each parameter set into the probability that is plotted."""
-    chances = chance(doubt.tails.survival(losses[:, None]))
+    chances = chance(uncertainty.tails.survival(losses[:, None]))
     ranks = _ranks(1, len(observed), _POINTS)
     return TailCurve(
         losses=losses.tolist(),
-        fitted=_band(doubt.summary(chances)),
-        predictive=chances.mean(axis=1).tolist() if isinstance(doubt, Draws) else None,
+        fitted=_band(uncertainty.summary(chances)),
+        predictive=chances.mean(axis=1).tolist() if isinstance(uncertainty, Draws) else None,
         observed_losses=np.sort(observed)[-ranks].tolist(),
         observed_exceedance=(ranks / (trials + 1)).tolist(),
     )

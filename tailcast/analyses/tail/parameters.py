@@ -1,4 +1,4 @@
-"""A fitted tail's parameters, the figures that follow from them, and the doubt in both."""
+"""A fitted tail's parameters, the figures that follow from them, and the uncertainty in both."""
 
 import math
 from abc import ABC, abstractmethod
@@ -61,7 +61,7 @@ class Summary(NamedTuple):
         return Estimated(value=value, std_error=None if value is None else std_error, interval=interval)
 
 
-class Doubt(ABC):
+class ParameterUncertainty(ABC):
     """Parameter sets that the data allow. A figure is computed for each, and then summarised."""
 
     tails: Tails

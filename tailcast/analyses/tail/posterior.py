@@ -7,7 +7,7 @@ import numpy as np
 
 from tailcast.analyses.tail.convergence import r_hat_and_effective_draws
 from tailcast.analyses.tail.hierarchy import Hierarchy, Shared
-from tailcast.analyses.tail.parameters import Doubt, Summary, Tails
+from tailcast.analyses.tail.parameters import ParameterUncertainty, Summary, Tails
 from tailcast.analyses.tail.records import Series, refusal
 from tailcast.numerics.arrays import Floats
 from tailcast.progress import Progress
@@ -27,7 +27,7 @@ def summary_of_quantiles(quantiles: Floats) -> Summary:
     return Summary(median, (above - below) / 2, low, high)
 
 
-class Draws(Doubt):
+class Draws(ParameterUncertainty):
     def __init__(self, tails: Tails, counts: Floats, shares: Floats) -> None:
         self.tails, self.counts, self.shares = tails, counts, shares
 

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import interpolate, optimize, special
 
-from tailcast.analyses.tail.parameters import Doubt, Summary, Tails
+from tailcast.analyses.tail.parameters import ParameterUncertainty, Summary, Tails
 from tailcast.numerics.arrays import Array, Floats
 from tailcast.numerics.roots import root_of
 
@@ -129,7 +129,7 @@ def region_scores(radius: float, has_rate: bool = True) -> Floats:
     return np.hstack([_CENTRE, radius * (_SPHERE if has_rate else _CIRCLE)])
 
 
-class Region(Doubt):
+class Region(ParameterUncertainty):
     """The parameters at `region_scores`. A standard error is the delta method's."""
 
     def __init__(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from tailcast.analyses.tail.maxima import maxima_shortfall
-from tailcast.analyses.tail.parameters import Doubt, Summary
+from tailcast.analyses.tail.parameters import ParameterUncertainty, Summary
 from tailcast.analyses.tail.posterior import Draws
 from tailcast.numerics.arrays import Floats
 from tailcast_schemas.from_data.tail import AnnualMaximum, FittedEs, FittedVar, ReturnLevel, TailMeasure
@@ -20,20 +20,20 @@ _FARTHEST = 690.0  # the logarithm of an excess
 class Readings(NamedTuple):
     """Under block maxima, `tails.threshold` is the least maximum; the fit says nothing below it either."""
 
-    doubt: Doubt
+    uncertainty: ParameterUncertainty
     years: float | None
     is_of_maxima: bool
 
     def measure(self, wanted: Wanted) -> TailMeasure | None:
         """`None` if its level lies below the threshold."""
-        doubt, tails = self.doubt, self.doubt.tails
+        uncertainty, tails = self.uncertainty, self.uncertainty.tails
         if isinstance(wanted, ReturnLevel):
             assert self.years is not None
-            rates, chance, is_poisson = doubt.counts / self.years, 1 / wanted.period_years, True
+            rates, chance, is_poisson = uncertainty.counts / self.years, 1 / wanted.period_years, True
         else:
-            rates, chance, is_poisson = doubt.shares, 1 - wanted.level, self.is_of_maxima
+            rates, chance, is_poisson = uncertainty.shares, 1 - wanted.level, self.is_of_maxima
         rarer = -math.log1p(-chance) if is_poisson else chance
-        if doubt.summary(rates).value < rarer * (1 - 1e-9):
+        if uncertainty.summary(rates).value < rarer * (1 - 1e-9):
             return None
         predictive = None
         if isinstance(wanted, FittedEs):
@@ -44,11 +44,11 @@ class Readings(NamedTuple):
             )
         else:
             losses = tails.loss_at(rates, rarer)
-            if isinstance(doubt, Draws):
+            if isinstance(uncertainty, Draws):
                 predictive = self._predictive(
                     rates, chance, (lambda x: -np.expm1(-x)) if is_poisson else np.asarray
                 )
-        found = doubt.loss_summary(losses)
+        found = uncertainty.loss_summary(losses)
         if found.low < tails.threshold and not self.is_of_maxima:
             found = found._replace(low=-np.inf)
         return described(wanted, found, predictive)
@@ -57,7 +57,7 @@ class Readings(NamedTuple):
         self, rates: Floats, chance: float, chance_of: Callable[[Floats], Floats]
     ) -> float | None:
         """Where the posterior mean of the probability of a greater loss is `chance`."""
-        tails = self.doubt.tails
+        tails = self.uncertainty.tails
 
         def gap(log_excess: float) -> float:
             survival = tails.survival(tails.threshold + math.exp(log_excess))
@@ -70,11 +70,11 @@ class Readings(NamedTuple):
     def annual_maximum(self) -> AnnualMaximum | None:
         if self.years is None:
             return None
-        doubt, rates = self.doubt, self.doubt.counts / self.years
+        uncertainty, rates = self.uncertainty, self.uncertainty.counts / self.years
         return AnnualMaximum(
-            location=doubt.summary(doubt.tails.loss_at(rates, 1.0)).estimated(),
-            scale=doubt.summary(doubt.tails.scale_at(rates, 1.0)).estimated(),
-            shape=doubt.shape_summary().estimated(),
+            location=uncertainty.summary(uncertainty.tails.loss_at(rates, 1.0)).estimated(),
+            scale=uncertainty.summary(uncertainty.tails.scale_at(rates, 1.0)).estimated(),
+            shape=uncertainty.shape_summary().estimated(),
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from tailcast.analyses.shared.requests import member, validated
 from tailcast.analyses.shared.running import Execute, answer
 from tailcast.analyses.shared.steps import check_data_sizes
-from tailcast.analyses.transitions import cautions
+from tailcast.analyses.transitions import warnings as transition_warnings
 from tailcast.analyses.transitions.cohorts import Cohorts, count_cohorts
 from tailcast.analyses.transitions.estimates import binomial_std_errors, clustered, distance
 from tailcast.analyses.transitions.periods import boundaries, refuse
@@ -85,12 +85,12 @@ def prepare(document: object, limits: Limits) -> Execute[TransitionsResult]:
             matrices[name] = _matrix(counts[own])
 
         if request.recorded_as is None:
-            warnings.extend(cautions.about_reading(cohorts, is_snapshots))
-        warnings.extend(cautions.about_periods(cohorts, kept, dates))
+            warnings.extend(transition_warnings.about_reading(cohorts, is_snapshots))
+        warnings.extend(transition_warnings.about_periods(cohorts, kept, dates))
         if request.end is None:
-            warnings.extend(cautions.about_the_end(records, dates))
-        warnings.extend(cautions.about_rows(scale, rows, len(kept), regimes))
-        warnings.extend(cautions.about_defaults(rows))
+            warnings.extend(transition_warnings.about_the_end(records, dates))
+        warnings.extend(transition_warnings.about_rows(scale, rows, len(kept), regimes))
+        warnings.extend(transition_warnings.about_defaults(rows))
         return TransitionsResult(
             model=_model(scale, rows, regimes, request.period_years),
             ratings=scale,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from tailcast.analyses.risk.analysis import run
-from tailcast.analyses.risk.comparison import Side, with_nested
+from tailcast.analyses.risk.comparison import RunSummary, with_nested
 from tailcast.analyses.shared.requests import most_scenarios
 from tailcast.analyses.shared.running import Execute, answer
 from tailcast.analyses.shared.session import parse_decision, repeated_names
@@ -13,7 +13,7 @@ from tailcast.analyses.what_if.analytic import compare_computed
 from tailcast.analyses.what_if.cache import BASES
 from tailcast.analyses.what_if.effects import ComputedEffect, Effect, trade_change
 from tailcast.analyses.what_if.redraw import Compared, compare, draw_base
-from tailcast.analyses.what_if.trades import Base, Traded
+from tailcast.analyses.what_if.trades import AppliedTrade, Base
 from tailcast.backend.protocol import Backend
 from tailcast.context import RunContext
 from tailcast.errors import InvalidRequest, faults_within
@@ -42,8 +42,10 @@ def prepare(document: object, limits: Limits) -> Execute[WhatIfResult]:
     InvalidRequest.raise_if_any(repeated_names([each.name for each in request.candidates], "candidates"))
     method, drawn = request.base.method, BASES.find(request.base)
     base = drawn.base if drawn else Base(request.base, limits)
-    main = Traded.of(base, request)
-    others = [Traded.of(base, each, "candidates", index) for index, each in enumerate(request.candidates)]
+    main = AppliedTrade.of(base, request)
+    others = [
+        AppliedTrade.of(base, each, "candidates", index) for index, each in enumerate(request.candidates)
+    ]
     most = 0
     if isinstance(method, MonteCarlo):
         with faults_within("base"):
@@ -64,7 +66,7 @@ def prepare(document: object, limits: Limits) -> Execute[WhatIfResult]:
                 kept = drawn or draw_base(base, most, context.backend, context.stage(_BASE_COST))
                 BASES.keep(kept, limits.max_cache_bytes)
 
-                def compared(traded: Traded) -> Compared:
+                def compared(traded: AppliedTrade) -> Compared:
                     if traded is main and main.is_empty:
                         return Compared(
                             kept.side, kept.side, [Effect(0.0, 0.0, 0.0)] * len(kept.side.deviations), []
@@ -72,7 +74,7 @@ def prepare(document: object, limits: Limits) -> Execute[WhatIfResult]:
                     return compare(kept, traded, traded is main, context)
             else:
 
-                def compared(traded: Traded) -> Compared:
+                def compared(traded: AppliedTrade) -> Compared:
                     if traded is main and main.is_empty:
                         return _untraded(base.request, context)
                     return compare_computed(traded, traded is main, context)
@@ -98,13 +100,13 @@ def prepare(document: object, limits: Limits) -> Execute[WhatIfResult]:
 def _untraded(request: RiskRequest, context: RunContext) -> Compared:
     with faults_within("base"):
         result = run(request, context.backend, progress=context.stage(), limits=context.limits)
-    side = Side(result, [None] * len(result.measures), math.nan)
+    side = RunSummary(result, [None] * len(result.measures), math.nan)
     nothing = ComputedEffect(0.0, 0.0, None if result.run.loss_unit is None else 0.0)
     return Compared(side, side, [nothing] * len(result.measures), [])
 
 
 def _ranked(
-    candidates: list[Candidate], trades: list[Traded], compared: Callable[[Traded], Compared]
+    candidates: list[Candidate], trades: list[AppliedTrade], compared: Callable[[AppliedTrade], Compared]
 ) -> list[RankedCandidate]:
     results = []
     for candidate, traded in zip(candidates, trades, strict=True):

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 from tailcast.analyses.risk.analysis import result_of
 from tailcast.analyses.risk.analytic import check_request, computed_measures, findings_of, readings_of
-from tailcast.analyses.risk.comparison import Side
-from tailcast.analyses.risk.report import Report, normalised
+from tailcast.analyses.risk.comparison import RunSummary
+from tailcast.analyses.risk.result_builder import ResultBuilder, normalised
 from tailcast.analyses.what_if.effects import ComputedEffect
 from tailcast.analyses.what_if.joint_book import JointBook
 from tailcast.analyses.what_if.redraw import Compared
-from tailcast.analyses.what_if.trades import Traded
+from tailcast.analyses.what_if.trades import AppliedTrade
 from tailcast.context import RunContext
 from tailcast.errors import faults_within
 from tailcast.interruption import checkpoint
@@ -23,9 +23,9 @@ from tailcast.methods.analytic.solution import Solution
 from tailcast.methods.analytic.solver import Solved, Solver, values_of
 from tailcast.methods.analytic.suitability import MOMENTS
 from tailcast.methods.analytic.work import Work
-from tailcast.methods.estimates import Computed
+from tailcast.methods.estimates import AnalyticEstimate
 from tailcast.numerics.arrays import Array, Floats, Ints
-from tailcast.portfolio.compile import Portfolio
+from tailcast.portfolio.compile import CompiledPortfolio
 from tailcast_schemas import measures, methods
 from tailcast_schemas.results import ResultWarning
 from tailcast_schemas.risk import RiskRequest
@@ -36,7 +36,7 @@ _NOTABLE_STEP = 0.02
 _UNBOUNDED = measures.TailConditionalExpectation | measures.GaussianValueAtRisk
 
 
-def compare_computed(traded: Traded, is_detailed: bool, context: RunContext) -> Compared:
+def compare_computed(traded: AppliedTrade, is_detailed: bool, context: RunContext) -> Compared:
     began, base, later = time.perf_counter(), traded.base, traded.request(is_detailed)
     method, work = later.method, Work(context.backend.arrays, context.limits, context.stage())
     assert not isinstance(method, methods.MonteCarlo)
@@ -62,13 +62,13 @@ def compare_computed(traded: Traded, is_detailed: bool, context: RunContext) -> 
         for place, request in enumerate((earlier, later)):
             portfolio, solved, rows = portfolios[place], solutions[place], joint.rows[place]
             portfolio = portfolio if is_detailed else replace(portfolio, groupings={})
-            report, gradient = Report(portfolio), list[float]()
+            builder, gradient = ResultBuilder(portfolio), list[float]()
             computed = _own_part(solved, request, portfolio, rows, joint.trade / sizes[place], gradient)
-            found = findings_of(request, portfolio, solved, computed, report, work, rows)
+            found = findings_of(request, portfolio, solved, computed, builder, work, rows)
             result = result_of(
-                portfolio, report, found, context.backend, method.kind, time.perf_counter() - began
+                portfolio, builder, found, context.backend, method.kind, time.perf_counter() - began
             )
-            sides.append(Side(result, [None] * len(gradient), math.nan))
+            sides.append(RunSummary(result, [None] * len(gradient), math.nan))
             gradients.append(gradient)
     expected_losses = [portfolio.expected_loss for portfolio in portfolios]
     largest = joint.largest_trade_loss
@@ -128,11 +128,11 @@ def _capital(solution: Solution, measure: measures.Measure) -> float:
 def _own_part(
     solved: Solved,
     request: RiskRequest,
-    portfolio: Portfolio,
+    portfolio: CompiledPortfolio,
     rows: Ints,
     trade: Floats,
     gradient: list[float],
-) -> Iterator[Computed]:
+) -> Iterator[AnalyticEstimate]:
     """Each measure for the side's own positions. Adds its derivative along the trade to `gradient`."""
     for found in computed_measures(solved, request.measures, portfolio.expected_loss, allocate=True):
         assert found.contributions is not None

@@ -3,10 +3,10 @@
 import threading
 from dataclasses import dataclass, field
 
-from tailcast.analyses.risk.comparison import Side
+from tailcast.analyses.risk.comparison import RunSummary
 from tailcast.analyses.what_if.trades import Base
+from tailcast.backend.factor_model import FactorModel
 from tailcast.backend.protocol import Scenarios
-from tailcast.backend.sampler import Sampler
 from tailcast.numerics.arrays import Floats, Ints
 from tailcast_schemas.risk import RiskRequest
 
@@ -16,13 +16,13 @@ _RESULT_BYTES = 160  # of one group's figures for one measure
 
 
 @dataclass(frozen=True, eq=False)
-class Drawn:
+class CachedBase:
     """A base and its scenarios. The arrays are on the host, and serve any backend: all give the same bits."""
 
     base: Base
     most: int
-    side: Side
-    sampler: Sampler
+    side: RunSummary
+    sampler: FactorModel
     scenarios: Scenarios
     order: Ints  # of the scenarios, worst first
     factors: dict[int, Floats] = field(default_factory=dict)  # the values of those that trades have needed
@@ -43,16 +43,16 @@ class Drawn:
 
 class Cache:
     def __init__(self) -> None:
-        self._kept: list[Drawn] = []  # the latest used comes last
+        self._kept: list[CachedBase] = []  # the latest used comes last
         self._lock = threading.Lock()
 
-    def find(self, request: RiskRequest) -> Drawn | None:
+    def find(self, request: RiskRequest) -> CachedBase | None:
         """Finds a base by equality, which costs next to nothing where the table is the very same one."""
         with self._lock:
             kept = self._kept[::-1]
         return next((drawn for drawn in kept if vars(drawn.base.request) == vars(request)), None)
 
-    def keep(self, drawn: Drawn, room: int) -> None:
+    def keep(self, drawn: CachedBase, room: int) -> None:
         with self._lock:
             self._kept = [each for each in self._kept if each is not drawn] + [drawn] * (drawn.size <= room)
             while len(self._kept) > _MOST_BASES or sum(each.size for each in self._kept) > room:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.analyses.risk.comparison import Side, change_of, scenario_share, spacing
+from tailcast.analyses.risk.comparison import RunSummary, change_of, scenario_share, spacing
 from tailcast.measures.catalogue import normalising_ratio
 from tailcast.measures.estimate import Estimate, Weighting
 from tailcast.measures.sample import Sample, Span, standard_error
 from tailcast.methods.monte_carlo.rare_losses import rare_losses
-from tailcast.methods.monte_carlo.simulation import Simulation
+from tailcast.methods.monte_carlo.run import MonteCarloRun
 from tailcast.numerics.arrays import Array, Floats, Ints
-from tailcast.portfolio.compile import Portfolio
+from tailcast.portfolio.compile import CompiledPortfolio
 from tailcast_schemas import measures
 from tailcast_schemas.decisions.what_if import TradeChange, TradeMeasure
 
@@ -23,7 +23,7 @@ _ROUNDING = 1e-9  # of a contribution; a capital within it is that of a certain 
 class Leg(NamedTuple):
     """The changed positions on one side of a trade."""
 
-    portfolio: Portfolio
+    portfolio: CompiledPortfolio
     obligors: Ints  # of each position, numbered alike on both sides
 
 
@@ -41,7 +41,7 @@ class ComputedEffect(NamedTuple):
     lattice_error: float | None
 
 
-def effects_of(after: Simulation, losses: Array, legs: tuple[Leg, Leg]) -> list[Effect]:
+def effects_of(after: MonteCarloRun, losses: Array, legs: tuple[Leg, Leg]) -> list[Effect]:
     """For each finite measure. `losses` are the trade's, in the currency."""
     sample, count = after.sample, 1 + max(int(leg.obligors.max(initial=0)) for leg in legs)
     rare = [rare_losses(leg.portfolio, leg.obligors, sample.scenario_count, after.some_draws) for leg in legs]
@@ -55,7 +55,7 @@ def effects_of(after: Simulation, losses: Array, legs: tuple[Leg, Leg]) -> list[
         weighting, ratio = found.weighting(), normalising_ratio(measure)
         value, error = _contribution(sample, weighting, losses)
         weights, own = abs(weighting.weights.values), losses[sample.order[weighting.weights.ranks]]
-        gone, come = (after.blind_spots.contribution_errors(measure, each, count) for each in rare)
+        gone, come = (after.unsampled_error.contribution_errors(measure, each, count) for each in rare)
         unseen = float(np.linalg.norm(come - gone))
         if float(own.min()) == float(own.max()):
             # No loss seen does not prove that there is none: the error is then that of missing one.
@@ -78,13 +78,16 @@ def _contribution(sample: Sample, weighting: Weighting, losses: Array) -> tuple[
     own = weighted(weighting.weights)
     value = float(own.values.sum())
     deviations: Floats = sample.by_replicate(own) - value * weighting.normaliser
-    for probe in weighting.probes:
-        deviations -= float(weighted(probe.weights).values.sum()) * probe.deviations
+    for influence in weighting.influences:
+        deviations -= float(weighted(influence.weights).values.sum()) * influence.deviations
     return value, float(standard_error(deviations))
 
 
 def trade_change(
-    before: Side, after: Side, effects: Sequence[Effect | ComputedEffect], expected_return: float | None
+    before: RunSummary,
+    after: RunSummary,
+    effects: Sequence[Effect | ComputedEffect],
+    expected_return: float | None,
 ) -> TradeChange:
     expected, found = after.result.expected_loss - before.result.expected_loss, iter(effects)
     changes = []

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from tailcast.analyses.what_if.trades import Traded
+from tailcast.analyses.what_if.trades import AppliedTrade
 from tailcast.interruption import checked
 from tailcast.limits import Limits
 from tailcast.numerics.arrays import Floats, Ints
-from tailcast.portfolio.compile import Portfolio, compile_portfolio
+from tailcast.portfolio.compile import CompiledPortfolio, compile_portfolio
 from tailcast.portfolio.mappings import array_of
 from tailcast.portfolio.table import PositionTable, request_of
 from tailcast_schemas.risk import RiskRequest
@@ -26,11 +26,11 @@ _ALMOST_NOTHING = 2.0**-100  # of the largest possible position, far less than a
 
 @dataclass(frozen=True)
 class JointBook:
-    portfolio: Portfolio
+    portfolio: CompiledPortfolio
     rows: tuple[Ints, Ints]  # of the positions before the trade, and after it
 
     @classmethod
-    def of(cls, traded: Traded, after: RiskRequest, limits: Limits) -> "JointBook":
+    def of(cls, traded: AppliedTrade, after: RiskRequest, limits: Limits) -> "JointBook":
         before, changed = traded.base.positions, traded.changed_after
         old, new = before.take(traded.changed), PositionTable.of(after.positions).take(changed)
         had, has = _loadings(old), _loadings(new)
@@ -69,7 +69,7 @@ class JointBook:
         sizes[self.rows[side]] = 1
         return sizes
 
-    def sized(self, sizes: Floats) -> Portfolio:
+    def sized(self, sizes: Floats) -> CompiledPortfolio:
         book, expected_losses = self.portfolio.book, self.portfolio.expected_losses * sizes
         terms = book.terms._replace(amount=book.terms.amount * sizes[book.terms.position])
         constants: Any = book.constants * sizes  # no longer whole units, which only a simulation needs

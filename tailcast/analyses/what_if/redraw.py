@@ -8,25 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.analyses.risk.comparison import Side, assessed
+from tailcast.analyses.risk.comparison import RunSummary, summarise_run
 from tailcast.analyses.shared.requests import most_scenarios
-from tailcast.analyses.what_if.cache import Drawn
+from tailcast.analyses.what_if.cache import CachedBase
 from tailcast.analyses.what_if.effects import ComputedEffect, Effect, Leg, effects_of
 from tailcast.analyses.what_if.tail_sample import tail_sample
-from tailcast.analyses.what_if.trades import Base, Traded
-from tailcast.backend.book import ABSENT, Book
+from tailcast.analyses.what_if.trades import AppliedTrade, Base
+from tailcast.backend.factor_model import SuppliedScenarios
+from tailcast.backend.loss_terms import ABSENT, LossTerms
 from tailcast.backend.protocol import Backend, Scenarios
-from tailcast.backend.sampler import SuppliedScenarios
 from tailcast.context import RunContext
 from tailcast.errors import faults_within
 from tailcast.measures.sample import standard_error
-from tailcast.methods.monte_carlo.cautions import FEW_TAIL_SCENARIOS
 from tailcast.methods.monte_carlo.few_events import few_events_error
 from tailcast.methods.monte_carlo.importance import rungs_for
 from tailcast.methods.monte_carlo.missed_tails import missed_tails
-from tailcast.methods.monte_carlo.simulation import Simulation, measured, sample_of, simulate_keeping
+from tailcast.methods.monte_carlo.run import MonteCarloRun, measured, sample_of, simulate_keeping
+from tailcast.methods.monte_carlo.warnings import FEW_TAIL_SCENARIOS
 from tailcast.numerics.arrays import Array, Ints
-from tailcast.portfolio.compile import Portfolio, compile_portfolio
+from tailcast.portfolio.compile import CompiledPortfolio, compile_portfolio
 from tailcast.portfolio.dependence.base import sampler_of
 from tailcast.portfolio.groups import Grouping
 from tailcast.portfolio.table import PositionTable
@@ -44,23 +44,23 @@ _UNSEEN = 1e-4  # scenarios expected in a tail, below which even a shifted run's
 
 
 class Compared(NamedTuple):
-    before: Side
-    after: Side
+    before: RunSummary
+    after: RunSummary
     effects: list[Effect] | list[ComputedEffect]
     warnings: list[ResultWarning]
 
 
 def _run(
     request: RiskRequest,
-    portfolio: Portfolio,
+    portfolio: CompiledPortfolio,
     most: int,
     backend: Backend,
     progress: Progress,
-    twin: Portfolio | None = None,
-) -> tuple[Side, Simulation, Scenarios]:
+    twin: CompiledPortfolio | None = None,
+) -> tuple[RunSummary, MonteCarloRun, Scenarios]:
     kept = []
 
-    def draw(measures: Sequence[Measure], watch: Progress) -> Simulation:
+    def draw(measures: Sequence[Measure], watch: Progress) -> MonteCarloRun:
         assert isinstance(request.method, MonteCarlo)
         simulation, scenarios = simulate_keeping(
             portfolio, measures, request.method, most, backend, watch, twin
@@ -68,17 +68,17 @@ def _run(
         kept.append(scenarios)
         return simulation
 
-    return *assessed(request, portfolio, backend, draw, progress), kept[0]
+    return *summarise_run(request, portfolio, backend, draw, progress), kept[0]
 
 
-def draw_base(base: Base, most: int, backend: Backend, progress: Progress) -> Drawn:
+def draw_base(base: Base, most: int, backend: Backend, progress: Progress) -> CachedBase:
     side, simulation, scenarios = _run(base.request, base.portfolio, most, backend, progress)
     to_host = backend.arrays.to_host
     kept = Scenarios._make(None if each is None else to_host(each) for each in scenarios)
-    return Drawn(base, most, side, simulation.sampler, kept, to_host(simulation.sample.order))
+    return CachedBase(base, most, side, simulation.sampler, kept, to_host(simulation.sample.order))
 
 
-def compare(drawn: Drawn, traded: Traded, is_detailed: bool, context: RunContext) -> Compared:
+def compare(drawn: CachedBase, traded: AppliedTrade, is_detailed: bool, context: RunContext) -> Compared:
     request, progress = traded.request(is_detailed), context.stage()
     assert isinstance(request.method, MonteCarlo)
     before, after = drawn.base.portfolio, traded.compile(request, context.limits)
@@ -102,7 +102,9 @@ def compare(drawn: Drawn, traded: Traded, is_detailed: bool, context: RunContext
     return compared._replace(warnings=[ResultWarning(code="full_rerun", message=message)])
 
 
-def _legs(traded: Traded, before: Portfolio, request: RiskRequest, after: Portfolio) -> tuple[Leg, Leg]:
+def _legs(
+    traded: AppliedTrade, before: CompiledPortfolio, request: RiskRequest, after: CompiledPortfolio
+) -> tuple[Leg, Leg]:
     old, new = traded.changed, traded.changed_after
     sides = traded.base.positions.take(old), PositionTable.of(request.positions).take(new)
     obligors = Grouping.of([name for side in sides for name in side.labels("obligor")]).of_position
@@ -110,10 +112,10 @@ def _legs(traded: Traded, before: Portfolio, request: RiskRequest, after: Portfo
 
 
 def _by_difference(
-    drawn: Drawn,
-    traded: Traded,
+    drawn: CachedBase,
+    traded: AppliedTrade,
     request: RiskRequest,
-    after: Portfolio,
+    after: CompiledPortfolio,
     context: RunContext,
     progress: Progress,
 ) -> Compared | None:
@@ -129,12 +131,12 @@ def _by_difference(
         own = backend.arrays.xp.full(len(losses), own, dtype=np.int64)
     scenarios = Scenarios(upload(losses) + own, None if weights is None else upload(weights))
 
-    def draw(measures: Sequence[Measure], _: Progress) -> Simulation:
+    def draw(measures: Sequence[Measure], _: Progress) -> MonteCarloRun:
         sample = tail_sample(scenarios, request, after, drawn.side.result.distribution)
         sample = sample or sample_of(scenarios, after, backend, drawn.order)
         return measured(after, measures, backend, drawn.sampler, sample)
 
-    side, simulation = assessed(request, after, backend, draw, part_of(progress, 0.4, 1))
+    side, simulation = summarise_run(request, after, backend, draw, part_of(progress, 0.4, 1))
     if _misses_a_tail(simulation, legs, part_of(progress, 1, 1)):
         return None
     own = after.money.to_currency(own)
@@ -142,7 +144,7 @@ def _by_difference(
     return Compared(drawn.side, side, effects, _poor_plan(drawn, side))
 
 
-def _misses_a_tail(after: Simulation, legs: tuple[Leg, Leg], progress: Progress) -> bool:
+def _misses_a_tail(after: MonteCarloRun, legs: tuple[Leg, Leg], progress: Progress) -> bool:
     """The search draws the whole book, so it is spared where the trade is too small to matter."""
     portfolio, sample, plan = after.portfolio, after.sample, after.sampler.mixture
     if not plan.offsets.size or not after.measures:
@@ -159,7 +161,9 @@ def _misses_a_tail(after: Simulation, legs: tuple[Leg, Leg], progress: Progress)
     return any(_UNSEEN < count < FEW_TAIL_SCENARIOS for count in counts.values())
 
 
-def _losses(drawn: Drawn, book: Book, backend: Backend, room: int, progress: Progress) -> Array | int:
+def _losses(
+    drawn: CachedBase, book: LossTerms, backend: Backend, room: int, progress: Progress
+) -> Array | int:
     """For a few positions the factors are most of the work, so those that they need are kept."""
     sampler, count, terms = drawn.sampler, len(drawn.scenarios.losses), book.terms
     if not len(terms.amount):
@@ -190,7 +194,7 @@ def _losses(drawn: Drawn, book: Book, backend: Backend, room: int, progress: Pro
     return backend.simulate(supplied, alone, 0, count, progress).losses
 
 
-def _keep_factors(drawn: Drawn, needed: Ints, backend: Backend, progress: Progress) -> None:
+def _keep_factors(drawn: CachedBase, needed: Ints, backend: Backend, progress: Progress) -> None:
     missing, sampler = [each for each in needed.tolist() if each not in drawn.factors], drawn.sampler
     if missing:
         count, step = len(drawn.scenarios.losses), max(_DRAWN_CELLS // sampler.driver_count, 1)
@@ -203,7 +207,12 @@ def _keep_factors(drawn: Drawn, needed: Ints, backend: Backend, progress: Progre
 
 
 def _in_full(
-    traded: Traded, request: RiskRequest, after: Portfolio, most: int, context: RunContext, progress: Progress
+    traded: AppliedTrade,
+    request: RiskRequest,
+    after: CompiledPortfolio,
+    most: int,
+    context: RunContext,
+    progress: Progress,
 ) -> Compared:
     backend, base = context.backend, traded.base.request
     earlier = request.model_copy(
@@ -219,10 +228,10 @@ def _in_full(
     reach = _range(own)
     del simulation, new, own
 
-    def draw(measures: Sequence[Measure], _: Progress) -> Simulation:
+    def draw(measures: Sequence[Measure], _: Progress) -> MonteCarloRun:
         return measured(before, measures, backend, sampler, sample_of(old, before, backend))
 
-    first = assessed(earlier, before, backend, draw, part_of(progress, 0.9, 1))[0]
+    first = summarise_run(earlier, before, backend, draw, part_of(progress, 0.9, 1))[0]
     return Compared(first, side, _widened(effects, first, side, reach), [])
 
 
@@ -230,7 +239,7 @@ def _range(losses: Array) -> float:
     return float(losses.max()) - float(losses.min())
 
 
-def _widened(effects: list[Effect], before: Side, after: Side, reach: float) -> list[Effect]:
+def _widened(effects: list[Effect], before: RunSummary, after: RunSummary, reach: float) -> list[Effect]:
     """A change may rest on the few tail scenarios in which the trade loses, by up to `reach` in each."""
     sides = zip(after.result.measures, before.deviations, after.deviations, strict=True)
     finite = [(measure, first, second) for measure, first, second in sides if second is not None]
@@ -250,7 +259,7 @@ def _widened(effects: list[Effect], before: Side, after: Side, reach: float) -> 
     return widened
 
 
-def _poor_plan(drawn: Drawn, after: Side) -> list[ResultWarning]:
+def _poor_plan(drawn: CachedBase, after: RunSummary) -> list[ResultWarning]:
     for old, new in zip(drawn.side.result.measures, after.result.measures, strict=True):
         had, has = old.tail_scenarios, new.tail_scenarios
         if drawn.sampler.mixture.offsets.size and had and has is not None and has * _POORER_PLAN < had:

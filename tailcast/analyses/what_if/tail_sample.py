@@ -7,7 +7,7 @@ from tailcast.backend.streams import REPLICATES
 from tailcast.measures.distortions import distortion_of
 from tailcast.measures.sample import Sample
 from tailcast.numerics.arrays import HOST
-from tailcast.portfolio.compile import Portfolio
+from tailcast.portfolio.compile import CompiledPortfolio
 from tailcast_schemas.results import Distribution
 from tailcast_schemas.risk import RiskRequest
 
@@ -18,7 +18,7 @@ _BIN_BITS = 12
 
 
 def tail_sample(
-    scenarios: Scenarios, request: RiskRequest, portfolio: Portfolio, base: Distribution
+    scenarios: Scenarios, request: RiskRequest, portfolio: CompiledPortfolio, base: Distribution
 ) -> Sample | None:
     """For importance sampling on the host. `None` if anything asked for might read the body.
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from tailcast.analyses.shared.books import resized
+from tailcast.analyses.shared.position_edits import resized
 from tailcast.errors import InvalidRequest, faults_within
 from tailcast.interruption import checked, checkpoint
 from tailcast.limits import Limits
 from tailcast.numerics.arrays import Ints
-from tailcast.portfolio.compile import Portfolio, compile_with_draft, finish
+from tailcast.portfolio.compile import CompiledPortfolio, compile_with_draft, finish
 from tailcast.portfolio.dependence.elliptical import Elliptical
 from tailcast.portfolio.draft import Draft, draft_portfolio
 from tailcast.portfolio.factors import quadratic_factors
@@ -52,7 +52,7 @@ class Base:
 
 
 @dataclass(frozen=True)
-class Traded:
+class AppliedTrade:
     """All positions on an obligor count as changed, since any of them may state its loadings."""
 
     base: Base
@@ -65,7 +65,7 @@ class Traded:
     removed: Ints
 
     @classmethod
-    def of(cls, base: Base, trade: Trade, *path: str | int) -> "Traded":
+    def of(cls, base: Base, trade: Trade, *path: str | int) -> "AppliedTrade":
         checkpoint()
         added = PositionTable.of(trade.add)
         InvalidRequest.raise_if_any(_id_faults(base, trade, added, path))
@@ -132,7 +132,7 @@ class Traded:
             update |= {"tranches": [], "exceedance_at": []}
         return base.model_copy(update=update)
 
-    def compile(self, request: RiskRequest, limits: Limits) -> Portfolio:
+    def compile(self, request: RiskRequest, limits: Limits) -> CompiledPortfolio:
         """Compiles what the method `request` returned: only the changed obligors, if that gives the same."""
         with self.faults_in_place():
             positions = PositionTable.of(request.positions)

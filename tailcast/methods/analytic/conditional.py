@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.backend.book import ABSENT
-from tailcast.methods.analytic.pools import Cuts, PooledBook, read_curves
+from tailcast.backend.loss_terms import ABSENT
+from tailcast.methods.analytic.pools import Cuts, ObligorPools, read_curves
 from tailcast.methods.analytic.variance import gaussian_covariances
 from tailcast.methods.analytic.work import Work
 from tailcast.numerics.arrays import Array, Floats
@@ -36,7 +36,7 @@ class Moments(NamedTuple):
 class Conditional:
     """A pooled book on the device."""
 
-    def __init__(self, book: PooledBook, work: Work) -> None:
+    def __init__(self, book: ObligorPools, work: Work) -> None:
         self.book, self.work = book, work
         upload = work.xp.asarray
         self._residuals = upload(np.maximum(book.residuals, _LEAST_RESIDUAL))

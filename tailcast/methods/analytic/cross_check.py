@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from tailcast.methods.analytic.conditional import Moments
-from tailcast.methods.analytic.laws import Atoms, Law, Pieces
+from tailcast.methods.analytic.distributions import Atoms, IntervalDistribution, Pieces
 from tailcast.methods.analytic.nodes import normal_masses
 from tailcast.numerics.arrays import Floats
 from tailcast_schemas.measures import Measure
@@ -24,8 +24,8 @@ class CrossCheck(NamedTuple):
     """A method's figures and its law, and the law with own risk, all on the same nodes."""
 
     value: Callable[[Measure], float]
-    law: Law
-    fuller: Law
+    law: IntervalDistribution
+    fuller: IntervalDistribution
 
     def gap(self, figure: Measure | float) -> float:
         """In a measure or, for a loss, in the quantiles at the probability with which either exceeds it."""
@@ -36,12 +36,16 @@ class CrossCheck(NamedTuple):
         return float(np.abs(self.fuller.quantiles(tails) - self.law.quantiles(tails)).max(initial=0.0))
 
 
-def normal_at_nodes(moments: Moments, weights: Floats, spread: float, limits: tuple[float, float]) -> Law:
+def normal_at_nodes(
+    moments: Moments, weights: Floats, spread: float, limits: tuple[float, float]
+) -> IntervalDistribution:
     losses = _losses(moments, limits)
     return Atoms(losses.ravel(), np.outer(weights, _WEIGHTS / _WEIGHTS.sum()).ravel(), spread)
 
 
-def normal_along(line: Floats, moments: Moments, across: Floats, limits: tuple[float, float]) -> Law:
+def normal_along(
+    line: Floats, moments: Moments, across: Floats, limits: tuple[float, float]
+) -> IntervalDistribution:
     """From moments at each value of one normal driver, by values of the others that have weights `across`."""
     losses = _losses(moments, limits).reshape(len(line), -1)
     ends = np.sort([losses[:-1].ravel(), losses[1:].ravel()], axis=0)

@@ -11,11 +11,11 @@ import numpy as np
 from scipy import fft
 
 from tailcast.methods.analytic.conditional import Conditional
+from tailcast.methods.analytic.distributions import Atoms
 from tailcast.methods.analytic.lattice import Kinds, Lattice, lattice_contributions
 from tailcast.methods.analytic.lattice_error import Frequencies
-from tailcast.methods.analytic.laws import Atoms
 from tailcast.methods.analytic.nodes import Nodes
-from tailcast.methods.analytic.pools import Block, PooledBook
+from tailcast.methods.analytic.pools import Block, ObligorPools
 from tailcast.methods.analytic.solution import OverNodes, Split
 from tailcast.numerics.arrays import Array, Floats, Ints
 from tailcast.numerics.rows import distinct_rows
@@ -50,7 +50,7 @@ class _Kinds(Kinds):
         self.step_count = int((self.whole + (self.part > 0)).max(axis=0) @ self.counts)
 
 
-def _lay_out(book: PooledBook, lattice: Lattice) -> tuple[list[_Kinds], Floats]:
+def _lay_out(book: ObligorPools, lattice: Lattice) -> tuple[list[_Kinds], Floats]:
     """The kinds, and the loss at each point. A separate obligor's outcome steps over all points so far."""
     blocks = [_Kinds(block, lattice) for block in book.blocks]
     steps = sum(kinds.lowest for kinds in blocks) + np.arange(sum(kinds.step_count for kinds in blocks) + 1)
@@ -63,7 +63,7 @@ def _lay_out(book: PooledBook, lattice: Lattice) -> tuple[list[_Kinds], Floats]:
     return blocks, lattice.losses(steps, shifts[:, None]).ravel()
 
 
-def point_count(book: PooledBook, lattice: Lattice) -> float:
+def point_count(book: ObligorPools, lattice: Lattice) -> float:
     blocks = [_Kinds(block, lattice) for block in book.blocks]
     outcomes = math.prod(kinds.outcome_count(lattice.money) for kinds in blocks)
     return outcomes * (sum(kinds.step_count for kinds in blocks) + 1)
@@ -129,7 +129,7 @@ class _ManyStates:
         return below + moved, moved * (1 - self._part)
 
 
-def cells_per_point(book: PooledBook) -> int:
+def cells_per_point(book: ObligorPools) -> int:
     """At each node. A transform of real masses has half as many points."""
     kinds = (
         len(distinct_rows(block.sizes, block.pool)[0]) * (2 + min(block.state_count // 8, 6))

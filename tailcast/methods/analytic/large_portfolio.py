@@ -7,7 +7,7 @@ import numpy as np
 
 from tailcast.methods.analytic.conditional import Conditional, Moments
 from tailcast.methods.analytic.cross_check import CrossCheck, normal_along, normal_at_nodes
-from tailcast.methods.analytic.laws import Atoms, Pieces
+from tailcast.methods.analytic.distributions import Atoms, Pieces
 from tailcast.methods.analytic.nodes import Nodes, normal_masses
 from tailcast.methods.analytic.solution import OverNodes, Split
 from tailcast.numerics.arrays import Floats

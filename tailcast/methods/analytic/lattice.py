@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.backend.book import ABSENT
+from tailcast.backend.loss_terms import ABSENT
 from tailcast.interruption import checkpoint
-from tailcast.methods.analytic.pools import Block, PooledBook
+from tailcast.methods.analytic.pools import Block, ObligorPools
 from tailcast.numerics.arrays import Array, Floats, Ints
 from tailcast.numerics.rows import distinct_rows
-from tailcast.portfolio.money import Money
+from tailcast.portfolio.fixed_point import FixedPointScale
 
 MAX_POINTS = 2**22
 _ON_LATTICE = 1e-7  # of a step
@@ -30,7 +30,7 @@ class Steps(NamedTuple):
 
 class Lattice(NamedTuple):
     unit: float
-    money: Money
+    money: FixedPointScale
     separate: Array | None = None  # whether each position's obligor is kept off the lattice
 
     def steps(self, losses: Floats) -> Steps:
@@ -45,7 +45,7 @@ class Lattice(NamedTuple):
         losses: Floats = self.money.to_currency(steps * float(step) + np.rint(start))
         return losses
 
-    def holds(self, book: PooledBook) -> bool:
+    def holds(self, book: ObligorPools) -> bool:
         kinds = (Kinds(block, self.separate) for block in book.blocks)
         return not any(self.steps(each.losses[:, ~each.is_separate]).part.any() for each in kinds)
 
@@ -63,7 +63,7 @@ class Kinds:
         self.losses = block.shapes[:, self.pool] * block.sizes[first]  # states by kinds
         self.span = float(block.ranges[~is_separate].sum())  # of those on the lattice
 
-    def outcomes(self, kind: int, money: Money) -> tuple[Floats, Ints]:
+    def outcomes(self, kind: int, money: FixedPointScale) -> tuple[Floats, Ints]:
         """The losses of a separate kind as a whole, and what an obligor in each state adds to the index."""
         units, places = np.unique(np.rint(money.to_units(self.losses[:, kind])), return_inverse=True)
         losses, count = money.to_currency(units), int(self.counts[kind])
@@ -71,7 +71,7 @@ class Kinds:
             losses = count * losses[0] + np.ptp(losses) * np.arange(count * (len(losses) - 1) + 1)
         return losses, places
 
-    def outcome_count(self, money: Money) -> float:
+    def outcome_count(self, money: FixedPointScale) -> float:
         """Of the separate kinds together. Like obligors can be counted only if each has two losses."""
         total = 1.0
         for kind in np.flatnonzero(self.is_separate).tolist():
@@ -83,7 +83,7 @@ class Kinds:
         return total
 
 
-def own_unit(books: Sequence[PooledBook], positions: Array | None = None) -> float:
+def own_unit(books: Sequence[ObligorPools], positions: Array | None = None) -> float:
     """The largest of which every loss of these positions is a multiple, or 0. The books share their money."""
     common = 0
     for portfolio in (book.portfolio for book in books):

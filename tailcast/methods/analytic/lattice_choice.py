@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.backend.book import ABSENT
+from tailcast.backend.loss_terms import ABSENT
 from tailcast.errors import LimitExceeded
 from tailcast.interruption import checkpoint
 from tailcast.methods.analytic.lattice import MAX_POINTS, Kinds, Lattice, own_unit, round_unit
-from tailcast.methods.analytic.pools import PooledBook
+from tailcast.methods.analytic.pools import ObligorPools
 from tailcast.numerics.arrays import Array, Ints
 from tailcast_schemas.faults import Fault
 
@@ -20,7 +20,7 @@ _MOST_TRADE_OUTCOMES = 8
 _WORTHWHILE_GAIN = 4  # in the unit, or in the points of an exact law
 
 
-def halvings_for(books: Sequence[PooledBook], points: float) -> Ints:
+def halvings_for(books: Sequence[ObligorPools], points: float) -> Ints:
     """How often to halve each position's steps, so that the continuous losses share about so many states.
 
     Each obligor's share follows its range. The books hold the same positions, in different sizes.
@@ -58,7 +58,7 @@ class _Option(NamedTuple):
     own_unit: float
 
     @classmethod
-    def of(cls, books: Sequence[PooledBook], separate: Array) -> "_Option":
+    def of(cls, books: Sequence[ObligorPools], separate: Array) -> "_Option":
         checkpoint()
         outcomes, span = 1.0, 0.0
         for book in books:
@@ -76,7 +76,7 @@ class _Option(NamedTuple):
 
 
 def choose_lattice(
-    books: Sequence[PooledBook], usual_points: float, most_if_exact: float, traded: Array | None = None
+    books: Sequence[ObligorPools], usual_points: float, most_if_exact: float, traded: Array | None = None
 ) -> Lattice:
     """One on which every book lies if that is affordable, and otherwise the finest.
 
@@ -103,7 +103,9 @@ def choose_lattice(
     return Lattice(round_unit(finest.span * finest.outcomes / usual_points), money, finest.separate)
 
 
-def _without_largest(books: Sequence[PooledBook], separate: Array, most_outcomes: float) -> Iterator[_Option]:
+def _without_largest(
+    books: Sequence[ObligorPools], separate: Array, most_outcomes: float
+) -> Iterator[_Option]:
     """With the largest obligors kept off the lattice too: one size of them, then two, and so on."""
     ranges = np.zeros(len(separate))
     for block in (block for book in books for block in book.blocks):
@@ -116,7 +118,7 @@ def _without_largest(books: Sequence[PooledBook], separate: Array, most_outcomes
 
 
 def plain_lattice(
-    books: Sequence[PooledBook],
+    books: Sequence[ObligorPools],
     stated_unit: float | None,
     span: float,
     usual_points: float,

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.backend.book import ABSENT
+from tailcast.backend.loss_terms import ABSENT
 from tailcast.measures.distortions import Distortion, PiecewiseLinear, distortion_of, tail_of
+from tailcast.methods.analytic.distributions import IntervalDistribution
 from tailcast.methods.analytic.lattice import Kinds, Lattice
-from tailcast.methods.analytic.laws import Law
-from tailcast.methods.analytic.pools import PooledBook
+from tailcast.methods.analytic.pools import ObligorPools
 from tailcast.methods.analytic.readings import Reading
 from tailcast.numerics.arrays import HOST, Array, Floats
 from tailcast_schemas import measures
@@ -25,14 +25,14 @@ _MOST_WIDTHS = 2  # that merged atoms add to an ES; where rounding adds more, th
 _NEAR = 3  # widths within which rounding may have carried a loss past the atom of no loss
 
 
-def _curved_obligors(book: PooledBook) -> list[Array]:
+def _curved_obligors(book: ObligorPools) -> list[Array]:
     """By block, whether each obligor has a continuous loss."""
     terms = book.portfolio.book.terms
     is_curved = np.bincount(terms.position, terms.curve != ABSENT, book.position_count)
     return [np.bincount(block.member_obligor, is_curved[block.member_position]) > 0 for block in book.blocks]
 
 
-def largest_step(book: PooledBook) -> float:
+def largest_step(book: ObligorPools) -> float:
     """Between neighbouring states of a continuous loss, or 0. A lone large step is a true jump."""
     found = 0.0
     for block, is_curved in zip(book.blocks, _curved_obligors(book), strict=True):
@@ -53,7 +53,7 @@ class Frequencies(NamedTuple):
 class _Rounding:
     """How far the roundings of many obligors, added up, carry a loss from its atom."""
 
-    def __init__(self, book: PooledBook, lattice: Lattice, frequencies: Frequencies) -> None:
+    def __init__(self, book: ObligorPools, lattice: Lattice, frequencies: Frequencies) -> None:
         sizes, gaps, rates, variance = [], [], [], 0.0
         for block, each, is_curved in zip(
             book.blocks, frequencies.of_states, _curved_obligors(book), strict=True
@@ -86,7 +86,12 @@ class _Rounding:
 
 class LatticeError:
     def __init__(
-        self, book: PooledBook, law: Law, coarser: Law, lattice: Lattice, frequencies: Frequencies
+        self,
+        book: ObligorPools,
+        law: IntervalDistribution,
+        coarser: IntervalDistribution,
+        lattice: Lattice,
+        frequencies: Frequencies,
     ) -> None:
         self._law, self._coarser, self._quiet = law, coarser, frequencies.quiet
         self._unit = 0.0 if lattice.holds(book) else lattice.unit

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailcast.methods.analytic.pools import PooledBook
+from tailcast.methods.analytic.pools import ObligorPools
 from tailcast.methods.analytic.solution import Solution
 
 _LARGEST_SHARE = {"normal": 0.1, "granularity": 0.1, "saddlepoint": 0.25}  # of the figure's reach
@@ -27,7 +27,7 @@ def is_lumpy(kind: str, solution: Solution, loss: float, reach: float) -> bool:
     return is_at_atom or size > _LARGEST_SHARE[kind] * reach
 
 
-def atom_spacing(book: PooledBook) -> float:
+def atom_spacing(book: ObligorPools) -> float:
     """About how far apart the possible losses are: the smallest obligor's, or the usual gap between sizes."""
     sizes = np.unique(np.concatenate([block.ranges for block in book.blocks]))
     gaps = np.diff(sizes)

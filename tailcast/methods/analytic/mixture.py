@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from tailcast.methods.analytic.conditional import Conditional
-from tailcast.methods.analytic.laws import Pieces, resolution_of
+from tailcast.methods.analytic.distributions import Pieces, resolution_of
 from tailcast.methods.analytic.nodes import Nodes
 from tailcast.methods.analytic.solution import OverNodes, Split
 from tailcast.numerics.arrays import Floats, Ints

@@ -13,11 +13,11 @@ import numpy as np
 from scipy import fft, sparse, special
 
 from tailcast.interruption import checkpoint
+from tailcast.methods.analytic.distributions import Atoms
 from tailcast.methods.analytic.fourier import slopes_of, without_noise
 from tailcast.methods.analytic.lattice import Lattice, lattice_contributions
 from tailcast.methods.analytic.lattice_error import Frequencies
-from tailcast.methods.analytic.laws import Atoms
-from tailcast.methods.analytic.pools import Block, PooledBook
+from tailcast.methods.analytic.pools import Block, ObligorPools
 from tailcast.methods.analytic.solution import Solution, Split
 from tailcast.methods.analytic.work import Work
 from tailcast.numerics.arrays import Array, Floats
@@ -29,7 +29,7 @@ _LOG_OF_WRAPPED = -37.0  # the probability that wraps around the lattice is belo
 class Sectors:
     """Arrays of states by obligors, and sparse weights of obligors by sectors, for each block."""
 
-    def __init__(self, book: PooledBook, variances: Floats) -> None:
+    def __init__(self, book: ObligorPools, variances: Floats) -> None:
         self.book, self.variances = book, np.append(0.0, variances)
         self.losses = [block.shapes[:, block.pool] * block.sizes for block in book.blocks]
         self.rates = [_rates(block)[:, block.pool] for block in book.blocks]
@@ -74,7 +74,7 @@ def _rates(block: Block) -> Floats:
     return rates
 
 
-def _weights(book: PooledBook, block: Block) -> sparse.csr_array:
+def _weights(book: ObligorPools, block: Block) -> sparse.csr_array:
     """A cut's threshold and loadings are the obligor's own weight and its sectors', times an intensity."""
     parts = sparse.hstack([sparse.csr_array(block.cuts.thresholds[:1].T), -book.loadings[block.cuts.laws[0]]])
     return sparse.csr_array(sparse.diags_array(1 / np.ravel(parts.sum(axis=1))) @ parts)

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from tailcast.backend.book import ABSENT, Terms
+from tailcast.backend.loss_terms import ABSENT, Terms
 from tailcast.backend.tables import Curves
 from tailcast.errors import LimitExceeded
 from tailcast.interruption import checkpoint
 from tailcast.numerics.arrays import Array, Floats, Ints, starts_of, take_runs
 from tailcast.numerics.rows import distinct_rows
-from tailcast.portfolio.compile import Portfolio
+from tailcast.portfolio.compile import CompiledPortfolio
 from tailcast.portfolio.dependence.default_rates import DefaultRates
 from tailcast.portfolio.transfer.expectations import Curve, laws_of
 from tailcast_schemas.faults import Fault
@@ -83,8 +83,8 @@ class Block:
 
 
 @dataclass(frozen=True)
-class PooledBook:
-    portfolio: Portfolio
+class ObligorPools:
+    portfolio: CompiledPortfolio
     blocks: list[Block]
     direct: Terms  # those that the factors alone decide, in the currency; `variable` is a law
     constants: Floats
@@ -150,8 +150,8 @@ class PooledBook:
 
 
 def pool_book(
-    portfolio: Portfolio, multipliers: Floats | None = None, halvings: Ints | None = None
-) -> PooledBook:
+    portfolio: CompiledPortfolio, multipliers: Floats | None = None, halvings: Ints | None = None
+) -> ObligorPools:
     """With each position scaled by its multiplier, and its steps halved so often, if those are given."""
     book, money = portfolio.book, portfolio.money
     scale = np.ones(book.position_count) if multipliers is None else multipliers
@@ -176,7 +176,7 @@ def pool_book(
     finer = np.full(obligor.max(initial=-1) + 1, 0 if halvings is None else halvings.min())
     if halvings is not None:
         np.maximum.at(finer, obligor, halvings[terms.position[noisy]])
-    return PooledBook(
+    return ObligorPools(
         portfolio,
         list(_blocks(portfolio, terms.take(noisy), pds[noisy], obligor, residuals, is_tied, finer)),
         terms.take(np.flatnonzero(is_direct)),
@@ -199,7 +199,7 @@ def read_curves(curves: Curves, index: Ints, scores: Floats) -> Floats:
 
 
 def _blocks(
-    portfolio: Portfolio,
+    portfolio: CompiledPortfolio,
     terms: Terms,
     pds: Floats,
     obligor: Ints,
@@ -236,7 +236,7 @@ def _blocks(
 
 
 def _cuts(
-    portfolio: Portfolio, terms: Terms, tops: Floats, obligor: Ints, residuals: Floats, finer: Ints
+    portfolio: CompiledPortfolio, terms: Terms, tops: Floats, obligor: Ints, residuals: Floats, finer: Ints
 ) -> tuple[Ints, Cuts]:
     """Every obligor's distinct cuts, in order of obligor."""
     parts = [
@@ -276,7 +276,9 @@ def _recovery_grid(kind: int, halvings: int) -> tuple[Floats, Floats]:
     return special.ndtri(np.cumsum(weights)[:-1] / weights.sum()), scores
 
 
-def _term_losses(portfolio: Portfolio, terms: Terms, tops: Floats, ranks: Floats, recovery: Floats) -> Floats:
+def _term_losses(
+    portfolio: CompiledPortfolio, terms: Terms, tops: Floats, ranks: Floats, recovery: Floats
+) -> Floats:
     """Terms by states, from the ranks of the cuts of each term's obligor."""
     curves = portfolio.book.curves
     edges = np.pad(ranks, ((0, 0), (1, 1)), constant_values=((0, 0), (-np.inf, np.inf)))

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from tailcast.methods.analytic.laws import Law
+from tailcast.methods.analytic.distributions import IntervalDistribution
 
 
 class Probability(NamedTuple):
     loss: float
 
-    def __call__(self, law: Law) -> float:
+    def __call__(self, law: IntervalDistribution) -> float:
         return law.exceedance(self.loss)
 
     def blur(self, width: float, mass: float) -> float:
@@ -20,7 +20,7 @@ class TrancheLoss(NamedTuple):
     attachment: float
     detachment: float
 
-    def __call__(self, law: Law) -> float:
+    def __call__(self, law: IntervalDistribution) -> float:
         return law.tranche_loss(self.attachment, self.detachment)
 
     def blur(self, width: float, mass: float) -> float:

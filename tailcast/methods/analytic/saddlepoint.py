@@ -9,7 +9,7 @@ from tailcast.methods.analytic.conditional import Conditional
 from tailcast.methods.analytic.lugannani_rice import KnownAtoms, lugannani_rice
 from tailcast.methods.analytic.mixture import Mixture, Outcomes, Quantiles
 from tailcast.methods.analytic.nodes import Nodes
-from tailcast.methods.analytic.pools import Block, PooledBook
+from tailcast.methods.analytic.pools import Block, ObligorPools
 from tailcast.methods.analytic.tilting import Cumulants, Kinds, cumulants_of
 from tailcast.numerics.arrays import Array, Floats
 from tailcast.numerics.rows import distinct_rows
@@ -30,7 +30,7 @@ class Plan(NamedTuple):
     labels: list[Floats]  # by block: obligors of one pool with equal labels form a kind
 
 
-def plan_for(book: PooledBook, std: float, traded: Array | None = None) -> Plan:
+def plan_for(book: ObligorPools, std: float, traded: Array | None = None) -> Plan:
     """A few traded obligors are exact too, since the error in one name is large beside its own effect."""
     own = [] if traded is None else book.obligors_of(traded)
     if _bits(book, own) > math.log2(_MOST_TRADE_OUTCOMES):
@@ -38,11 +38,11 @@ def plan_for(book: PooledBook, std: float, traded: Array | None = None) -> Plan:
     return Plan(own + _exact_names(book, std, own), [_labels(block) for block in book.blocks])
 
 
-def _bits(book: PooledBook, names: list[tuple[int, int]]) -> float:
+def _bits(book: ObligorPools, names: list[tuple[int, int]]) -> float:
     return sum(math.log2(book.blocks[place].state_count) for place, _ in names)
 
 
-def _exact_names(book: PooledBook, std: float, apart: list[tuple[int, int]]) -> list[tuple[int, int]]:
+def _exact_names(book: ObligorPools, std: float, apart: list[tuple[int, int]]) -> list[tuple[int, int]]:
     """All of a tiny book, and otherwise the largest of those that can lose more than the book's std."""
     bits = sum(len(block.pool) * math.log2(block.state_count) for block in book.blocks) - _bits(book, apart)
     least = 0.0 if bits <= math.log2(_MOST_OUTCOMES) else std
@@ -99,14 +99,14 @@ class _Rest:
         return shifts
 
 
-def _rests(book: PooledBook, plan: Plan) -> list[_Rest]:
+def _rests(book: ObligorPools, plan: Plan) -> list[_Rest]:
     return [
         _Rest(block, labels, [obligor for where, obligor in plan.exact if where == place])
         for place, (block, labels) in enumerate(zip(book.blocks, plan.labels, strict=True))
     ]
 
 
-def cells_per_node(book: PooledBook) -> int:
+def cells_per_node(book: ObligorPools) -> int:
     return 2 * _FEWEST_STEPS * sum(rest.kinds.losses.size for rest in _rests(book, plan_for(book, math.inf)))
 
 

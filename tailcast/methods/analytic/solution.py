@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcast.methods.analytic.conditional import Conditional, Moments
-from tailcast.methods.analytic.laws import Law
+from tailcast.methods.analytic.distributions import IntervalDistribution
 from tailcast.methods.analytic.nodes import Nodes
-from tailcast.methods.analytic.pools import PooledBook
+from tailcast.methods.analytic.pools import ObligorPools
 from tailcast.numerics.arrays import Floats
 from tailcast_schemas.measures import Measure
 
@@ -25,8 +25,8 @@ class Split(NamedTuple):
 class Solution(ABC):
     """Figures come as arrays: under the rule of integration, and then under each of its copies."""
 
-    book: PooledBook
-    laws: list[Law]
+    book: ObligorPools
+    laws: list[IntervalDistribution]
     node_count: int | None = None
     has_unsystematic_risk = True
     largest_approximated = 0.0  # the largest obligor's range of loss, among those not treated exactly

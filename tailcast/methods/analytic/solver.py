@@ -21,7 +21,7 @@ from tailcast.methods.analytic.lumpiness import is_lumpy, reach_of
 from tailcast.methods.analytic.mixture import GRID_CELLS, Normal
 from tailcast.methods.analytic.nodes import MAX_NODES, FactorSpace, Nodes
 from tailcast.methods.analytic.poisson import Poisson, Sectors
-from tailcast.methods.analytic.pools import PooledBook, pool_book
+from tailcast.methods.analytic.pools import ObligorPools, pool_book
 from tailcast.methods.analytic.readings import Reading
 from tailcast.methods.analytic.solution import Solution
 from tailcast.methods.analytic.suitability import MOMENTS, counts_poisson_events
@@ -108,11 +108,11 @@ class Solver:
         self,
         method: methods.Analytic,
         wanted: Sequence[measures.Measure],
-        book: PooledBook,
+        book: ObligorPools,
         work: Work,
         readings: Sequence[Reading] = (),
         *,
-        sides: Sequence[PooledBook] = (),
+        sides: Sequence[ObligorPools] = (),
         traded: Array | None = None,
         on_one_lattice: bool = False,
     ) -> None:
@@ -241,7 +241,7 @@ class Solver:
         first = sides[0].solution
         assert isinstance(first, fourier.Fourier)
 
-        def coarser(book: PooledBook, doubled: Lattice) -> Solution:
+        def coarser(book: ObligorPools, doubled: Lattice) -> Solution:
             return fourier.Fourier(Conditional(book, work), first.nodes, doubled)
 
         return [_with_error(*each, lattice, coarser) for each in zip(sides, coarser_books, strict=True)]
@@ -259,7 +259,7 @@ class Solver:
         check_points(points, lattice.unit)
         work.allow(per_point * points, "raise loss_unit", "method", "loss_unit")
 
-        def coarser(book: PooledBook, doubled: Lattice) -> Solution:
+        def coarser(book: ObligorPools, doubled: Lattice) -> Solution:
             return Poisson(Sectors(book, dependence.variances), work, doubled)
 
         solved = (
@@ -267,7 +267,7 @@ class Solver:
         )
         return [_with_error(*each, lattice, coarser) for each in zip(solved, coarser_books, strict=True)]
 
-    def _in_steps(self, states: float) -> tuple[list[PooledBook], list[PooledBook]]:
+    def _in_steps(self, states: float) -> tuple[list[ObligorPools], list[ObligorPools]]:
         """The sides with about so many states for their continuous losses, and with half as many."""
         if not any(map(largest_step, self._books)):
             return self._books, self._books
@@ -281,9 +281,9 @@ class Solver:
 
 def _with_error(
     solved: Solved,
-    coarser_book: PooledBook,
+    coarser_book: ObligorPools,
     lattice: Lattice,
-    solve: Callable[[PooledBook, Lattice], Solution],
+    solve: Callable[[ObligorPools, Lattice], Solution],
 ) -> Solved:
     solution, book = solved.solution, solved.solution.book
     assert isinstance(solution, fourier.Fourier | Poisson)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tailcast.methods.analytic.cautions import cautions
 from tailcast.methods.analytic.pools import pool_book
 from tailcast.methods.analytic.solver import Solver, values_of
+from tailcast.methods.analytic.warnings import measure_warnings
 from tailcast.methods.analytic.work import Work
 from tailcast.numerics.arrays import Floats
-from tailcast.portfolio.compile import Portfolio
+from tailcast.portfolio.compile import CompiledPortfolio
 from tailcast_schemas.measures import Measure
 from tailcast_schemas.methods import Analytic
 from tailcast_schemas.results import ResultWarning
@@ -19,7 +19,7 @@ ADVICE = "each group takes a law of its own"
 
 
 def standalone(
-    method: Analytic, measures: Sequence[Measure], portfolio: Portfolio, by: str, work: Work
+    method: Analytic, measures: Sequence[Measure], portfolio: CompiledPortfolio, by: str, work: Work
 ) -> tuple[Floats, list[ResultWarning]]:
     """Measures by groups, before normalising, and one warning of each kind that the groups drew."""
     grouping, cells = portfolio.groupings[by], 0.0
@@ -30,7 +30,9 @@ def standalone(
         work.allow(cells := cells + solved.cells, ADVICE, "standalone_by")
         found[:, group] = [values_of(solved.solution, each, part.expected_loss)[0] for each in measures]
         drawn = [
-            warning for each in measures for warning in cautions(method, solved, each, part.expected_loss)
+            warning
+            for each in measures
+            for warning in measure_warnings(method, solved, each, part.expected_loss)
         ]
         counts.update({warning.code for warning in drawn})
         for warning in drawn:

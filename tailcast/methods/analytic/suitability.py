@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tailcast.backend.book import ABSENT
+from tailcast.backend.loss_terms import ABSENT
 from tailcast.errors import InvalidRequest
 from tailcast.methods.analytic.granularity import HIGHEST_LEVEL, LOWEST_LEVEL
 from tailcast.methods.analytic.nodes import MAX_NODES, FactorSpace
-from tailcast.methods.analytic.pools import PooledBook
+from tailcast.methods.analytic.pools import ObligorPools
 from tailcast.portfolio.dependence.default_rates import GammaSectors
 from tailcast_schemas import measures, methods
 from tailcast_schemas.faults import Fault
@@ -17,7 +17,7 @@ _ADJUSTED = measures.ValueAtRisk | measures.ExpectedShortfall | measures.TailCon
 MOMENTS = measures.Mean | measures.Std | measures.GaussianValueAtRisk
 
 
-def refuse_unsuited(request: RiskRequest, book: PooledBook, space: FactorSpace) -> None:
+def refuse_unsuited(request: RiskRequest, book: ObligorPools, space: FactorSpace) -> None:
     if reason := _objection(request.method.kind, request, book, space):
         suited = [kind for kind in _KINDS if not _objection(kind, request, book, space)]
         detail = (
@@ -28,11 +28,11 @@ def refuse_unsuited(request: RiskRequest, book: PooledBook, space: FactorSpace) 
         _check_defaults(request.method, book)
 
 
-def counts_poisson_events(method: methods.Fourier, book: PooledBook) -> bool:
+def counts_poisson_events(method: methods.Fourier, book: ObligorPools) -> bool:
     return isinstance(book.portfolio.dependence, GammaSectors) and method.defaults != "bernoulli"
 
 
-def _objection(kind: str, request: RiskRequest, book: PooledBook, space: FactorSpace) -> str | None:
+def _objection(kind: str, request: RiskRequest, book: ObligorPools, space: FactorSpace) -> str | None:
     terms, residuals = book.portfolio.book.terms, book.portfolio.book.variables.residuals
     if np.isfinite(book.portfolio.tail_index.either):
         return "cannot follow a position whose loss has a power-law tail"
@@ -61,7 +61,7 @@ def _objection(kind: str, request: RiskRequest, book: PooledBook, space: FactorS
     return None
 
 
-def _check_defaults(method: methods.Fourier, book: PooledBook) -> None:
+def _check_defaults(method: methods.Fourier, book: ObligorPools) -> None:
     detail = None
     if not counts_poisson_events(method, book):
         if method.defaults == "poisson":

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from tailcast.interruption import checkpoint
-from tailcast.methods.analytic.pools import Block, PooledBook
+from tailcast.methods.analytic.pools import Block, ObligorPools
 from tailcast.numerics.arrays import Floats
 from tailcast.numerics.distributions import normal_density
 from tailcast.portfolio.dependence.elliptical import Elliptical
@@ -22,7 +22,7 @@ _HIGHEST_CORRELATION = 0.95
 _MOST_PAIRS, _MOST_CELLS = 2**22, 2 * 10**8
 
 
-def gaussian_covariances(book: PooledBook) -> tuple[Floats, Floats] | None:
+def gaussian_covariances(book: ObligorPools) -> tuple[Floats, Floats] | None:
     """Between values of the factors, and given them. None where the series is slow or does not apply."""
     dependence, laws = book.portfolio.dependence, len(book.residuals)
     if not isinstance(dependence, Elliptical) or dependence.dof is not None:

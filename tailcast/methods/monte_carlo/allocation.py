@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import sparse
 
-from tailcast.backend.book import ABSENT
+from tailcast.backend.loss_terms import ABSENT
 from tailcast.interruption import checkpoint
 from tailcast.measures.estimate import Weighting
 from tailcast.methods.estimates import Allocation, Shares
 from tailcast.methods.monte_carlo.columns import Columns, weight_matrix
-from tailcast.methods.monte_carlo.simulation import Simulation
+from tailcast.methods.monte_carlo.run import MonteCarloRun
 from tailcast.numerics.arrays import Floats, Ints
 from tailcast.portfolio.groups import Grouping
 from tailcast.progress import Progress, part_of
@@ -21,7 +21,7 @@ _PASS_COLUMNS = 1024
 _ROUNDING = 1e-11
 
 
-def allocate(simulation: Simulation, progress: Progress) -> list[Allocation]:
+def allocate(simulation: MonteCarloRun, progress: Progress) -> list[Allocation]:
     """One for each measure, before any normalising."""
     allocations: list[Allocation] = []
     count = len(simulation.estimates)
@@ -37,7 +37,7 @@ def allocate(simulation: Simulation, progress: Progress) -> list[Allocation]:
             checkpoint()
             errors = allocation.shares[name].std_errors
             np.maximum(
-                errors, simulation.blind_spots.contribution_errors(measure, rare, len(errors)), out=errors
+                errors, simulation.unsampled_error.contribution_errors(measure, rare, len(errors)), out=errors
             )
     return allocations
 
@@ -77,7 +77,7 @@ class _GroupSums:
         return touched[is_done], sums[is_done]
 
 
-def _replay(simulation: Simulation, weightings: list[Weighting], progress: Progress) -> list[Allocation]:
+def _replay(simulation: MonteCarloRun, weightings: list[Weighting], progress: Progress) -> list[Allocation]:
     portfolio, book = simulation.portfolio, simulation.portfolio.book
     matrix, layouts = weight_matrix(simulation.sample, weightings)
     totals = {
@@ -125,7 +125,12 @@ def _completing_order(groupings: Iterable[Grouping]) -> Ints:
 
 
 def _finish(
-    simulation: Simulation, name: str, shares: Shares, weighting: Weighting, scale: float, own_sizes: Floats
+    simulation: MonteCarloRun,
+    name: str,
+    shares: Shares,
+    weighting: Weighting,
+    scale: float,
+    own_sizes: Floats,
 ) -> Shares:
     checkpoint()
     portfolio, book = simulation.portfolio, simulation.portfolio.book

@@ -18,21 +18,21 @@ _BATCHES = 64
 
 @dataclass(frozen=True)
 class Columns:
-    """One weighting's columns: a column for each batch of replicates, then one for each probe."""
+    """One weighting's columns: a column for each batch of replicates, then one for each influence term."""
 
     replicates: slice
-    probes: slice
+    influences: slice
     scale: float  # by which the weights were divided
     normaliser: Floats
-    probe_deviations: Floats  # times the scale of each probe
+    influence_deviations: Floats  # times the scale of each influence term
 
     @staticmethod
     def spans(weighting: Weighting) -> list[Span]:
-        return [weighting.weights, *(probe.weights for probe in weighting.probes)]
+        return [weighting.weights, *(influence.weights for influence in weighting.influences)]
 
     @staticmethod
     def width(weighting: Weighting) -> int:
-        return min(len(weighting.normaliser), _BATCHES) + len(weighting.probes)
+        return min(len(weighting.normaliser), _BATCHES) + len(weighting.influences)
 
     def read(self, sums: Floats) -> tuple[Floats, Floats]:
         """The contribution and the standard error of each row."""
@@ -40,8 +40,8 @@ class Columns:
         values = deviations.sum(axis=1)
         deviations -= np.einsum(
             "gp,pb->gb",
-            np.column_stack([values, sums[:, self.probes]]),
-            np.vstack([self.normaliser, self.probe_deviations]),
+            np.column_stack([values, sums[:, self.influences]]),
+            np.vstack([self.normaliser, self.influence_deviations]),
         )
         return values, standard_error(deviations)
 
@@ -56,7 +56,7 @@ def weight_matrix(sample: Sample, weightings: list[Weighting]) -> tuple[Scenario
     layouts, first = [], 0
     for weighting in weightings:
         spans, stop = Columns.spans(weighting), first + Columns.width(weighting)
-        middle = stop - len(weighting.probes)
+        middle = stop - len(weighting.influences)
         scales = [float(xp.abs(span.values).sum()) or 1.0 for span in spans]
         # Each batch has a column of its own, so its weights can be larger and keep more digits.
         largest = _pooled(sample.by_replicate(Span(spans[0].first, xp.abs(spans[0].values)))).max()
@@ -64,17 +64,17 @@ def weight_matrix(sample: Sample, weightings: list[Weighting]) -> tuple[Scenario
         batches = (sample.replicates[weighting.weights.ranks] & (_BATCHES - 1)).astype(np.int32)
         pieces += zip(spans, [batches + first, *range(middle, stop)], scales, strict=True)
         deviations = [
-            _pooled(probe.deviations) * scale
-            for probe, scale in zip(weighting.probes, scales[1:], strict=True)
+            _pooled(influence.deviations) * scale
+            for influence, scale in zip(weighting.influences, scales[1:], strict=True)
         ]
-        probe_deviations = np.reshape(deviations, (stop - middle, middle - first))
+        influence_deviations = np.reshape(deviations, (stop - middle, middle - first))
         layouts.append(
             Columns(
                 slice(first, middle),
                 slice(middle, stop),
                 scales[0],
                 _pooled(weighting.normaliser),
-                probe_deviations,
+                influence_deviations,
             )
         )
         first = stop

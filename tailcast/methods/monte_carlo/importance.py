@@ -15,15 +15,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from tailcast.backend.factor_model import PLAIN, Mixture
 from tailcast.backend.protocol import Backend
-from tailcast.backend.sampler import PLAIN, Mixture
 from tailcast.backend.streams import PILOT_START
 from tailcast.measures.distortions import distortion_of
 from tailcast.measures.sample import Sample
 from tailcast.methods.monte_carlo.clusters import Cluster, find_clusters, without_noise
 from tailcast.methods.monte_carlo.missed_tails import missed_tails
 from tailcast.numerics.arrays import HOST, Floats
-from tailcast.portfolio.compile import Portfolio
+from tailcast.portfolio.compile import CompiledPortfolio
 from tailcast.progress import Progress
 from tailcast_schemas.measures import Measure
 
@@ -47,7 +47,11 @@ class Shift(NamedTuple):
 
 
 def plan_mixture(
-    portfolio: Portfolio, measures: Sequence[Measure], scenarios: int, backend: Backend, progress: Progress
+    portfolio: CompiledPortfolio,
+    measures: Sequence[Measure],
+    scenarios: int,
+    backend: Backend,
+    progress: Progress,
 ) -> Mixture:
     sampler, money, to_host = portfolio.sampler, portfolio.money, backend.arrays.to_host
     if not sampler.driver_count or not len(portfolio.book.terms.amount):
@@ -102,7 +106,7 @@ def rungs_for(measures: Sequence[Measure], index: float) -> dict[float, float]:
     return dict(sorted(rungs.items(), reverse=True))
 
 
-def _guess_direction(portfolio: Portfolio) -> Floats:
+def _guess_direction(portfolio: CompiledPortfolio) -> Floats:
     """The drivers' direction along which the book's likely losses load, up to its sign; or zero."""
     book, sampler = portfolio.book, portfolio.sampler
     loadings, root = book.variables.loadings, sampler.root

@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from tailcast.backend.factor_model import Mixture
 from tailcast.backend.protocol import Backend
-from tailcast.backend.sampler import Mixture
 from tailcast.backend.streams import MAX_SCENARIOS
 from tailcast.interruption import checkpoint
 from tailcast.measures.sample import Sample
 from tailcast.methods.monte_carlo.preview import likelihood_ratios
 from tailcast.numerics.arrays import Floats, SparseRows
-from tailcast.portfolio.compile import Portfolio
+from tailcast.portfolio.compile import CompiledPortfolio
 from tailcast.progress import Progress
 
 _MOST_AXES = 8  # of the largest obligors, and as many of the largest factors
@@ -40,7 +40,7 @@ class MissedTail(NamedTuple):
 
 
 def missed_tails(
-    portfolio: Portfolio,
+    portfolio: CompiledPortfolio,
     plan: Mixture,
     sample: Sample,
     tails: Sequence[float],
@@ -54,18 +54,18 @@ def missed_tails(
         for direction in _directions(portfolio, plan)
         if all(float((direction * aim).sum()) < _FLANK for aim in plan.directions)
     ]
-    probes = [
+    influences = [
         (tail, number, direction, shift)
         for tail in tails[:: math.ceil(len(tails) / _MOST_DEPTHS)]
         for number, direction in enumerate(directions)
         if likelihood_ratios(plan, (shift := direction * (_FURTHER - special.ndtri(tail)))[:, None])
         > _NEGLECTED
     ]
-    if not probes:
+    if not influences:
         return []
-    *_, along, shifts = map(np.array, zip(*probes, strict=True))
-    trial = portfolio.sampler._replace(mixture=Mixture.of(np.ones(len(probes)), shifts, along))
-    count = 512 * math.ceil(len(probes) * _SCENARIOS_EACH / 512)
+    *_, along, shifts = map(np.array, zip(*influences, strict=True))
+    trial = portfolio.sampler._replace(mixture=Mixture.of(np.ones(len(influences)), shifts, along))
+    count = 512 * math.ceil(len(influences) * _SCENARIOS_EACH / 512)
     span = _FIRST_SCENARIO, _FIRST_SCENARIO + count
     units = backend.arrays.to_host(backend.simulate(trial, portfolio.book, *span, progress).losses)
     losses, draws = portfolio.money.to_currency(units), backend.draw(trial, *span)
@@ -75,7 +75,7 @@ def missed_tails(
     deepest = depths.max(axis=0)
 
     found = []
-    for (tail, number, direction, _), depth in zip(probes, depths, strict=True):
+    for (tail, number, direction, _), depth in zip(influences, depths, strict=True):
         is_own = depth == deepest
         hits = is_own & is_neglected & (losses > float(sample.losses[sample.atom_at(2 * tail)]))
         # An obligor's own default gives a few hits in every direction, and no shift finds more of them.
@@ -86,7 +86,7 @@ def missed_tails(
     return found
 
 
-def _directions(portfolio: Portfolio, plan: Mixture) -> list[Floats]:
+def _directions(portfolio: CompiledPortfolio, plan: Mixture) -> list[Floats]:
     """Both ways along the plan's shifts, the largest factors and the largest obligors' loadings."""
     book, sampler = portfolio.book, portfolio.sampler
     loadings, root = book.variables.loadings, sampler.root

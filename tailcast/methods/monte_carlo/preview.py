@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tailcast.backend.factor_model import Draws, FactorModel, Mixture
 from tailcast.backend.protocol import Backend
-from tailcast.backend.sampler import Draws, Mixture, Sampler
 from tailcast.interruption import checkpoint
 from tailcast.numerics.arrays import Floats
 
@@ -17,7 +17,7 @@ class Preview(NamedTuple):
     run_weights: Floats  # what each scenario would weigh in the run
 
 
-def preview(sampler: Sampler, backend: Backend) -> Preview:
+def preview(sampler: FactorModel, backend: Backend) -> Preview:
     """Half are unshifted, and the shifts share the rest evenly, so that the least of them is seen too."""
     plan = sampler.mixture
     if count := len(plan.offsets):

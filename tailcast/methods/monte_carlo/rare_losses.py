@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from tailcast.backend.book import ABSENT
-from tailcast.backend.sampler import Draws
+from tailcast.backend.factor_model import Draws
+from tailcast.backend.loss_terms import ABSENT
 from tailcast.interruption import checkpoint
 from tailcast.methods.monte_carlo.preview import Preview
 from tailcast.numerics.arrays import HOST, Floats, Ints, take_runs
-from tailcast.portfolio.compile import Portfolio
+from tailcast.portfolio.compile import CompiledPortfolio
 
 OFTEN = 15  # times expected, from which a sample's variance can be trusted
 _NEGLIGIBLE = 1e-100  # and its square does not underflow
@@ -54,7 +54,7 @@ class Jumps(NamedTuple):
 
 
 def rare_losses(
-    portfolio: Portfolio, owner_of_position: Ints, scenarios: int, draws: Callable[[], Preview] | None
+    portfolio: CompiledPortfolio, owner_of_position: Ints, scenarios: int, draws: Callable[[], Preview] | None
 ) -> RareLosses:
     """`draws` gives some of the run's scenarios, if it samples by importance."""
     terms, edge = portfolio.book.terms, _edge(scenarios)
@@ -95,7 +95,7 @@ def rare_losses(
     return RareLosses(owners[kept], probabilities[kept], amounts[kept], counts[kept])
 
 
-def joint_losses(portfolio: Portfolio, scenarios: int, draws: Callable[[], Preview]) -> RareLosses:
+def joint_losses(portfolio: CompiledPortfolio, scenarios: int, draws: Callable[[], Preview]) -> RareLosses:
     """The largest obligors may each default often enough, and yet seldom together. The book owns these."""
     jumps = Jumps._make(map(np.concatenate, zip(*_step_jumps(portfolio, _edge(scenarios), 0.5), strict=True)))
     variables = portfolio.book.terms.variable[jumps.term]
@@ -125,7 +125,7 @@ def joint_losses(portfolio: Portfolio, scenarios: int, draws: Callable[[], Previ
     return RareLosses(np.zeros(kept.sum(), np.int64), probabilities[kept], amounts[kept], counts[kept])
 
 
-def largest_loss(portfolio: Portfolio) -> float:
+def largest_loss(portfolio: CompiledPortfolio) -> float:
     """A bound on the book's loss."""
     book, terms = portfolio.book, portfolio.book.terms
     most = np.where(terms.curve == ABSENT, np.maximum(terms.amount, 0), terms.bounds(book.curves))
@@ -136,16 +136,16 @@ def _edge(scenarios: int) -> float:
     return min(OFTEN / scenarios, 0.05)
 
 
-def _step_jumps(portfolio: Portfolio, least: float, most: float) -> list[Jumps]:
+def _step_jumps(portfolio: CompiledPortfolio, least: float, most: float) -> list[Jumps]:
     """The steps whose tail probability lies between these."""
     checkpoint()
-    terms, (lower, upper) = portfolio.book.terms, portfolio.term_gates
+    terms, (lower, upper) = portfolio.book.terms, portfolio.term_thresholds
     is_step = (terms.curve == ABSENT) | (terms.recovery != ABSENT)
     parts = []
-    for gates, thresholds, sign in ((upper, terms.upper, 1), (lower, terms.lower, -1)):
-        tails = np.minimum(gates, 1 - gates)
+    for quantile_levels, thresholds, sign in ((upper, terms.upper, 1), (lower, terms.lower, -1)):
+        tails = np.minimum(quantile_levels, 1 - quantile_levels)
         term = np.flatnonzero(is_step & (tails > 0) & (least <= tails) & (tails < most))
-        side = (gates[term] > 0.5).astype(np.int64)
+        side = (quantile_levels[term] > 0.5).astype(np.int64)
         units, curve = terms.amount[term] * (sign * (1 - 2 * side)), terms.curve[term]
         distinct, place = np.unique(curve[curve != ABSENT], return_inverse=True)
         units[curve != ABSENT] *= portfolio.book.curves.at(distinct[:, None], _RECOVERY_SCORES).mean(axis=1)[
@@ -155,7 +155,7 @@ def _step_jumps(portfolio: Portfolio, least: float, most: float) -> list[Jumps]:
     return parts
 
 
-def _curve_jumps(portfolio: Portfolio, edge: float) -> list[Jumps]:
+def _curve_jumps(portfolio: CompiledPortfolio, edge: float) -> list[Jumps]:
     """Curves, as staircases."""
     book, terms = portfolio.book, portfolio.book.terms
     term = np.flatnonzero((terms.curve != ABSENT) & (terms.recovery == ABSENT))
@@ -167,7 +167,7 @@ def _curve_jumps(portfolio: Portfolio, edge: float) -> list[Jumps]:
 
     rungs = edge / _RUNG_RATIO ** np.arange(np.log(edge / _DEEPEST) / np.log(_RUNG_RATIO))
     tails = np.append(0.5, rungs / np.sqrt(_RUNG_RATIO))
-    lower, upper = (gates[term, None] for gates in portfolio.term_gates)
+    lower, upper = (quantile_levels[term, None] for quantile_levels in portfolio.term_thresholds)
     parts = []
     for side, (sign, places) in enumerate(((1, tails), (-1, 1 - tails))):
         checkpoint()
@@ -181,7 +181,7 @@ def _curve_jumps(portfolio: Portfolio, edge: float) -> list[Jumps]:
     return parts
 
 
-def _chances(portfolio: Portfolio, jumps: Jumps, draws: Draws) -> Floats:
+def _chances(portfolio: CompiledPortfolio, jumps: Jumps, draws: Draws) -> Floats:
     """Of passing each jump, given each scenario's factors."""
     variables = portfolio.book.variables.take(portfolio.book.terms.variable[jumps.term])
     starts, columns, values = variables.loadings
@@ -194,7 +194,7 @@ def _chances(portfolio: Portfolio, jumps: Jumps, draws: Draws) -> Floats:
     return chances
 
 
-def _arrival_weights(portfolio: Portfolio, jumps: Jumps, shown: Preview) -> Floats:
+def _arrival_weights(portfolio: CompiledPortfolio, jumps: Jumps, shown: Preview) -> Floats:
     """The usual weight of the scenarios that pass each jump, or NaN. It is small if the shifts lead there."""
     draws, run_weights = shown
     arrivals = _chances(portfolio, jumps, draws) * draws.weights

@@ -12,7 +12,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import special
 
-from tailcast.backend.book import Terms, Variables
+from tailcast.backend.loss_terms import Terms, Variables
 from tailcast.backend.streams import variable_keys
 from tailcast.backend.tables import Spline, quantile_table, score_table
 from tailcast.numerics.arrays import Array, ArrayLibrary, Floats, SparseRows
@@ -44,7 +44,7 @@ class Archimedean(Dependence):
         self.residual_quantiles = _residual_quantiles()
         self.sampler = sampler_of(seed, width, np.eye(width), parts)
 
-    def place(self, variables: Variables, terms: Terms) -> tuple[Variables, Terms]:
+    def to_thresholds(self, variables: Variables, terms: Terms) -> tuple[Variables, Terms]:
         return variables, with_thresholds(terms, self._family.quantile)
 
     def residual_below(self, x: Array, arrays: ArrayLibrary) -> Array:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from tailcast.backend.book import Terms, Variables
-from tailcast.backend.sampler import Sampler
+from tailcast.backend.factor_model import FactorModel
+from tailcast.backend.loss_terms import Terms, Variables
 from tailcast.backend.tables import NO_SCORE_TABLE, Spline, Splines
 from tailcast.interruption import checkpoint
 from tailcast.numerics.arrays import Array, ArrayLibrary, Floats, SparseRows
@@ -17,14 +17,14 @@ SCORE_REACH = 8.5  # curves end here, where the normal tail holds 1e-17
 
 class Dependence(ABC):
     factors: list[str]
-    sampler: Sampler
+    sampler: FactorModel
     variables: Variables  # one for each obligor
     residual_quantiles: Floats
     has_atoms = False  # its one driver picks among separate values of the factors
 
     @abstractmethod
-    def place(self, variables: Variables, terms: Terms) -> tuple[Variables, Terms]:
-        """Turns gates that are given as probabilities into values of the variables."""
+    def to_thresholds(self, variables: Variables, terms: Terms) -> tuple[Variables, Terms]:
+        """Turns thresholds that are given as probabilities into values of the variables."""
 
     @abstractmethod
     def residual_below(self, x: Array, arrays: ArrayLibrary) -> Array:
@@ -54,9 +54,9 @@ def with_thresholds(terms: Terms, quantile: Callable[[Floats], Floats]) -> Terms
     return terms._replace(lower=thresholds(terms.lower), upper=thresholds(terms.upper))
 
 
-def sampler_of(seed: int, factor_count: int, root: Floats, splines: Sequence[Spline | None]) -> Sampler:
+def sampler_of(seed: int, factor_count: int, root: Floats, splines: Sequence[Spline | None]) -> FactorModel:
     checkpoint()
-    return Sampler(
+    return FactorModel(
         np.uint64(seed), factor_count, root.shape[1], SparseRows.from_dense(root), Splines.pack(splines)
     )
 

@@ -14,7 +14,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import sparse, special
 
-from tailcast.backend.book import ABSENT, Terms, Variables
+from tailcast.backend.loss_terms import ABSENT, Terms, Variables
 from tailcast.backend.streams import variable_keys
 from tailcast.backend.tables import Spline, quantile_table
 from tailcast.numerics.arrays import Array, ArrayLibrary, Floats, Ints, SparseRows
@@ -51,7 +51,7 @@ class DefaultRates(Dependence):
     def _intensities(self, pds: Floats, weights: SparseRows, own_weights: Floats) -> Floats:
         """Those that keep the PDs; infinite where none does."""
 
-    def place(self, variables: Variables, terms: Terms) -> tuple[Variables, Terms]:
+    def to_thresholds(self, variables: Variables, terms: Terms) -> tuple[Variables, Terms]:
         self._refuse(
             terms.position[(terms.lower > 0) | ((terms.curve != ABSENT) & (terms.recovery == ABSENT))],
             f"{self._kind} models default alone, and this position's value changes in other ways too; use "

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg, sparse, special
 
-from tailcast.backend.book import Terms, Variables
+from tailcast.backend.loss_terms import Terms, Variables
 from tailcast.backend.streams import variable_keys
 from tailcast.backend.tables import NO_SCORE_TABLE, Spline, normal_quantile_table, score_table
 from tailcast.interruption import checkpoint
@@ -83,7 +83,7 @@ class Elliptical(Dependence):
             covariances[chosen] = np.bincount(rows, products, part.height)
         return covariances
 
-    def place(self, variables: Variables, terms: Terms) -> tuple[Variables, Terms]:
+    def to_thresholds(self, variables: Variables, terms: Terms) -> tuple[Variables, Terms]:
         return variables, with_thresholds(terms, self._quantile)
 
     def residual_below(self, x: Array, arrays: ArrayLibrary) -> Array:

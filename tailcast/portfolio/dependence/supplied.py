@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from tailcast.backend.book import Variables
-from tailcast.backend.sampler import SuppliedScenarios
+from tailcast.backend.factor_model import SuppliedScenarios
+from tailcast.backend.loss_terms import Variables
 from tailcast.numerics.arrays import Floats, SparseRows, Words
 from tailcast.portfolio.checks import refuse_model
 from tailcast.portfolio.dependence.base import sampler_of

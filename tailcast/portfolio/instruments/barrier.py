@@ -17,7 +17,7 @@ from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.instruments.pricing import years_left
 from tailcast.portfolio.instruments.recovery import Recoveries
 from tailcast.portfolio.transfer.tabulation import Shapes
-from tailcast.portfolio.transfer.transfers import Transfers
+from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.positions.structural import BarrierClaim, BarrierDebt, BarrierEquity
 
 # Next to the default threshold the assets rise infinitely fast in z. The curve starts a sliver above it,
@@ -28,36 +28,36 @@ _SLIVER, _GRADES = 1e-4, (0.003, 0.2)
 _Price = Callable[[Floats, Floats, Floats, Floats], Floats]
 
 
-def compile_debt(batch: Batch[BarrierDebt], transfers: Transfers, recoveries: Recoveries) -> None:
-    rate = transfers.model.annual_interest_rate
+def compile_debt(batch: Batch[BarrierDebt], builder: TermBuilder, recoveries: Recoveries) -> None:
+    rate = builder.model.annual_interest_rate
 
     def implied_pd(distance: Floats, years: Floats, volatility: Floats, jumps: Floats) -> Floats:
         trend = rate + jumps - volatility**2 / 2
         return 1 - np.exp(-jumps * years) * _untouched(distance, trend * years, volatility * np.sqrt(years))
 
-    firms = _Firms(batch, transfers)
+    firms = _Firms(batch, builder)
     faces, lgds = batch.column("face"), batch.column("lgd")
     riskless = faces * np.exp(-rate * firms.left)
     today = faces * np.exp(-rate * firms.maturity) * (1 - lgds * firms.today(implied_pd))
-    transfers.exposures[batch.indices] = today
-    transfers.add_constants(batch.indices, today - riskless)
-    recoveries.add_defaults(batch, transfers, firms.pds, riskless)
-    transfers.add_curves(batch.indices, riskless * lgds, firms.shapes(implied_pd, 1.0), pds=firms.pds)
+    builder.exposures[batch.indices] = today
+    builder.add_constants(batch.indices, today - riskless)
+    recoveries.add_defaults(batch, builder, firms.pds, riskless)
+    builder.add_curves(batch.indices, riskless * lgds, firms.shapes(implied_pd, 1.0), pds=firms.pds)
 
 
-def compile_equity(batch: Batch[BarrierEquity], transfers: Transfers) -> None:
-    rate = transfers.model.annual_interest_rate
+def compile_equity(batch: Batch[BarrierEquity], builder: TermBuilder) -> None:
+    rate = builder.model.annual_interest_rate
 
     def equity(distance: Floats, years: Floats, volatility: Floats, jumps: Floats) -> Floats:
         growth, deviation = (rate + jumps) * years, volatility * np.sqrt(years)
         assets = np.exp(distance) * _untouched(distance, growth + deviation**2 / 2, deviation)
         return assets - np.exp(-growth) * _untouched(distance, growth - deviation**2 / 2, deviation)
 
-    firms = _Firms(batch, transfers)
-    sizes = transfers.exposures[batch.indices] = batch.column("value")
-    transfers.pds[batch.indices] = firms.pds
-    transfers.add_constants(batch.indices, sizes)
-    transfers.add_curves(batch.indices, -sizes, firms.shapes(equity, firms.today(equity)), pds=firms.pds)
+    firms = _Firms(batch, builder)
+    sizes = builder.exposures[batch.indices] = batch.column("value")
+    builder.pds[batch.indices] = firms.pds
+    builder.add_constants(batch.indices, sizes)
+    builder.add_curves(batch.indices, -sizes, firms.shapes(equity, firms.today(equity)), pds=firms.pds)
 
 
 def _touched_and_above(distance: Floats, shift: Floats, deviation: Floats, level: Array) -> Floats:
@@ -72,8 +72,8 @@ def _untouched(distance: Floats, shift: Floats, deviation: Floats) -> Floats:
 
 
 class _Firms:
-    def __init__(self, batch: Batch[BarrierClaim], transfers: Transfers) -> None:
-        self.horizon = horizon = transfers.model.horizon_years
+    def __init__(self, batch: Batch[BarrierClaim], builder: TermBuilder) -> None:
+        self.horizon = horizon = builder.model.horizon_years
         self.left = years_left(batch, horizon)
         self.maturity = horizon + self.left
         self.distance = -np.log(batch.column("barrier"))
@@ -81,7 +81,7 @@ class _Firms:
             batch.column("annual_asset_volatility"),
             batch.column("annual_jump_rate"),
         )
-        drift = batch.column("annual_asset_drift", transfers.model.annual_interest_rate)
+        drift = batch.column("annual_asset_drift", builder.model.annual_interest_rate)
         self.shift = (drift + self.jumps - self.volatility**2 / 2) * horizon
         deviation = self.volatility * np.sqrt(horizon)
         touched = special.ndtr(-(self.distance + self.shift) / deviation)

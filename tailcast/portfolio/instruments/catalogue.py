@@ -19,16 +19,16 @@ from tailcast.portfolio.instruments import (
 )
 from tailcast.portfolio.instruments.recovery import Recoveries
 from tailcast.portfolio.ratings import rating_scale
-from tailcast.portfolio.transfer.transfers import Transfers
+from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.positions import credit, market, structural
 from tailcast_schemas.results import ResultWarning
 
 
 def compile_instruments(
-    batches: Mapping[type, Batch[Any]], transfers: Transfers, recoveries: Recoveries
+    batches: Mapping[type, Batch[Any]], builder: TermBuilder, recoveries: Recoveries
 ) -> None:
-    scale = rating_scale(transfers.model, transfers.warnings)
-    compilers: dict[type, Callable[[Batch[Any], Transfers], None]] = {
+    scale = rating_scale(builder.model, builder.warnings)
+    compilers: dict[type, Callable[[Batch[Any], TermBuilder], None]] = {
         credit.Loan: partial(loans.compile_loans, recoveries=recoveries),
         credit.Migration: partial(migration.compile_migrations, scale=scale),
         credit.RatedBond: partial(migration.compile_rated_bonds, scale=scale, recoveries=recoveries),
@@ -46,20 +46,20 @@ def compile_instruments(
         market.QuadraticPosition: quadratic.compile_quadratics,
     }
     for kind, batch in batches.items():
-        compilers[kind](batch, transfers)
-    _warn_of_several_pds(transfers)
+        compilers[kind](batch, builder)
+    _warn_of_several_pds(builder)
 
 
-def _warn_of_several_pds(transfers: Transfers) -> None:
-    obligors = transfers.obligors
-    if len(obligors.names) == len(transfers.pds):
+def _warn_of_several_pds(builder: TermBuilder) -> None:
+    obligors = builder.obligors
+    if len(obligors.names) == len(builder.pds):
         return
     highest = np.zeros(len(obligors.names))
-    np.fmax.at(highest, obligors.of_position, transfers.pds)
-    mixed = np.unique(obligors.of_position[transfers.pds < highest[obligors.of_position] * (1 - 1e-12)])
+    np.fmax.at(highest, obligors.of_position, builder.pds)
+    mixed = np.unique(obligors.of_position[builder.pds < highest[obligors.of_position] * (1 - 1e-12)])
     if mixed.size:
         message = (
             f"Obligors with more than one PD: {len(mixed):,}, first {obligors.names[mixed[0]]!r}. The PDs "
             "are nested thresholds: when a position defaults, so does each of the obligor's with a higher PD."
         )
-        transfers.warnings.append(ResultWarning(code="several_pds", message=message))
+        builder.warnings.append(ResultWarning(code="several_pds", message=message))

@@ -2,10 +2,10 @@
 
 from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.instruments.recovery import Recoveries
-from tailcast.portfolio.transfer.transfers import Transfers
+from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.positions.credit import Loan
 
 
-def compile_loans(loans: Batch[Loan], transfers: Transfers, recoveries: Recoveries) -> None:
-    exposures = transfers.exposures[loans.indices] = loans.column("exposure")
-    recoveries.add_defaults(loans, transfers, loans.column("pd"), exposures)
+def compile_loans(loans: Batch[Loan], builder: TermBuilder, recoveries: Recoveries) -> None:
+    exposures = builder.exposures[loans.indices] = loans.column("exposure")
+    recoveries.add_defaults(loans, builder, loans.column("pd"), exposures)

@@ -11,33 +11,33 @@ from tailcast.numerics.arrays import Floats
 from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.instruments.pricing import SMALL_PRICE_CHANGE, around_strike, black, years_left
 from tailcast.portfolio.transfer.tabulation import Shapes
-from tailcast.portfolio.transfer.transfers import Transfers
+from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.positions.structural import MertonClaim, MertonDebt, MertonEquity
 
 
-def compile_debt(batch: Batch[MertonDebt], transfers: Transfers) -> None:
-    firms = _Firms(batch, transfers)
+def compile_debt(batch: Batch[MertonDebt], builder: TermBuilder) -> None:
+    firms = _Firms(batch, builder)
     today = _debt(firms.cover, firms.deviation)
-    sizes = batch.column("face") * np.exp(-transfers.model.annual_interest_rate * firms.maturity)
-    transfers.exposures[batch.indices] = sizes * today
+    sizes = batch.column("face") * np.exp(-builder.model.annual_interest_rate * firms.maturity)
+    builder.exposures[batch.indices] = sizes * today
 
     def loss(z: Floats, centre: Floats, slope: Floats, deviation: Floats, today: Floats) -> Floats:
         return today - firms.growth * _debt(centre + slope * z, deviation)
 
     shapes = Shapes(loss, (*firms.at_horizon, today), firms.kinks, small=SMALL_PRICE_CHANGE)
-    transfers.add_curves(batch.indices, sizes, shapes)
+    builder.add_curves(batch.indices, sizes, shapes)
 
 
-def compile_equity(batch: Batch[MertonEquity], transfers: Transfers) -> None:
-    firms = _Firms(batch, transfers)
+def compile_equity(batch: Batch[MertonEquity], builder: TermBuilder) -> None:
+    firms = _Firms(batch, builder)
     today = black(firms.cover, firms.deviation, 1.0)
-    sizes = transfers.exposures[batch.indices] = batch.column("value")
+    sizes = builder.exposures[batch.indices] = batch.column("value")
 
     def loss(z: Floats, centre: Floats, slope: Floats, deviation: Floats, today: Floats) -> Floats:
         return 1 - firms.growth * black(centre + slope * z, deviation, 1.0) / today
 
     shapes = Shapes(loss, (*firms.at_horizon, today), firms.kinks, small=SMALL_PRICE_CHANGE)
-    transfers.add_curves(batch.indices, sizes, shapes)
+    builder.add_curves(batch.indices, sizes, shapes)
 
 
 def _debt(cover: Floats, deviation: Floats) -> Floats:
@@ -47,8 +47,8 @@ def _debt(cover: Floats, deviation: Floats) -> Floats:
 class _Firms:
     """The cover is the log of the assets over the discounted face. At the horizon it is linear in `z`."""
 
-    def __init__(self, batch: Batch[MertonClaim], transfers: Transfers) -> None:
-        horizon, rate = transfers.model.horizon_years, transfers.model.annual_interest_rate
+    def __init__(self, batch: Batch[MertonClaim], builder: TermBuilder) -> None:
+        horizon, rate = builder.model.horizon_years, builder.model.annual_interest_rate
         volatility, left = batch.column("annual_asset_volatility"), years_left(batch, horizon)
         self.maturity, self.growth = horizon + left, math.exp(rate * horizon)
         self.cover, self.deviation = -np.log(batch.column("leverage")), volatility * np.sqrt(self.maturity)

@@ -10,12 +10,12 @@ from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.checks import first_out_of_order, refuse_model
 from tailcast.portfolio.instruments.recovery import Recoveries
 from tailcast.portfolio.ratings import RatingScale, unknown_rating
-from tailcast.portfolio.transfer.transfers import Transfers
+from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.model import Model
 from tailcast_schemas.positions.credit import Migration, RatedBond
 
 
-def compile_migrations(batch: Batch[Migration], transfers: Transfers, scale: RatingScale | None) -> None:
+def compile_migrations(batch: Batch[Migration], builder: TermBuilder, scale: RatingScale | None) -> None:
     scale, today = _ratings_today(batch, scale)
     names, given = scale.names, batch.positions.mappings("values")
     rows, places = given.row_of_entries(), given.places(names)
@@ -39,15 +39,13 @@ def compile_migrations(batch: Batch[Migration], transfers: Transfers, scale: Rat
     )
     sizes = batch.column("quantity")
     start = np.where(np.isnan(stated), values[np.arange(len(batch)), today], stated)
-    pds, base = _add_survivals(batch, transfers, scale, today, values[:, :-1], sizes, start * sizes)
-    transfers.pds[batch.indices] = pds
-    transfers.add_steps(
-        batch.indices, np.zeros(len(batch)), pds, (base - np.nan_to_num(values[:, -1])) * sizes
-    )
+    pds, base = _add_survivals(batch, builder, scale, today, values[:, :-1], sizes, start * sizes)
+    builder.pds[batch.indices] = pds
+    builder.add_steps(batch.indices, np.zeros(len(batch)), pds, (base - np.nan_to_num(values[:, -1])) * sizes)
 
 
 def compile_rated_bonds(
-    batch: Batch[RatedBond], transfers: Transfers, scale: RatingScale | None, recoveries: Recoveries
+    batch: Batch[RatedBond], builder: TermBuilder, scale: RatingScale | None, recoveries: Recoveries
 ) -> None:
     scale, today = _ratings_today(batch, scale)
     faces, stated = batch.column("face"), batch.column("value")
@@ -56,11 +54,11 @@ def compile_rated_bonds(
         "value",
         detail="value is that of the whole position; give it the sign of face",
     )
-    values = _bond_values(batch, transfers.model, scale.names)
+    values = _bond_values(batch, builder.model, scale.names)
     in_rating = np.column_stack([values, 1 - batch.column("lgd")])[np.arange(len(batch)), today]
     start = np.where(np.isnan(stated), in_rating * faces, stated)
-    pds, base = _add_survivals(batch, transfers, scale, today, values, faces, start)
-    recoveries.add_defaults(batch, transfers, pds, faces, (base - 1) * faces)
+    pds, base = _add_survivals(batch, builder, scale, today, values, faces, start)
+    recoveries.add_defaults(batch, builder, pds, faces, (base - 1) * faces)
 
 
 def _ratings_today(
@@ -87,7 +85,7 @@ def _ratings_today(
 
 def _add_survivals(
     batch: Batch[Migration | RatedBond],
-    transfers: Transfers,
+    builder: TermBuilder,
     scale: RatingScale,
     today: Ints,
     values: Floats,
@@ -103,9 +101,9 @@ def _add_survivals(
     at_or_below = (from_default / from_default[:, -1:])[today, ::-1]
     likeliest = scale.transitions[today, :-1].argmax(axis=1)
     base = np.nan_to_num(values[np.arange(len(batch)), likeliest])
-    transfers.exposures[batch.indices] = start
-    transfers.add_constants(batch.indices, start - base * sizes)
-    transfers.add_steps(
+    builder.exposures[batch.indices] = start
+    builder.add_constants(batch.indices, start - base * sizes)
+    builder.add_steps(
         np.repeat(batch.indices, values.shape[1]),
         at_or_below[:, 1:].ravel(),
         at_or_below[:, :-1].ravel(),

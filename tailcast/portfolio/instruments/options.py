@@ -7,14 +7,14 @@ from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.instruments.marginals import Moves, add_empirical, admit_tails, continuous_moves
 from tailcast.portfolio.instruments.pricing import SMALL_PRICE_CHANGE, around_strike, black, years_left
 from tailcast.portfolio.transfer.tabulation import Shapes
-from tailcast.portfolio.transfer.transfers import Transfers
+from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.positions.market import EuropeanOption
 
 
-def compile_options(batch: Batch[EuropeanOption], transfers: Transfers) -> None:
-    horizon, rate = transfers.model.horizon_years, transfers.model.annual_interest_rate
+def compile_options(batch: Batch[EuropeanOption], builder: TermBuilder) -> None:
+    horizon, rate = builder.model.horizon_years, builder.model.annual_interest_rate
     stated = batch.positions.objects("marginal")
-    if transfers.model.factor_scenarios is not None:
+    if builder.model.factor_scenarios is not None:
         batch.refuse(
             [marginal is None for marginal in stated],
             "marginal",
@@ -40,22 +40,22 @@ def compile_options(batch: Batch[EuropeanOption], transfers: Transfers) -> None:
 
     today, then = _value(np.zeros(len(batch)), *contract(left + horizon)), contract(left)
     sizes = batch.column("quantity") * spots
-    transfers.exposures[batch.indices] = sizes * today
+    builder.exposures[batch.indices] = sizes * today
     add_empirical(
         batch.indices,
         stated,
-        transfers,
+        builder,
         lambda row, moves: sizes[row] * (today[row] - _value(moves, *(column[row] for column in then))),
     )
-    for rows, found in continuous_moves(stated, transfers):
+    for rows, found in continuous_moves(stated, builder):
         moves, positions = (
             found or Moves.lognormal(volatility[rows], carry[rows], horizon),
             batch.indices[rows],
         )
         powers = (0.0, -np.sign(sizes[rows]) * (signs[rows] > 0))
-        reach = admit_tails(positions, transfers.obligors.of_position[positions], moves, powers, transfers)
+        reach = admit_tails(positions, builder.obligors.of_position[positions], moves, powers, builder)
         shapes = _shapes(moves, today[rows], [column[rows] for column in then])
-        transfers.add_curves(positions, sizes[rows], shapes, reach=reach)
+        builder.add_curves(positions, sizes[rows], shapes, reach=reach)
 
 
 def _value(move: Floats, strike: Floats, moneyness: Floats, deviation: Floats, sign: Floats) -> Floats:

@@ -16,7 +16,7 @@ from tailcast.portfolio.instruments.marginals import (
     continuous_moves,
 )
 from tailcast.portfolio.transfer.tabulation import Shapes
-from tailcast.portfolio.transfer.transfers import Transfers
+from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.positions.market import (
     DeltaGamma,
     LinearPosition,
@@ -28,30 +28,30 @@ from tailcast_schemas.positions.market import (
 _NARROWEST = 1e-10  # a table's segment, which the rounding of a score then blurs by about 1e-6
 
 
-def compile_linear(batch: Batch[LinearPosition], transfers: Transfers) -> None:
+def compile_linear(batch: Batch[LinearPosition], builder: TermBuilder) -> None:
     deltas = batch.column("delta")
-    _compile(batch, transfers, np.column_stack([np.zeros(len(batch)), deltas]))
+    _compile(batch, builder, np.column_stack([np.zeros(len(batch)), deltas]))
 
 
-def compile_delta_gamma(batch: Batch[DeltaGamma], transfers: Transfers) -> None:
+def compile_delta_gamma(batch: Batch[DeltaGamma], builder: TermBuilder) -> None:
     deltas, gammas = batch.column("delta"), batch.column("gamma")
-    _compile(batch, transfers, np.column_stack([np.zeros(len(batch)), deltas, gammas / 2]))
+    _compile(batch, builder, np.column_stack([np.zeros(len(batch)), deltas, gammas / 2]))
 
 
-def compile_polynomials(batch: Batch[PolynomialPosition], transfers: Transfers) -> None:
+def compile_polynomials(batch: Batch[PolynomialPosition], builder: TermBuilder) -> None:
     stated = batch.positions.objects("coefficients")
     width = max(2, *map(len, stated))
-    _compile(batch, transfers, np.array([row + [0.0] * (width - len(row)) for row in stated]))
+    _compile(batch, builder, np.array([row + [0.0] * (width - len(row)) for row in stated]))
 
 
-def _compile(batch: Batch[PositionOnMove], transfers: Transfers, gains: Floats) -> None:
-    transfers.exposures[batch.indices] = gains[:, 1]
+def _compile(batch: Batch[PositionOnMove], builder: TermBuilder, gains: Floats) -> None:
+    builder.exposures[batch.indices] = gains[:, 1]
     stated = batch.positions.objects("marginal")
-    add_empirical(batch.indices, stated, transfers, lambda row, moves: -polyval(moves, gains[row]))
-    for rows, moves in continuous_moves(stated, transfers):
+    add_empirical(batch.indices, stated, builder, lambda row, moves: -polyval(moves, gains[row]))
+    for rows, moves in continuous_moves(stated, builder):
         positions = batch.indices[rows]
-        variables = transfers.obligors.of_position[positions]
-        add_polynomials(positions, variables, -gains[rows], moves or _standard(len(rows)), transfers)
+        variables = builder.obligors.of_position[positions]
+        add_polynomials(positions, variables, -gains[rows], moves or _standard(len(rows)), builder)
 
 
 def _standard(count: int) -> Moves:
@@ -59,7 +59,7 @@ def _standard(count: int) -> Moves:
 
 
 def add_polynomials(
-    positions: Ints, variables: Ints, losses: Floats, moves: Moves, transfers: Transfers
+    positions: Ints, variables: Ints, losses: Floats, moves: Moves, builder: TermBuilder
 ) -> None:
     """`losses` holds a row of coefficients for each position, with the constant first."""
     # In powers of the standard move and scaled to 1, most polynomials are equal and share a curve.
@@ -68,13 +68,13 @@ def add_polynomials(
     for power in reversed(range(width)):
         raised = np.column_stack([losses[:, power], standard[:, :-1] * moves.scale[:, None]])
         standard = raised + standard * moves.location[:, None]
-    transfers.add_constants(positions, standard[:, 0])
+    builder.add_constants(positions, standard[:, 0])
     standard[:, 0] = 0
     amounts = standard[every, np.abs(standard).argmax(axis=1)]
 
     degrees = ((losses != 0) * np.arange(width)).max(axis=1)
     above = degrees * np.sign(losses[every, degrees])
-    reach = admit_tails(positions, variables, moves, (above * (-1) ** degrees, above), transfers)
+    reach = admit_tails(positions, variables, moves, (above * (-1) ** degrees, above), builder)
 
     def loss(z: Floats, shape: Floats, *coefficients: Floats) -> Floats:
         x, total = moves.law.standard(z, shape), np.zeros_like(z)
@@ -83,10 +83,10 @@ def add_polynomials(
         return total
 
     shapes = Shapes(loss, (moves.shape, *(standard[:, 1:].T / amounts)))
-    transfers.add_curves(positions, amounts, shapes, variables=variables, reach=reach)
+    builder.add_curves(positions, amounts, shapes, variables=variables, reach=reach)
 
 
-def compile_tables(batch: Batch[TablePosition], transfers: Transfers) -> None:
+def compile_tables(batch: Batch[TablePosition], builder: TermBuilder) -> None:
     """Each segment is a ramp of its own, so that every corner is exact."""
     tables = list(batch.positions)
     InvalidRequest.raise_if_any(
@@ -110,9 +110,9 @@ def compile_tables(batch: Batch[TablePosition], transfers: Transfers) -> None:
         if (place := first_out_of_order(table.moves)) is not None
     )
     stated = [table.marginal for table in tables]
-    add_empirical(batch.indices, stated, transfers, lambda row, moves: -_table_gain(tables[row], moves))
-    for rows, moves in continuous_moves(stated, transfers):
-        _add_ramps(batch.take(rows), moves or _standard(len(rows)), transfers)
+    add_empirical(batch.indices, stated, builder, lambda row, moves: -_table_gain(tables[row], moves))
+    for rows, moves in continuous_moves(stated, builder):
+        _add_ramps(batch.take(rows), moves or _standard(len(rows)), builder)
 
 
 def _table_gain(table: TablePosition, x: Floats) -> Floats:
@@ -122,7 +122,7 @@ def _table_gain(table: TablePosition, x: Floats) -> Floats:
     return found
 
 
-def _add_ramps(batch: Batch[TablePosition], moves: Moves, transfers: Transfers) -> None:
+def _add_ramps(batch: Batch[TablePosition], moves: Moves, builder: TermBuilder) -> None:
     tables = list(batch.positions)
     owner = np.repeat(np.arange(len(tables)), [len(table.moves) for table in tables])
     points = np.fromiter(checked(move for table in tables for move in table.moves), float)
@@ -143,18 +143,18 @@ def _add_ramps(batch: Batch[TablePosition], moves: Moves, transfers: Transfers) 
         "more",
     )
     holds_centre = (left <= location) & (location < right)
-    transfers.add_constants(
+    builder.add_constants(
         positions[holds_centre], -(first_gains + slopes * (location - starts))[holds_centre]
     )
 
     low = np.where(is_first, -np.inf, moves.score_of(left))
     high = np.where(is_last, np.inf, moves.score_of(right))
     powers = (np.sign(slopes) * is_first, -np.sign(slopes) * is_last)
-    reach = admit_tails(positions, transfers.obligors.of_position[positions], moves, powers, transfers)
+    reach = admit_tails(positions, builder.obligors.of_position[positions], moves, powers, builder)
 
     def ramp(z: Floats, shape: Floats, anchor: Floats) -> Floats:
         return moves.law.standard(z, shape) - anchor
 
     anchors = (np.clip(location, left, right) - location) / moves.scale
     shapes = Shapes(ramp, (moves.shape, anchors), low=low, high=high)
-    transfers.add_curves(positions, np.where(low < high, -slopes * moves.scale, 0.0), shapes, reach=reach)
+    builder.add_curves(positions, np.where(low < high, -slopes * moves.scale, 0.0), shapes, reach=reach)

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from tailcast.backend.book import Variables
+from tailcast.backend.loss_terms import Variables
 from tailcast.errors import InvalidRequest
 from tailcast.interruption import checkpoint
 from tailcast.numerics.arrays import Floats, Ints, SparseRows
@@ -20,15 +20,15 @@ from tailcast.portfolio.dependence.supplied import Supplied
 from tailcast.portfolio.factors import quadratic_factors
 from tailcast.portfolio.instruments.marginals import NORMAL, STUDENT_T, Moves
 from tailcast.portfolio.instruments.polynomials import add_polynomials
-from tailcast.portfolio.transfer.transfers import Transfers
+from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.faults import Fault
 from tailcast_schemas.positions.market import QuadraticPosition
 
 _ROUNDING = 1e-13
 
 
-def compile_quadratics(batch: Batch[QuadraticPosition], transfers: Transfers) -> None:
-    dependence = _checked_dependence(batch, transfers)
+def compile_quadratics(batch: Batch[QuadraticPosition], builder: TermBuilder) -> None:
+    dependence = _checked_dependence(batch, builder)
     place = {name: index for index, name in enumerate(dependence.factors)}
     units = np.ones(len(place))
     if isinstance(dependence, Supplied):  # or a factor in small units would drown in the others' rounding
@@ -40,8 +40,8 @@ def compile_quadratics(batch: Batch[QuadraticPosition], transfers: Transfers) ->
     for row, position in enumerate(batch.positions):
         names = sorted({name for name, _ in quadratic_factors(position)}, key=place.__getitem__)
         columns = np.array([place[name] for name in names], np.int64)
-        transfers.spend(2 * len(names) ** 2)
-        transfers.exposures[batch.indices[row]] = math.fsum(position.deltas.values())
+        builder.spend(2 * len(names) ** 2)
+        builder.exposures[batch.indices[row]] = math.fsum(position.deltas.values())
         deltas, gammas = _derivatives(position, partial(batch.fault, row), names, units[columns])
         curvatures, axes = _principal_axes(gammas)
         unhedged = deltas - (deltas @ axes.T) @ axes
@@ -59,9 +59,9 @@ def compile_quadratics(batch: Batch[QuadraticPosition], transfers: Transfers) ->
     ones = np.ones(len(positions))
     moves = Moves(STUDENT_T if dependence.dof else NORMAL, 0 * ones, ones, (dependence.dof or 0) * ones)
     add_polynomials(
-        positions, transfers.add_variables(joined(parts), positions), np.vstack(losses), moves, transfers
+        positions, builder.add_variables(joined(parts), positions), np.vstack(losses), moves, builder
     )
-    for tails in transfers.power_tails:  # where the squares' gains outgrow the linear part's losses
+    for tails in builder.power_tails:  # where the squares' gains outgrow the linear part's losses
         tails.growth[np.isin(tails.position, batch.indices[is_bounded])] = -1.0
 
 
@@ -78,8 +78,8 @@ def _variables(directions: Floats, columns: Ints, dependence: Elliptical) -> tup
     return Variables(np.zeros(count, np.uint64), np.zeros(count), loadings), stds
 
 
-def _checked_dependence(batch: Batch[QuadraticPosition], transfers: Transfers) -> Elliptical:
-    dependence = transfers.dependence
+def _checked_dependence(batch: Batch[QuadraticPosition], builder: TermBuilder) -> Elliptical:
+    dependence = builder.dependence
     if not isinstance(dependence, Elliptical):
         detail = "a quadratic position needs factors that add up; use the gaussian or student_t copula"
         raise InvalidRequest([batch.fault(0, detail=detail)])

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from tailcast.backend.book import Variables
+from tailcast.backend.loss_terms import Variables
 from tailcast.errors import LimitExceeded
 from tailcast.numerics.arrays import Array, Floats, Ints, SparseRows
 from tailcast.numerics.rows import distinct_rows
@@ -14,7 +14,7 @@ from tailcast.portfolio.dependence.base import Dependence
 from tailcast.portfolio.dependence.elliptical import Elliptical
 from tailcast.portfolio.obligors import Obligors, gather_obligors
 from tailcast.portfolio.transfer.tabulation import Shapes
-from tailcast.portfolio.transfer.transfers import Transfers
+from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.faults import Fault
 from tailcast_schemas.positions.base import PositionWithRecovery
 
@@ -63,22 +63,22 @@ class Recoveries:
     def add_defaults(
         self,
         batch: Batch[PositionWithRecovery],
-        transfers: Transfers,
+        builder: TermBuilder,
         pds: Floats,
         sizes: Floats,
         rest: Array = 0.0,
     ) -> None:
         """On default each position loses `sizes * lgd + rest`."""
-        transfers.pds[batch.indices] = pds
+        builder.pds[batch.indices] = pds
         lgds = fixed = batch.column("lgd")
         if self.variables is not None:
             stds = _feasible_stds(batch, lgds)
             rows, fixed = np.flatnonzero(stds), np.where(stds > 0, 0.0, lgds)
             positions = batch.indices[rows]
-            seconds = self.variables.take(self.of_obligor[transfers.obligors.of_position[positions]])
+            seconds = self.variables.take(self.of_obligor[builder.obligors.of_position[positions]])
             shapes = Shapes(_beta_lgd, (lgds[rows], stds[rows]), tolerance=1e-5)
-            transfers.add_recoveries(positions, pds[rows], sizes[rows], shapes, lgds[rows], seconds)
-        transfers.add_steps(batch.indices, np.zeros(len(pds)), pds, sizes * fixed + rest)
+            builder.add_recoveries(positions, pds[rows], sizes[rows], shapes, lgds[rows], seconds)
+        builder.add_steps(batch.indices, np.zeros(len(pds)), pds, sizes * fixed + rest)
 
 
 def _feasible_stds(batch: Batch[PositionWithRecovery], lgds: Floats) -> Floats:

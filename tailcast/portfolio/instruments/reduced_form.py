@@ -12,24 +12,22 @@ from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.instruments.pricing import SMALL_PRICE_CHANGE
 from tailcast.portfolio.instruments.recovery import Recoveries
 from tailcast.portfolio.transfer.tabulation import Shapes
-from tailcast.portfolio.transfer.transfers import Transfers
+from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.positions.credit import CreditDefaultSwap, ReducedFormBond, ReducedFormPosition
 
 _LARGEST_HAZARD = 100.0
 
 
-def compile_bonds(batch: Batch[ReducedFormBond], transfers: Transfers, recoveries: Recoveries) -> None:
+def compile_bonds(batch: Batch[ReducedFormBond], builder: TermBuilder, recoveries: Recoveries) -> None:
     faces, coupons = batch.column("face"), batch.column("annual_coupon_rate")
-    transfers.exposures[batch.indices] = _add(
-        batch, transfers, recoveries, faces, _hazards(batch), coupons, 1.0
-    )
+    builder.exposures[batch.indices] = _add(batch, builder, recoveries, faces, _hazards(batch), coupons, 1.0)
 
 
-def compile_swaps(batch: Batch[CreditDefaultSwap], transfers: Transfers, recoveries: Recoveries) -> None:
-    notionals = transfers.exposures[batch.indices] = batch.column("notional")
+def compile_swaps(batch: Batch[CreditDefaultSwap], builder: TermBuilder, recoveries: Recoveries) -> None:
+    notionals = builder.exposures[batch.indices] = batch.column("notional")
     hazards = _hazards(batch)
     premiums = batch.column("annual_premium_rate", hazards * batch.column("lgd"))
-    _add(batch, transfers, recoveries, notionals, hazards, premiums, 0.0)
+    _add(batch, builder, recoveries, notionals, hazards, premiums, 0.0)
 
 
 def _hazards(batch: Batch[ReducedFormPosition]) -> Floats:
@@ -50,7 +48,7 @@ def _hazards(batch: Batch[ReducedFormPosition]) -> Floats:
 
 def _add(
     batch: Batch[ReducedFormPosition],
-    transfers: Transfers,
+    builder: TermBuilder,
     recoveries: Recoveries,
     sizes: Floats,
     hazards: Floats,
@@ -58,8 +56,8 @@ def _add(
     principal: float,
 ) -> Floats:
     """Returns today's values."""
-    rate, maturities = transfers.model.annual_interest_rate, batch.column("maturity_years")
-    held = np.minimum(maturities, transfers.model.horizon_years)
+    rate, maturities = builder.model.annual_interest_rate, batch.column("maturity_years")
+    held = np.minimum(maturities, builder.model.horizon_years)
     costs, left = batch.column("lgd") - principal, maturities - held
 
     def value(hazard: Floats, income: Floats, cost: Floats, years: Floats) -> Floats:
@@ -72,9 +70,9 @@ def _add(
     today = value(hazards, incomes, costs, maturities)
     survived = value(hazards, incomes, costs, left) + incomes * held
     pds = batch.column("pd", -np.expm1(-hazards * held))
-    transfers.add_constants(batch.indices, sizes * (today - survived))
+    builder.add_constants(batch.indices, sizes * (today - survived))
     # A default comes half-way through the period on average, so half the income has been earned.
-    recoveries.add_defaults(batch, transfers, pds, sizes, sizes * (survived - principal - incomes * held / 2))
+    recoveries.add_defaults(batch, builder, pds, sizes, sizes * (survived - principal - incomes * held / 2))
 
     deviations = batch.column("annual_spread_volatility", 0.0) * np.sqrt(held)
     shapes = Shapes(
@@ -83,7 +81,5 @@ def _add(
         low=np.maximum(special.ndtri(pds), -30),
         small=SMALL_PRICE_CHANGE,
     )
-    transfers.add_curves(
-        batch.indices, np.where(deviations * hazards * left > 0, sizes, 0.0), shapes, pds=pds
-    )
+    builder.add_curves(batch.indices, np.where(deviations * hazards * left > 0, sizes, 0.0), shapes, pds=pds)
     return sizes * today

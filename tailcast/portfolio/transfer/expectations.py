@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tailcast.backend.book import ABSENT, Terms, Variables
+from tailcast.backend.loss_terms import ABSENT, Terms, Variables
 from tailcast.backend.tables import Curves
 from tailcast.interruption import checked, checkpoint
 from tailcast.numerics.arrays import Floats, Ints, starts_of
@@ -36,22 +36,22 @@ class Curve(NamedTuple):
         )
         return alone.at(np.array(0), z)
 
-    def smoothed(self, centres: Floats, spread: float, gate: float = -np.inf) -> Floats:
-        """For normal scores with each centre: the mean of the curve, taken as 0 below the gate."""
+    def smoothed(self, centres: Floats, spread: float, threshold: float = -np.inf) -> Floats:
+        """For normal scores with each centre: the mean of the curve, taken as 0 below the threshold."""
         if not spread:
-            return self(centres) * (centres >= gate)
+            return self(centres) * (centres >= threshold)
         # The answer is smooth on the scale of the spread, so many centres can share a grid.
         first, density = float(centres.min()), 16 / spread
         count = math.ceil(min((centres.max() - first) * density, len(centres))) + 4
         if count < len(centres):
             grid = first + np.arange(-1, count - 1) / density
-            return Curve(first, density, self.smoothed(grid, spread, gate))(centres)
+            return Curve(first, density, self.smoothed(grid, spread, threshold))(centres)
 
         intervals = len(self.nodes) - 3
-        ends = np.maximum([self.origin, self.origin + intervals / self.density], gate)
+        ends = np.maximum([self.origin, self.origin + intervals / self.density], threshold)
         at_start, at_stop = self(ends)
         start, stop = (ends[:, None] - centres) / spread
-        means: Floats = at_start * (special.ndtr(start) - special.ndtr((gate - centres) / spread))
+        means: Floats = at_start * (special.ndtr(start) - special.ndtr((threshold - centres) / spread))
         means += at_stop * special.ndtr(-stop)
         start, stop = np.clip([start, stop], -_REACH, _REACH)
         nodes, weights = gauss_panels(max(int(min(intervals, 2 * _REACH * spread * self.density)) // 24, 5))

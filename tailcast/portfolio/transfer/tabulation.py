@@ -47,7 +47,7 @@ class Pieces(NamedTuple):
 
     curves: Curves
     row: Ints
-    means: Floats  # of the curve above the row's gate, under a standard normal score
+    means: Floats  # of the curve above the row's threshold, under a standard normal score
 
 
 class _Parts(NamedTuple):
@@ -64,9 +64,11 @@ class _Parts(NamedTuple):
 class Tabulation:
     """Each array has an entry for each row. `start` and `stop` bound the scores that can occur."""
 
-    def __init__(self, shapes: Shapes, start: Floats, stop: Floats, gate: Floats, with_means: bool) -> None:
+    def __init__(
+        self, shapes: Shapes, start: Floats, stop: Floats, threshold: Floats, with_means: bool
+    ) -> None:
         self._shapes, self._start, self._stop = shapes, start, stop
-        self._gate, self._with_means = gate, with_means
+        self._threshold, self._with_means = threshold, with_means
         low, high = np.clip(shapes.low, start, stop), np.clip(shapes.high, start, stop)
         self._low, self._high = np.where(low < high, low, start), np.where(low < high, high, stop)
         self._centre = np.clip(0.0, self._low, self._high)
@@ -139,7 +141,7 @@ class Tabulation:
 
     def _means(self, parts: _Parts, values: Floats, offsets: Floats) -> Floats:
         row, left, right = parts.row, parts.left, parts.right
-        below, above = np.maximum(special.ndtr(left) - self._gate[row], 0), special.ndtr(-right)
+        below, above = np.maximum(special.ndtr(left) - self._threshold[row], 0), special.ndtr(-right)
         means = self._integral(row, left, right, offsets, max(values.shape[1] // 24, 9))
         means += (values[:, 0] - offsets) * below + (values[:, -1] - offsets) * above
 

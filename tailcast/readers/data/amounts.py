@@ -7,7 +7,7 @@ import numpy as np
 
 from tailcast.numerics.arrays import Floats
 from tailcast.readers.data import headers
-from tailcast.readers.data.sheet import DataSheet
+from tailcast.readers.data.reader import DataReader
 from tailcast.readers.tables import Column, Numbers
 from tailcast.readers.tables.headers import TOTAL_WORDS, folded
 from tailcast.readers.tables.labels import matches
@@ -20,36 +20,42 @@ _SUMMARY = (
 )
 
 
-def amount_columns(sheet: DataSheet) -> list[Column]:
+def amount_columns(reader: DataReader) -> list[Column]:
     """Those that the user named, or else all the columns of numbers that are no labels."""
-    numeric, columns = sheet.unused("numbers"), sheet.table.columns
-    if named := [each for each in sheet.unused("numbers", "text") if each in sheet.named]:
+    numeric, columns = reader.unused("numbers"), reader.table.columns
+    if named := [each for each in reader.unused("numbers", "text") if each in reader.named]:
         return named
     if len(columns) == 1:
         return numeric
     has_headers = any(each.header for each in columns)
-    is_all_running = all(headers.is_running_sum(each.header) for each in numeric if not sheet.roles[each])
+    is_all_running = all(headers.is_running_sum(each.header) for each in numeric if not reader.roles[each])
     for column in numeric:
-        is_first, is_whole = column is columns[0], all(map(str.isdigit, sheet.samples[column]))
+        is_first, is_whole = column is columns[0], all(map(str.isdigit, reader.samples[column]))
         is_outcome = headers.is_outcome(column.header)
         may_number = not is_outcome and len(numeric) > 1
-        if (column.is_index and not is_outcome) or _is_label(sheet, column, is_first, is_whole):
-            sheet.record(column, "ignored", ["it labels the rows"])
+        if (column.is_index and not is_outcome) or _is_label(reader, column, is_first, is_whole):
+            reader.record(column, "ignored", ["it labels the rows"])
         elif len(numeric) > 1 and headers.is_running_sum(column.header) and not is_all_running:
-            sheet.record(column, "ignored", ["it is a running sum"])
+            reader.record(column, "ignored", ["it is a running sum"])
         elif has_headers and not column.header:
-            sheet.record(column, "ignored", ["it has no header"])
+            reader.record(column, "ignored", ["it has no header"])
             if not (is_first and is_whole):
-                sheet.cautions.append(f"Column {column.letter} has numbers but no header, so it is not read.")
-        elif (is_first or _is_old_index(sheet, column)) and is_whole and may_number and _counts(column):
-            sheet.record(column, "ignored", ["it numbers the rows"])
-            sheet.cautions.append(f"The column {column.label!r} counts upwards by 1, so it is not read.")
-    return sheet.unused("numbers")
+                reader.warnings.append(
+                    f"Column {column.letter} has numbers but no header, so it is not read."
+                )
+        elif (is_first or _is_old_index(reader, column)) and is_whole and may_number and _counts(column):
+            reader.record(column, "ignored", ["it numbers the rows"])
+            reader.warnings.append(f"The column {column.label!r} counts upwards by 1, so it is not read.")
+    return reader.unused("numbers")
 
 
-def _is_label(sheet: DataSheet, column: Column, is_first: bool, is_whole: bool) -> bool:
+def _is_label(reader: DataReader, column: Column, is_first: bool, is_whole: bool) -> bool:
     """`Index` and `Investment grade` may as well be positions, and `DAY` a ticker."""
-    role, words, texts = sheet.roles[column], headers.name_words(column.header).split(), sheet.samples[column]
+    role, words, texts = (
+        reader.roles[column],
+        headers.name_words(column.header).split(),
+        reader.samples[column],
+    )
     if role in ("scenario", "name"):
         is_plain = words[:1] == ["scenario"] or (is_whole and (len(words) > 1 or words == ["id"]))
         return is_plain or (is_whole and len(set(texts)) == len(texts) and (is_first or _counts(column)))
@@ -58,10 +64,10 @@ def _is_label(sheet: DataSheet, column: Column, is_first: bool, is_whole: bool) 
     return role in ("sector", "rating", "group") and is_whole and len(words) == 1
 
 
-def _is_old_index(sheet: DataSheet, column: Column) -> bool:
+def _is_old_index(reader: DataReader, column: Column) -> bool:
     """A table that was saved with its index, read and saved again has it in a later column."""
     is_named = headers.kind_of(column.header, headers.SIGNS) or headers.is_known(column.header)
-    return len(column.cells) > _SHORT and sheet.samples[column][0] in ("0", "1") and not is_named
+    return len(column.cells) > _SHORT and reader.samples[column][0] in ("0", "1") and not is_named
 
 
 def _counts(column: Column) -> bool:
@@ -76,38 +82,38 @@ def adds_up(total: Column, parts: Sequence[Column], numbers: Mapping[Column, Num
     return bool(size and np.isfinite(errors).any() and np.nanmax(errors) <= _ROUNDING * size)
 
 
-def check_one_unit(sheet: DataSheet, columns: Sequence[Column]) -> None:
+def check_one_unit(reader: DataReader, columns: Sequence[Column]) -> None:
     """Of amounts that are added or compared."""
     stated = {unit: each.label for each in columns if (unit := headers.money_in(each.header))}
     if len(stated) > 1:
         first, second, *_ = stated.values()
-        sheet.cautions.append(f"{first!r} and {second!r} state different units, but nothing is converted.")
-    sheet.caution_on_several("currency( code)?|ccy|währung|devise", "amounts are taken as they stand")
+        reader.warnings.append(f"{first!r} and {second!r} state different units, but nothing is converted.")
+    reader.warn_of_several("currency( code)?|ccy|währung|devise", "amounts are taken as they stand")
 
 
-def column_names(sheet: DataSheet, columns: Sequence[Column]) -> dict[Column, str]:
+def column_names(reader: DataReader, columns: Sequence[Column]) -> dict[Column, str]:
     """Of columns that each stand for a position or a series. One header twice may be one column twice."""
     names, seen = {}, set[str]()
     for column in columns:
         is_repeated = folded(column.label) in seen
-        if is_repeated and not sheet.named:
+        if is_repeated and not reader.named:
             detail = (
                 f"column {column.letter} has the header of an earlier one; name the columns to read by their "
                 "letters, with the option column (--column)"
             )
-            raise sheet.refusal(detail, column)
+            raise reader.refusal(detail, column)
         names[column] = f"{column.label} ({column.letter})" if is_repeated else column.label
         seen.add(folded(column.label))
-    for column in sheet.unused("text"):
-        is_label = sheet.named or sheet.roles[column] or column is sheet.table.columns[0]
-        if not is_label and any(re.match(r"\W*\d", text) for text in sheet.samples[column]):
-            sheet.cautions.append(f"The column {column.label!r} is not read, as it holds mostly text.")
+    for column in reader.unused("text"):
+        is_label = reader.named or reader.roles[column] or column is reader.table.columns[0]
+        if not is_label and any(re.match(r"\W*\d", text) for text in reader.samples[column]):
+            reader.warnings.append(f"The column {column.label!r} is not read, as it holds mostly text.")
     return names
 
 
-def leave_out_summaries(sheet: DataSheet, amounts: Floats, read: Sequence[Column]) -> None:
+def leave_out_summaries(reader: DataReader, amounts: Floats, read: Sequence[Column]) -> None:
     """A row of totals or statistics would pass for one more observation, and often for the largest."""
-    table = sheet.table
+    table = reader.table
     labels = [each for each in table.columns[:2] if each not in read]
     is_summary = np.zeros(len(amounts), bool)
     if labels:
@@ -117,7 +123,7 @@ def leave_out_summaries(sheet: DataSheet, amounts: Floats, read: Sequence[Column
         # Among names, `All` or `Mean` may be one more. At the foot, and once, it is not.
         is_foot = np.logical_and.accumulate(is_word[::-1])[::-1] & (not is_word[0])
         is_once = len(set(column.cells.texts(np.flatnonzero(is_word)))) == is_word.sum()
-        is_summary |= is_word & (is_foot & is_once if sheet.contents[column] == "text" else True)
-    sheet.leave_out(is_summary, "they look like totals or statistics, not observations")
+        is_summary |= is_word & (is_foot & is_once if reader.contents[column] == "text" else True)
+    reader.leave_out(is_summary, "they look like totals or statistics, not observations")
     if len(amounts) > 4 and not is_summary[-1] and last_is_sum(amounts):
-        sheet.cautions.append(f"Row {table.rows[-1]} is the sum of those above; is it a total?")
+        reader.warnings.append(f"Row {table.rows[-1]} is the sum of those above; is it a total?")

@@ -3,18 +3,18 @@
 import re
 
 from tailcast.readers.data import headers
-from tailcast.readers.data.sheet import DataSheet
+from tailcast.readers.data.reader import DataReader
 from tailcast.readers.tables import Column
 
 
-def name_column(sheet: DataSheet) -> Column | None:
+def name_column(reader: DataReader) -> Column | None:
     """The one that the user named, the one with the most telling header, or the only one of text."""
-    texts = [each for each in sheet.unused("text") if sheet.roles[each] in (None, "name")]
-    known = sheet.with_role("name")
-    if known and sheet.is_mapped(known[0]):
+    texts = [each for each in reader.unused("text") if reader.roles[each] in (None, "name")]
+    known = reader.with_role("name")
+    if known and reader.is_mapped(known[0]):
         return known[0]
-    choices = [[each for each in dict.fromkeys([*known, *texts]) if each in sheet.named]]
+    choices = [[each for each in dict.fromkeys([*known, *texts]) if each in reader.named]]
     for pattern in headers.NAME_PATTERNS:
         choices.append([each for each in known if re.fullmatch(pattern, headers.name_words(each.header))])
     found = next(filter(None, choices), [])[:1]
-    return found[0] if found else sheet.one(texts, "the names")
+    return found[0] if found else reader.one(texts, "the names")

@@ -6,7 +6,7 @@ import numpy as np
 
 from tailcast.numerics.arrays import Floats
 from tailcast.readers.data import headers
-from tailcast.readers.data.sheet import DataSheet
+from tailcast.readers.data.reader import DataReader
 from tailcast.readers.tables import Column, Days
 from tailcast.readers.tables.calendar import is_date
 
@@ -31,12 +31,12 @@ def period_number(text: str) -> float | None:
     return float(found["number"].replace(",", ".")) if found else None
 
 
-def numbering_column(sheet: DataSheet) -> Column | None:
+def numbering_column(reader: DataReader) -> Column | None:
     """The column that numbers the periods, unless another has their dates."""
-    dated = sheet.date_columns()
-    candidates = dated or sheet.with_role("period")
-    numbered = [each for each in candidates if _are_counts(sheet.samples[each])]
-    return sheet.one(numbered, "the periods") if len(numbered) == len(candidates) else None
+    dated = reader.date_columns()
+    candidates = dated or reader.with_role("period")
+    numbered = [each for each in candidates if _are_counts(reader.samples[each])]
+    return reader.one(numbered, "the periods") if len(numbered) == len(candidates) else None
 
 
 def _are_counts(texts: list[str]) -> bool:
@@ -51,13 +51,13 @@ def months_in(header: str) -> float | None:
     return next((months for word, months in _MONTHS.items() if re.search(rf"\b({word})\b", words)), None)
 
 
-def take_periods(sheet: DataSheet, column: Column, read_as: str) -> Floats:
+def take_periods(reader: DataReader, column: Column, read_as: str) -> Floats:
     """The number in each row, counted from the smallest. A faulty cell has 0."""
-    labels = sheet.take_labels(column, read_as)
+    labels = reader.take_labels(column, read_as)
     numbers = np.array([*map(period_number, labels.names), None], float)[labels.codes]
     detail = "{} is not the number of a period; write one such as 3"
-    sheet.faults += sheet.table.faults(np.isnan(numbers) & (labels.codes >= 0), column, detail.format)
-    sheet.record(column, read_as, ["numbered periods"])
+    reader.faults += reader.table.faults(np.isnan(numbers) & (labels.codes >= 0), column, detail.format)
+    reader.record(column, read_as, ["numbered periods"])
     return np.asarray(np.nan_to_num(numbers - np.nanmin(numbers)))
 
 

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from tailcast.numerics.arrays import Floats, Ints
+from tailcast.readers.column_reader import listed
 from tailcast.readers.data.headers import SERIES, kind_of, without_accents
-from tailcast.readers.data.sheet import DataSheet
-from tailcast.readers.sheet import listed
+from tailcast.readers.data.reader import DataReader
 from tailcast.readers.tables import Column, read_dates
 
 _Instruments = dict[str, dict[Column, str]]  # the field of each column, by the instrument's name
@@ -65,48 +65,48 @@ def _rank(field: str) -> int:
     return 2 if is_adjusted else 1 if is_close else 0
 
 
-def close_of_one(sheet: DataSheet, columns: Sequence[Column], rows: Ints | None = None) -> list[Column]:
+def close_of_one(reader: DataReader, columns: Sequence[Column], rows: Ints | None = None) -> list[Column]:
     """Among columns that may be the quotes of one instrument. Empty if nothing shows which is the close.
 
     In a table of several instruments, `rows` are those of one.
     """
     if not 1 < len(columns) <= _MOST_FIELDS:
         return []
-    are_prices, best = sheet.stated_kind == "prices", max(_rank(each.header) for each in columns)
+    are_prices, best = reader.stated_kind == "prices", max(_rank(each.header) for each in columns)
     is_all_prices = all(kind_of(each.header, SERIES) == "prices" for each in columns)
     if best and (
-        are_prices or (sheet.stated_kind is None and (is_all_prices or _has_fields_of_one(columns)))
+        are_prices or (reader.stated_kind is None and (is_all_prices or _has_fields_of_one(columns)))
     ):
         return [each for each in columns if _rank(each.header) == best]
-    if are_prices and (close := _close_by_numbers(sheet, columns, rows)):
-        sheet.cautions.append(f"By its numbers, {close.label!r} is taken as the close. {_CHOOSE}")
+    if are_prices and (close := _close_by_numbers(reader, columns, rows)):
+        reader.warnings.append(f"By its numbers, {close.label!r} is taken as the close. {_CHOOSE}")
         return [close]
     return []
 
 
-def series_names(sheet: DataSheet, columns: Sequence[Column]) -> dict[Column, str]:
+def series_names(reader: DataReader, columns: Sequence[Column]) -> dict[Column, str]:
     """The columns to read. Of `AAPL Open` and `AAPL Close`, only the second is a series, named `AAPL`."""
-    if _has_fields_of_one(columns) and not sheet.named:
-        raise sheet.refusal(
+    if _has_fields_of_one(columns) and not reader.named:
+        raise reader.refusal(
             f"the columns {listed(columns)} are quotes of one instrument; give the closes of several, "
             "or name those to correlate with the option column (--column)"
         )
     instruments = _by_words(columns)
     closes = {name: max(fields, key=lambda each: _rank(fields[each])) for name, fields in instruments.items()}
-    if not sheet.named and sheet.stated_kind in (None, "prices"):
+    if not reader.named and reader.stated_kind in (None, "prices"):
         grids = _by_layout(columns)
         if closes:  # the other fields need not be known
             for grid in (each for each in grids if each.keys() == closes.keys()):
                 instruments = {name: grid[name] | fields for name, fields in instruments.items()}
-        elif sheet.stated_kind:
-            instruments, closes = _closes_by_numbers(sheet, grids, columns)
+        elif reader.stated_kind:
+            instruments, closes = _closes_by_numbers(reader, grids, columns)
     names = {each: each.label for each in columns}
     for name, close in closes.items():
         for column in instruments[name]:
             if column.header == close.header:
                 names[column] = name
             elif names.pop(column, None):
-                sheet.record(column, "ignored", [f"{close.label!r} is read"])
+                reader.record(column, "ignored", [f"{close.label!r} is read"])
     return names
 
 
@@ -144,30 +144,34 @@ def _by_layout(columns: Sequence[Column]) -> list[_Instruments]:
 
 
 def _closes_by_numbers(
-    sheet: DataSheet, grids: list[_Instruments], columns: Sequence[Column]
+    reader: DataReader, grids: list[_Instruments], columns: Sequence[Column]
 ) -> tuple[_Instruments, dict[str, Column]]:
     """The same field for all instruments. A table that is all of one instrument is warned of."""
     for instruments in grids:
-        closes = [_close_by_numbers(sheet, list(fields)) for fields in instruments.values()]
+        closes = [_close_by_numbers(reader, list(fields)) for fields in instruments.values()]
         chosen = [fields[close] for fields, close in zip(instruments.values(), closes, strict=True) if close]
         if len(chosen) == len(closes):
             field = max(chosen, key=chosen.count)
-            sheet.cautions.append(
+            reader.warnings.append(
                 f"Each instrument seems to have several quotes, and by its numbers {field!r} is taken as the "
                 f"close. {_CHOOSE}"
             )
             return instruments, {
                 name: each for name, fields in instruments.items() for each in fields if fields[each] == field
             }
-    if len(columns) <= _MOST_FIELDS and _close_by_numbers(sheet, columns):
-        sheet.cautions.append(f"The columns {listed(columns)} seem to be quotes of one instrument. {_CHOOSE}")
+    if len(columns) <= _MOST_FIELDS and _close_by_numbers(reader, columns):
+        reader.warnings.append(
+            f"The columns {listed(columns)} seem to be quotes of one instrument. {_CHOOSE}"
+        )
     return {}, {}
 
 
-def _close_by_numbers(sheet: DataSheet, columns: Sequence[Column], rows: Ints | None = None) -> Column | None:
+def _close_by_numbers(
+    reader: DataReader, columns: Sequence[Column], rows: Ints | None = None
+) -> Column | None:
     """None unless these look like the quotes of one instrument."""
-    table = np.column_stack([each.values for each in sheet.read_numbers(columns).values()])
-    table = table[_in_time_order(sheet, np.arange(len(table)) if rows is None else rows)]
+    table = np.column_stack([each.values for each in reader.read_numbers(columns).values()])
+    table = table[_in_time_order(reader, np.arange(len(table)) if rows is None else rows)]
     is_used = (table > 0).mean(axis=0) > (table <= 0).mean(axis=0) * 4  # dividends and changes are no quotes
     table = table[:, is_used][(table[:, is_used] > 0).all(axis=1)]
     if len(table) < _FEWEST_ROWS or not is_used.any():
@@ -195,10 +199,10 @@ def _close_by_numbers(sheet: DataSheet, columns: Sequence[Column], rows: Ints | 
     return columns[int(np.flatnonzero(is_used)[is_near][close])]
 
 
-def _in_time_order(sheet: DataSheet, rows: Ints) -> Ints:
-    for column, content in sheet.contents.items():
+def _in_time_order(reader: DataReader, rows: Ints) -> Ints:
+    for column, content in reader.contents.items():
         if content == "dates":
-            return rows[np.argsort(read_dates(sheet.table, column).values[rows], kind="stable")]
+            return rows[np.argsort(read_dates(reader.table, column).values[rows], kind="stable")]
     return rows
 
 

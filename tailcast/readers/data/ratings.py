@@ -19,7 +19,7 @@ from tailcast.readers.data.periods import (
     period_number,
     take_periods,
 )
-from tailcast.readers.data.sheet import DataSheet, reader
+from tailcast.readers.data.reader import DataReader, reads_table
 from tailcast.readers.tables import Column, Days, read_dates
 from tailcast.readers.tables.calendar import is_date
 from tailcast.readers.tables.cells import TEXT, Cells
@@ -41,55 +41,55 @@ _MARKED = re.compile(
 )
 
 
-@reader("obligor", "date", "period", "rating")
-def read_transitions(sheet: DataSheet) -> _Fields:
-    sheet.caution_on_several("(rating )?agency( name)?", "an obligor's ratings make one history")
-    if sheet.table.file.decimal:
-        sheet.cautions.append("The option decimal is not used, since ratings are read as text.")
-    if any(map(sheet.is_mapped, [*sheet.with_role("rating"), *sheet.date_columns()])):
-        return _long(sheet)
-    stamps = {each: _ROUND_THE_DATE.sub("", each.header[:100]) for each in sheet.table.columns}
+@reads_table("obligor", "date", "period", "rating")
+def read_transitions(reader: DataReader) -> _Fields:
+    reader.warn_of_several("(rating )?agency( name)?", "an obligor's ratings make one history")
+    if reader.table.file.decimal:
+        reader.warnings.append("The option decimal is not used, since ratings are read as text.")
+    if any(map(reader.is_mapped, [*reader.with_role("rating"), *reader.date_columns()])):
+        return _long(reader)
+    stamps = {each: _ROUND_THE_DATE.sub("", each.header[:100]) for each in reader.table.columns}
     if len(dated := {each: stamp for each, stamp in stamps.items() if is_date(stamp)}) > 1:
-        return _wide(sheet, _dated_columns(sheet, dated))
+        return _wide(reader, _dated_columns(reader, dated))
     numbered = {each: number for each in stamps if (number := period_number(stamps[each])) is not None}
-    if len(numbered) > 1 and not sheet.date_columns() and not sheet.with_role("period"):
-        columns = sheet.chosen(list(numbered))
+    if len(numbered) > 1 and not reader.date_columns() and not reader.with_role("period"):
+        columns = reader.chosen(list(numbered))
         numbers = np.array([numbered[each] for each in columns])
-        days = _numbered_days(sheet, numbers - numbers.min(), columns[0].header)
-        return _wide(sheet, _snapshots(sheet, numbered, columns, days))
-    return _long(sheet)
+        days = _numbered_days(reader, numbers - numbers.min(), columns[0].header)
+        return _wide(reader, _snapshots(reader, numbered, columns, days))
+    return _long(reader)
 
 
-def _numbered_days(sheet: DataSheet, counts: Floats, header: str) -> Days:
+def _numbered_days(reader: DataReader, counts: Floats, header: str) -> Days:
     """Each number is one period, whose length the header or the settings may state."""
-    months, years = months_in(header), sheet.settings.get("period_years")
+    months, years = months_in(header), reader.settings.get("period_years")
     if months and months >= 1:
-        sheet.settings.setdefault("period_years", months / 12)
+        reader.settings.setdefault("period_years", months / 12)
     elif not months:
         is_stated = isinstance(years, int | float) and 0 < years < 1000
-        months = max(round(12 * sheet.settings["period_years"]), 1) if is_stated else 12
+        months = max(round(12 * reader.settings["period_years"]), 1) if is_stated else 12
         if years is None:
-            sheet.cautions.append(
+            reader.warnings.append(
                 "The periods are numbered, and each is taken as a year. If they have another length, give "
                 "period_years in the settings."
             )
-    sheet.notes.append(f"The periods are numbered, so the first is given the date {FIRST_DAY}.")
+    reader.notes.append(f"The periods are numbered, so the first is given the date {FIRST_DAY}.")
     return days_after(counts * months)
 
 
-def _long(sheet: DataSheet) -> _Fields:
-    if dates := numbering_column(sheet):
-        days = _numbered_days(sheet, take_periods(sheet, dates, "histories.dates"), dates.header)
+def _long(reader: DataReader) -> _Fields:
+    if dates := numbering_column(reader):
+        days = _numbered_days(reader, take_periods(reader, dates, "histories.dates"), dates.header)
     else:
-        dates = sheet.needed(sheet.date_columns(), "the dates", "date", "period")
-        days = sheet.take_dates(dates, "histories.dates")
-    rated = sheet.with_role("rating")
-    rated = rated or [each for each in sheet.named if not sheet.roles[each] and each is not dates]
-    ratings = sheet.needed(rated, "the ratings", "rating")
-    labels = _take_ratings(sheet, ratings)
-    naming, obligors = _obligors(sheet)
+        dates = reader.needed(reader.date_columns(), "the dates", "date", "period")
+        days = reader.take_dates(dates, "histories.dates")
+    rated = reader.with_role("rating")
+    rated = rated or [each for each in reader.named if not reader.roles[each] and each is not dates]
+    ratings = reader.needed(rated, "the ratings", "rating")
+    labels = _take_ratings(reader, ratings)
+    naming, obligors = _obligors(reader)
     for name, column in (("obligors", naming), ("dates", dates), ("ratings", ratings)):
-        sheet.places.add_list(["histories", name], [column])
+        reader.locator.add_list(["histories", name], [column])
     return {
         "histories": {
             "obligors": obligors.listed(),
@@ -99,51 +99,51 @@ def _long(sheet: DataSheet) -> _Fields:
     }
 
 
-def _dated_columns(sheet: DataSheet, stamps: dict[Column, str]) -> dict[Column, str]:
-    table, columns = sheet.table, sheet.chosen(list(stamps))
+def _dated_columns(reader: DataReader, stamps: dict[Column, str]) -> dict[Column, str]:
+    table, columns = reader.table, reader.chosen(list(stamps))
     header = Column("", "", Cells(pa.array([stamps[each] for each in columns], TEXT)), (), lambda codes: {})
     days = read_dates(replace(table, rows=np.full(len(columns), table.header_row or 1)), header)
-    sheet.faults += [fault.model_copy(update={"column": None}) for fault in days.faults]
-    sheet.has_dates = True
-    return _snapshots(sheet, stamps, columns, days)
+    reader.faults += [fault.model_copy(update={"column": None}) for fault in days.faults]
+    reader.has_dates = True
+    return _snapshots(reader, stamps, columns, days)
 
 
 def _snapshots(
-    sheet: DataSheet, offered: Iterable[Column], chosen: list[Column], days: Days
+    reader: DataReader, offered: Iterable[Column], chosen: list[Column], days: Days
 ) -> dict[Column, str]:
     """The day of each chosen column. None of the offered ones can then pass for the obligors."""
     for column in offered:
-        sheet.record(column, "ignored")
+        reader.record(column, "ignored")
     return dict(zip(chosen, iso_days(days.values), strict=True))
 
 
-def _wide(sheet: DataSheet, snapshots: dict[Column, str]) -> _Fields:
+def _wide(reader: DataReader, snapshots: dict[Column, str]) -> _Fields:
     columns, dates, cells = list(snapshots), list(snapshots.values()), []
     for column, day in snapshots.items():
-        labels = _take_ratings(sheet, column, day)
+        labels = _take_ratings(reader, column, day)
         is_absent = labels.where([name for name in labels.names if name.lower() in PLACEHOLDERS])
         cells.append(Labels(labels.names, np.where(is_absent, -1, labels.codes)).listed())
-    naming, obligors = _obligors(sheet)
+    naming, obligors = _obligors(reader)
     ratings = np.array(cells, object).T
     rows, places = np.nonzero(ratings.astype(bool))
-    sheet.places.add_list(["histories", "obligors"], [naming], rows)
+    reader.locator.add_list(["histories", "obligors"], [naming], rows)
     for name in ("dates", "ratings"):
-        sheet.places.add_list(["histories", name], [columns[place] for place in places], rows)
+        reader.locator.add_list(["histories", name], [columns[place] for place in places], rows)
     histories = {
         "obligors": Labels(obligors.names, obligors.codes[rows]).listed(),
         "dates": [dates[place] for place in places],
         "ratings": ratings[rows, places].tolist(),
     }
-    if "recorded_as" in sheet.settings:
+    if "recorded_as" in reader.settings:
         return {"histories": histories}
-    sheet.notes.append("Each column is a snapshot, so an obligor has no rating where its cell is empty.")
+    reader.notes.append("Each column is a snapshot, so an obligor has no rating where its cell is empty.")
     return {"histories": histories, "recorded_as": "snapshots"}
 
 
-def _take_ratings(sheet: DataSheet, column: Column, day: str | None = None) -> Labels:
+def _take_ratings(reader: DataReader, column: Column, day: str | None = None) -> Labels:
     """`BBB+ *-` is BBB+, unless the settings have it on their scale. A snapshot's column has its `day`."""
-    labels = sheet.take_labels(column, "histories.ratings", has_gaps=day is not None)
-    scale = sheet.settings.get("ratings")
+    labels = reader.take_labels(column, "histories.ratings", has_gaps=day is not None)
+    scale = reader.settings.get("ratings")
     stated = {folded(str(name)) for name in scale} if isinstance(scale, list) else set()
 
     def bare(name: str) -> str:
@@ -152,13 +152,13 @@ def _take_ratings(sheet: DataSheet, column: Column, day: str | None = None) -> L
 
     names = list(map(bare, labels.names))
     notes = [f"on {day}"] * bool(day) + ["without outlooks and other marks"] * (names != labels.names)
-    sheet.record(column, "histories.ratings", notes)
+    reader.record(column, "histories.ratings", notes)
     return labels.renamed(names)
 
 
-def _obligors(sheet: DataSheet) -> tuple[Column, Labels]:
-    found = name_column(sheet)
-    column = sheet.needed([found] if found else [], "the obligors", "obligor")
-    labels = sheet.take_labels(column, "histories.obligors")
-    sheet.caution_on_case(column, labels)
+def _obligors(reader: DataReader) -> tuple[Column, Labels]:
+    found = name_column(reader)
+    column = reader.needed([found] if found else [], "the obligors", "obligor")
+    labels = reader.take_labels(column, "histories.obligors")
+    reader.warn_of_case(column, labels)
     return column, labels

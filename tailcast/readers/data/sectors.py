@@ -2,7 +2,7 @@
 
 from tailcast.errors import InvalidRequest
 from tailcast.readers.data.names import name_column
-from tailcast.readers.data.sheet import DataSheet
+from tailcast.readers.data.reader import DataReader
 from tailcast.readers.files import File
 from tailcast.readers.submissions import Submission
 from tailcast.readers.tables import Column
@@ -11,33 +11,35 @@ from tailcast.readers.tables.labels import Labels
 from tailcast_schemas.explain import suggestion
 
 
-def sectors_in_column(sheet: DataSheet, names: Labels, column: Column) -> dict[str, str]:
-    labels = sheet.take_classes(column, "sectors", has_gaps=True)
+def sectors_in_column(reader: DataReader, names: Labels, column: Column) -> dict[str, str]:
+    labels = reader.take_classes(column, "sectors", has_gaps=True)
     sectors: dict[str, str] = {}
     for index, (name, sector) in enumerate(zip(names.listed(), labels.listed(), strict=True)):
         if name and sector and sectors.setdefault(name, sector) != sector:
             detail = f"{name[:100]!r} is in {sectors[name][:100]!r} in an earlier row; give it one sector"
-            sheet.faults.append(sheet.table.fault(index, column, detail))
+            reader.faults.append(reader.table.fault(index, column, detail))
             break
     return sectors
 
 
-def sectors_in_file(history: DataSheet, file: File, series: list[str]) -> dict[str, str]:
+def sectors_in_file(history: DataReader, file: File, series: list[str]) -> dict[str, str]:
     """The file may list more names than there are series, in any order and case."""
     mapped = {"sector": history.sectors_header} if history.sectors_header else {}
-    sheet = DataSheet(Submission(file), history.limits, mapped, {})
-    wanted, headed = set(map(folded, series)), sheet.with_role("sector")
-    others = {each: Labels.of(each.shown) for each in sheet.table.columns if each not in headed}
+    reader = DataReader(Submission(file), history.limits, mapped, {})
+    wanted, headed = set(map(folded, series)), reader.with_role("sector")
+    others = {each: Labels.of(each.shown) for each in reader.table.columns if each not in headed}
     shared = {each: len(wanted & set(map(folded, labels.names))) for each, labels in others.items()}
-    naming = max(shared, key=shared.__getitem__) if any(shared.values()) else name_column(sheet)
+    naming = max(shared, key=shared.__getitem__) if any(shared.values()) else name_column(reader)
     if naming is None:
-        raise sheet.refusal(f"no column holds the names of the series, such as {series[0][:100]!r}; add them")
-    sheet.record(naming, "names")
+        raise reader.refusal(
+            f"no column holds the names of the series, such as {series[0][:100]!r}; add them"
+        )
+    reader.record(naming, "names")
     beside = [each for each in others if each is not naming]
-    column = sheet.needed(headed or (beside if len(beside) == 1 else []), "the sectors", "sector")
-    names = sheet.take_labels(naming, "names")
-    sectors = sectors_in_column(sheet, names.renamed(list(map(folded, names.names))), column)
-    sheet.refuse_faults()
+    column = reader.needed(headed or (beside if len(beside) == 1 else []), "the sectors", "sector")
+    names = reader.take_labels(naming, "names")
+    sectors = sectors_in_column(reader, names.renamed(list(map(folded, names.names))), column)
+    reader.refuse_faults()
     InvalidRequest.raise_if_any(
         file.fault(
             f"no row gives the sector of {name[:100]!r}; add one, or {suggestion(name[:100], names.names)}"

@@ -27,7 +27,7 @@ class Matrix:
     has_unit: bool  # whether the corner, a header or a cell has scaled any value
     caption: str  # the title, the corner, the subheadings and the footnotes, one to a line
     notes: list[str] = field(default_factory=list)  # what was done in reading it, for the user
-    cautions: list[str] = field(default_factory=list)  # what the user should check
+    warnings: list[str] = field(default_factory=list)  # what the user should check
 
     @property
     def name(self) -> str:
@@ -36,8 +36,8 @@ class Matrix:
     def note(self, text: str) -> None:
         self.notes.append(f"{self.name}: {text}")
 
-    def caution(self, text: str) -> None:
-        self.cautions.append(f"{self.name}: {text}")
+    def warn(self, text: str) -> None:
+        self.warnings.append(f"{self.name}: {text}")
 
     def fault(self, row: int, column: int | None, detail: str) -> FileFault:
         return self.table.fault(row, None if column is None else self.columns[column], detail)
@@ -81,8 +81,8 @@ def read_matrix(file: File, limits: Limits, labels: Iterable[str] = ()) -> Matri
     )
     for text in (*table.notes, *frame.notes):
         matrix.note(text)
-    for text in frame.cautions:
-        matrix.caution(text)
+    for text in frame.warnings:
+        matrix.warn(text)
     return matrix
 
 

@@ -32,7 +32,7 @@ class Frame:
     labels: dict[Column, str]  # of the columns of values
     subheadings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def row_labels(self) -> list[str]:
@@ -83,12 +83,12 @@ def _merit(frame: Frame, expected: Set[str]) -> tuple[int, ...]:
 def _read_frame(file: File, limits: Limits, expected: Set[str]) -> Frame:
     table = read_table(file, limits, (lambda header: folded(header) in expected) if expected else None)
     whole = _split(table, expected)
-    kept, subheadings, cautions = _matrix_rows(whole)
+    kept, subheadings, warnings = _matrix_rows(whole)
     if len(kept) in (0, len(table.rows)):
         return whole
     frame = _split(table.take(np.array(kept)), expected)
     note = _passed_over("row", list(map(str, np.delete(table.rows, kept))))
-    return replace(frame, subheadings=subheadings, notes=[*frame.notes, note], cautions=cautions)
+    return replace(frame, subheadings=subheadings, notes=[*frame.notes, note], warnings=warnings)
 
 
 def _split(table: Table, expected: Set[str]) -> Frame:
@@ -122,7 +122,7 @@ def _passed_over(what: str, names: list[str]) -> str:
 
 
 def _matrix_rows(frame: Frame) -> tuple[list[int], list[str], list[str]]:
-    """The rows to keep, the subheadings that stand over them, and any caution.
+    """The rows to keep, the subheadings that stand over them, and any warning.
 
     Agencies print the matrices of several horizons one below the other, each under a subheading, and
     under each row its standard deviations in brackets.

@@ -7,12 +7,12 @@ from tailcast.limits import Limits
 from tailcast.portfolio.table import PositionTable
 from tailcast.readers.documents import is_document, read_document
 from tailcast.readers.files import File
-from tailcast.readers.readings import Reading
+from tailcast.readers.parsed_input import ParsedInput
 from tailcast.readers.submissions import NO_REQUEST, Submission
 from tailcast.readers.tapes.submissions import Book
 
 
-def read_trade(submission: Submission, limits: Limits) -> Reading:
+def read_trade(submission: Submission, limits: Limits) -> ParsedInput:
     """A what-if's file may be the tape of new positions itself."""
     file = submission.file
     if submission.base and not submission.add and not is_document(file):
@@ -21,7 +21,7 @@ def read_trade(submission: Submission, limits: Limits) -> Reading:
     return read_decision(submission, limits)
 
 
-def read_decision(submission: Submission, limits: Limits) -> Reading:
+def read_decision(submission: Submission, limits: Limits) -> ParsedInput:
     if not is_document(submission.file):
         raise submission.file.malformed(
             "this command takes a request, not a table; give JSON, or YAML in a file named .yaml. A tape of "
@@ -29,10 +29,10 @@ def read_decision(submission: Submission, limits: Limits) -> Reading:
         )
     request = read_document(submission.file, limits)
     if not isinstance(request, dict) or not (submission.given() or submission.options):
-        return Reading(request)
+        return ParsedInput(request)
     stated = request.get("base", {})
     if not isinstance(stated, dict) or not isinstance(request.get("add", []), list):
-        return Reading(request)  # whose own check says what is wrong
+        return ParsedInput(request)  # whose own check says what is wrong
     if not submission.base and "base" not in request:
         raise submission.file.refusal(
             "the request has no base; give today's book as the option base (--base)"
@@ -55,7 +55,7 @@ def read_decision(submission: Submission, limits: Limits) -> Reading:
         request["add"] = [*added, *request["add"]]
     elif submission.add:
         request["add"] = book.added
-    return book.reading(request, "#/base/positions", "#/add")
+    return book.parsed(request, "#/base/positions", "#/add")
 
 
 def _name_groupings(request: dict[str, Any], book: Book) -> None:

@@ -20,7 +20,7 @@ _OF_CORRELATION = ("correlation", "market_loadings")
 _OF_TRANSITIONS = ("transitions", "transition_regimes")
 
 
-def as_settings(file: File, limits: Limits, cautions: list[str]) -> dict[str, Any]:
+def as_settings(file: File, limits: Limits, warnings: list[str]) -> dict[str, Any]:
     """An estimated model is taken as it was downloaded: bare, in its result, or in its job."""
     settings = read_settings(file, limits, ("positions", "portfolio"))
     if is_result(settings.get("result")):
@@ -28,10 +28,10 @@ def as_settings(file: File, limits: Limits, cautions: list[str]) -> dict[str, An
     if is_result(settings):
         if "model" not in settings:
             raise file.refusal("this is a result, not settings, and it holds no model")
-        warnings = settings["warnings"] if isinstance(settings["warnings"], list) else []
-        cautions += [
+        stated = settings["warnings"] if isinstance(settings["warnings"], list) else []
+        warnings += [
             f"When the model was estimated: {each.get('message')}"
-            for each in warnings
+            for each in stated
             if isinstance(each, dict) and each.get("code") == "check_file"
         ]
         return {"model": settings["model"]}
@@ -82,7 +82,7 @@ class ModelBuilder:
         if not isinstance(stated, dict):
             raise InvalidRequest([Fault.at("model", detail="model must be an object")])
         self.model: dict[str, Any] = stated
-        self.notes, self.cautions = list[str](), list[str]()
+        self.notes, self.warnings = list[str](), list[str]()
         self._submission, self._limits, self._correlation = submission, limits, submission.correlation
         if file := submission.transitions:
             self._give_way("transitions", _OF_TRANSITIONS)
@@ -114,7 +114,7 @@ class ModelBuilder:
         self._limits.check("max_factors", len(factors), "factors", "model", "factors")
         if len(factors) < 2:
             if given is not None or (is_tape and self.model.get("correlation") not in (None, [[1]])):
-                self.cautions.append(
+                self.warnings.append(
                     "The correlation is not used: it joins factors, not obligors, and there are not several. "
                     "Name the column of each obligor's factor with --map sector=COLUMN, or give the "
                     "obligors' own correlation with --set asset_correlation=VALUE."
@@ -129,16 +129,16 @@ class ModelBuilder:
             self._refuse_unjoined(factors)
         return factors
 
-    def caution_on_idle_transitions(self, *books: Sequence[object]) -> None:
+    def warn_of_idle_transitions(self, *books: Sequence[object]) -> None:
         if self._submission.transitions and not any(map(_has_ratings, books)):
-            self.cautions.append(
+            self.warnings.append(
                 "The transitions are not used: they move only positions of the kinds migration and "
                 "rated_bond, and there are none. To give loans a PD by rating, use tape.lookups."
             )
 
     def _give_way(self, option: str, names: Sequence[str]) -> None:
         if replaced := [name for name in names if self.model.get(name) is not None]:
-            self.cautions.append(f"The option {option} replaces model.{replaced[0]}, which was also given.")
+            self.warnings.append(f"The option {option} replaces model.{replaced[0]}, which was also given.")
             self.model = {name: value for name, value in self.model.items() if name not in names}
 
     def _take_estimate(self, file: File, names: Sequence[str]) -> bool:
@@ -146,14 +146,14 @@ class ModelBuilder:
         if not file.data.strip() or not is_document(file):
             return False
         is_object = b":" in file.data  # rather than a bare list of rows
-        model = as_settings(file, self._limits, self.cautions).get("model") if is_object else None
+        model = as_settings(file, self._limits, self.warnings).get("model") if is_object else None
         if not isinstance(model, dict) or model.keys().isdisjoint(names):
             raise file.refusal(f"this is neither a matrix in a table, nor a model with {' or '.join(names)}")
         if self._submission.options.get("model", {}).get("copula"):  # an option has the last word
             model.pop("copula", None)
         for name in model.keys() & self.model.keys():
             if model[name] != self.model[name]:
-                self.cautions.append(f"The estimated model replaces model.{name}, which was also given.")
+                self.warnings.append(f"The estimated model replaces model.{name}, which was also given.")
         self.model = self.model | model
         return True
 
@@ -163,7 +163,7 @@ class ModelBuilder:
 
     def _heed(self, matrix: Matrix) -> None:
         self.notes += matrix.notes
-        self.cautions += matrix.cautions
+        self.warnings += matrix.warnings
 
     def _refuse_unjoined(self, factors: Sequence[str]) -> None:
         copula = self.model.get("copula")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcast.readers.sheet import Sheet, listed
+from tailcast.readers.column_reader import ColumnReader, listed
 from tailcast.readers.tables import Column
 from tailcast.readers.tables.headers import Heading, folded, key_of
 from tailcast.readers.tables.notation import is_number
@@ -58,7 +58,7 @@ def mapping(field: str, column: Column | None) -> str:
 
 
 def evident(
-    sheet: Sheet, spare: Sequence[Column], settled: Sequence[Field], clues: FactorClues
+    reader: ColumnReader, spare: Sequence[Column], settled: Sequence[Field], clues: FactorClues
 ) -> Iterator[tuple[Field, Column]]:
     """The fields that are not `settled`, and that just one of the `spare` columns can be."""
 
@@ -80,10 +80,10 @@ def evident(
             if (factor := factors.get(names[0], factors.get(names[1]))) and holds_numbers(column):
                 yield Field("loadings", "ratio", member=factor), column
     elif lacks("sector") and not any(each.name == "loadings" for each in settled):
-        yield from ((fields.FIELDS["sector"], each) for each in _sector_column(sheet, spare, clues))
+        yield from ((fields.FIELDS["sector"], each) for each in _sector_column(reader, spare, clues))
 
 
-def _sector_column(sheet: Sheet, spare: Sequence[Column], clues: FactorClues) -> list[Column]:
+def _sector_column(reader: ColumnReader, spare: Sequence[Column], clues: FactorClues) -> list[Column]:
     """Only a model with several factors needs one. Its values then name them, whatever its header."""
     if len(clues.declared) < 2 and (clues.declared or not clues.is_correlated):
         return []
@@ -105,7 +105,7 @@ def _sector_column(sheet: Sheet, spare: Sequence[Column], clues: FactorClues) ->
     if len(found) != 1:
         return []
     if not known:
-        sheet.cautions.append(
+        reader.warnings.append(
             f"The column {found[0].label!r} is taken as the sector, so that the correlation has factors to "
             f"join; confirm it with {mapping('sector', found[0])}."
         )

@@ -14,7 +14,7 @@ from tailcast.portfolio.mappings import Mappings
 from tailcast.readers.tables.headers import folded
 from tailcast.readers.tables.labels import Labels, combinations, respelt
 from tailcast.readers.tapes import guesses
-from tailcast.readers.tapes.sheet import TapeSheet
+from tailcast.readers.tapes.reader import TapeReader
 from tailcast_schemas.model import Model
 from tailcast_schemas.model.copulas import GaussianCopula, StudentTCopula
 
@@ -24,31 +24,31 @@ _NO_VARIANCE = 1e-12  # as a share of the weights' sum of squares
 
 @dataclass(frozen=True)
 class FactorWeights:
-    sheet: TapeSheet
+    reader: TapeReader
     sizes: Floats | None  # each row's loading, or NaN; None if the weights are the loadings
     columns: list[tuple[Labels, float]]  # each row's factor, and its weight
 
     @classmethod
-    def of(cls, sheet: TapeSheet, factors: Sequence[str]) -> "FactorWeights | None":
+    def of(cls, reader: TapeReader, factors: Sequence[str]) -> "FactorWeights | None":
         """Names that differ only in case from the model's `factors` take the model's spelling."""
-        sizes = sheet.numbers.get("loading")
-        if sheet.factors:
-            return cls(sheet, sizes, _named_apart(sheet, factors))
+        sizes = reader.numbers.get("loading")
+        if reader.factors:
+            return cls(reader, sizes, _named_apart(reader, factors))
         if sizes is None:
-            if not any(path.startswith("loadings.") for path in sheet.numbers):
-                sheet.notes.append(
+            if not any(path.startswith("loadings.") for path in reader.numbers):
+                reader.notes.append(
                     "There is no column loading or asset_correlation, so no obligor depends on a factor."
                 )
             return None
-        if sectors := sheet.sectors:
-            sheet.notes.append("Each loading is on the factor of its row's sector.")
-            return cls(sheet, sizes, [(sectors.renamed(respelt(sectors.names, factors)), 1.0)])
+        if sectors := reader.sectors:
+            reader.notes.append("Each loading is on the factor of its row's sector.")
+            return cls(reader, sizes, [(sectors.renamed(respelt(sectors.names, factors)), 1.0)])
         factor = factors[0] if len(factors) == 1 else COMMON_FACTOR
         note = f"There is no column sector, so all loadings are on one factor, {factor!r}."
-        for column in guesses.like_sectors(sheet.table.columns)[:1]:
+        for column in guesses.like_sectors(reader.table.columns)[:1]:
             note += f" For one in each sector, give {guesses.mapping('sector', column)}."
-        sheet.notes.append(note)
-        return cls(sheet, sizes, [(Labels([factor], np.zeros(sheet.count, np.int64)), 1.0)])
+        reader.notes.append(note)
+        return cls(reader, sizes, [(Labels([factor], np.zeros(reader.count, np.int64)), 1.0)])
 
     @property
     def names(self) -> set[str]:
@@ -72,8 +72,8 @@ class FactorWeights:
             }
             for row in examples.tolist()
         ]
-        sizes = np.ones(self.sheet.count) if self.sizes is None else self.sizes
-        if self.sheet.factors:
+        sizes = np.ones(self.reader.count) if self.sizes is None else self.sizes
+        if self.reader.factors:
             sizes = sizes / self._norms(weights, examples, model, factors)[groups]
         found = Mappings.of([*weights, None])[np.where(np.isnan(sizes), len(weights), groups)]
         return replace(found, values=sizes[found.row_of_entries()] * found.values)
@@ -94,7 +94,7 @@ class FactorWeights:
         if not isinstance(model.copula, GaussianCopula | StudentTCopula):
             return np.array([1.0 if self.sizes is None else sum(each.values()) or 1.0 for each in weights])
         if self.sizes is None:
-            raise self.sheet.refusal(
+            raise self.reader.refusal(
                 "tape.factors spreads each row's asset correlation over its factors, but nothing gives one; "
                 "use --map asset_correlation=COLUMN or --set asset_correlation=VALUE"
             )
@@ -109,15 +109,15 @@ class FactorWeights:
                 variances[index] = vector @ matrix[np.ix_(places, places)] @ vector
                 if variances[index] <= _NO_VARIANCE * vector @ vector:
                     detail = f"the weights on {', '.join(map(repr, each))} cancel each other; change them"
-                    raise InvalidRequest([self.sheet.table.fault(int(rows[index]), None, detail)])
+                    raise InvalidRequest([self.reader.table.fault(int(rows[index]), None, detail)])
         return np.sqrt(variances)
 
 
-def _named_apart(sheet: TapeSheet, factors: Sequence[str]) -> list[tuple[Labels, float]]:
+def _named_apart(reader: TapeReader, factors: Sequence[str]) -> list[tuple[Labels, float]]:
     """`Other` among countries is not `Other` among industries, so each is named as in `Country: Other`."""
     declared, named = set(map(folded, factors)), []
-    values = {column: set(map(folded, labels.names)) for column, (labels, _) in sheet.factors.items()}
-    for column, (labels, weight) in sheet.factors.items():
+    values = {column: set(map(folded, labels.names)) for column, (labels, _) in reader.factors.items()}
+    for column, (labels, weight) in reader.factors.items():
         elsewhere = set().union(*(names for other, names in values.items() if other is not column))
         full = {name: f"{column.label}: {name}" for name in labels.names}
         names = [
@@ -125,6 +125,6 @@ def _named_apart(sheet: TapeSheet, factors: Sequence[str]) -> list[tuple[Labels,
             for name in labels.names
         ]
         names = respelt(names, factors)
-        sheet.sources |= {f"loadings.{name}": column for name in names}
+        reader.sources |= {f"loadings.{name}": column for name in names}
         named.append((labels.renamed(names), weight))
     return named

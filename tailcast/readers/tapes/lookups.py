@@ -15,8 +15,8 @@ import pyarrow as pa
 from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
 from tailcast.numerics.arrays import Floats, Ints
+from tailcast.readers.column_reader import ColumnReader, listed, with_unit
 from tailcast.readers.files import File
-from tailcast.readers.sheet import Sheet, listed, with_unit
 from tailcast.readers.submissions import Submission
 from tailcast.readers.tables import Column, Numbers, Table, read_numbers, read_table
 from tailcast.readers.tables.cells import Cells, Mask, tidy
@@ -44,9 +44,9 @@ class Entries:
     table: Table
     values: Column
     is_file: bool
-    cautions: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
-    def places(self, sheet: Sheet, column: Column | None, used: Mask) -> Ints:
+    def places(self, reader: ColumnReader, column: Column | None, used: Mask) -> Ints:
         """The entry of each of the tape's rows, or -1. A key that is lacking is reported with its rows."""
         if column is None:
             return np.zeros(len(used), np.int64)
@@ -63,10 +63,10 @@ class Entries:
             first, *others = np.flatnonzero(is_lacking & (keys.codes == code)).tolist()
             key = keys.names[code][:100]
             detail = (
-                f"{key!r} is not in {self.name}{_also_in(sheet.table.rows[others])}; add it there, or "
+                f"{key!r} is not in {self.name}{_also_in(reader.table.rows[others])}; add it there, or "
                 f"{suggestion(key, self.keys[:1000])}"
             )
-            sheet.faults.append(sheet.table.fault(first, column, detail))
+            reader.faults.append(reader.table.fault(first, column, detail))
         places: Ints = np.where(used, found[keys.codes], -1)
         return places
 
@@ -185,40 +185,40 @@ class LookupTables:
         field, origin = statement.field, statement.origin
         known = set(map(loosely, Labels.of(tape_keys.shown).names))
         decimal = self._submission.decimal
-        sheet = Sheet(read_table(replace(file, sheet=lookup.sheet), self._limits))
+        reader = ColumnReader(read_table(replace(file, sheet=lookup.sheet), self._limits))
         if lookup.columns:
-            keys, values = (sheet.find(f"{origin}.columns", name) for name in lookup.columns)
+            keys, values = (reader.find(f"{origin}.columns", name) for name in lookup.columns)
         else:
-            keys, values = _keys_and_values(sheet, field, tape_keys, known, origin)
-        table = sheet.table
+            keys, values = _keys_and_values(reader, field, tape_keys, known, origin)
+        table = reader.table
         if is_number(values.header) or loosely(keys.header) in known:
             table = read_table(table.file, self._limits, first_row=table.header_row)  # it has no header
             by_letter = {column.letter: column for column in table.columns}
             keys, values = by_letter[keys.letter], by_letter[values.letter]
-        name, cautions = repr(file.name) if file.name else "the lookup's table", []
+        name, warnings = repr(file.name) if file.name else "the lookup's table", []
         if decimal and not _contradicts(table, values, decimal):
             table = replace(table, file=replace(table.file, decimal=decimal))
             if field.quantity not in (None, "amount") and (text := _grouped(values, decimal)):
-                cautions.append(
+                warnings.append(
                     f"In {name}, {text} is read as thousands, since the option decimal is {decimal}."
                 )
         own = fields.field_of(values.header)
         if own and own.quantity and field.quantity and own.path != field.path:
-            cautions.append(
+            warnings.append(
                 f"The column {values.label!r} of {name} is read as {field.path}, as {origin} says, although "
                 f"its header says {own.path}."
             )
-        return Entries(name, _texts(keys), table, with_unit(values, lookup.unit), True, cautions)
+        return Entries(name, _texts(keys), table, with_unit(values, lookup.unit), True, warnings)
 
 
 def _keys_and_values(
-    sheet: Sheet, field: Field, tape_keys: Column, known: set[str | float], origin: str
+    reader: ColumnReader, field: Field, tape_keys: Column, known: set[str | float], origin: str
 ) -> tuple[Column, Column]:
     """The keys are in the column that has most of the tape's. Of the others, one must stand out.
 
     A column that numbers the rows may have as many as the grades do. Then only a header can settle it.
     """
-    columns = sheet.table.columns
+    columns = reader.table.columns
     header = key_of(tape_keys.header)
     merits = {
         each: (len(known & set(map(loosely, _texts(each)))), key_of(each.header) == header)
@@ -233,7 +233,7 @@ def _keys_and_values(
         headed = [each for each in others if fields.field_of(each.header) == field]
         others = headed or [each for each in others if field.quantity and guesses.holds_numbers(each)]
     if len(others) != 1 or (is_tied and merits[keys][0]):
-        raise sheet.refusal(
+        raise reader.refusal(
             f"a lookup's table has two columns, and this has {listed(columns)}; name those of the keys and "
             f"the values, as in {origin}.columns: [Grade, PD]"
         )

@@ -100,7 +100,7 @@ def transitions_of(matrix: Matrix, ratings: Sequence[str] | None) -> dict[str, A
     """
     rated = list(ratings[: rated_count(ratings)]) if ratings else None
     if states := [name for name in rated or () if is_withdrawn(name)]:
-        matrix.caution(
+        matrix.warn(
             f"model.ratings lists {_listed(states)} before default, so it counts as a rating of that rank. "
             "To share out withdrawn ratings pro rata, leave it out there."
         )
@@ -194,7 +194,7 @@ def _shares(matrix: Matrix, rows: list[int], is_rated: Mask) -> Floats:
 def _check_period(matrix: Matrix) -> None:
     periods = [found[0] for found in _PERIOD.finditer(matrix.caption)]
     if periods and not any(map(ONE_YEAR.fullmatch, periods)):
-        matrix.caution(
+        matrix.warn(
             f"The file says {periods[0]!r}. If that is what the matrix spans, model.transition_period_years "
             "must say so; it is 1 unless stated."
         )
@@ -205,9 +205,7 @@ def _ranked(matrix: Matrix, labels: list[str], rows: dict[str, Floats]) -> list[
     if all(ranks := [agency_rank(label) for label in labels]) and len(set(ranks)) == len(labels):
         ranked = [label for _, label in sorted(zip(ranks, labels, strict=True))]
         if rating_key(ranked[-1]) not in DEFAULT_NAMES:
-            matrix.caution(
-                f"{ranked[-1]!r} is the worst rating, and so counts as default. Is a column missing?"
-            )
+            matrix.warn(f"{ranked[-1]!r} is the worst rating, and so counts as default. Is a column missing?")
         return ranked
     last_row = rows.get(folded(labels[-1]))
     to_last = [rows[folded(label)][-1] for label in labels[:-1] if folded(label) in rows]
@@ -221,7 +219,7 @@ def _ranked(matrix: Matrix, labels: list[str], rows: dict[str, Floats]) -> list[
     if rating_key(labels[-1]) not in DEFAULT_NAMES and any(
         rating_key(each) in DEFAULT_NAMES for each in labels
     ):
-        matrix.caution(
+        matrix.warn(
             f"{labels[-1]!r} is the last column, and so counts as default. If it is not, state model.ratings."
         )
     return labels

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tailcast.readers.sheet import with_unit
+from tailcast.readers.column_reader import with_unit
 from tailcast.readers.tables.headers import Heading
 from tailcast.readers.tapes.amounts import money_unit
 from tailcast.readers.tapes.lookups import loosely
-from tailcast.readers.tapes.sheet import TapeSheet
+from tailcast.readers.tapes.reader import TapeReader
 
 
-def mismatches(base: TapeSheet, new: TapeSheet) -> Iterator[str]:
+def mismatches(base: TapeReader, new: TapeReader) -> Iterator[str]:
     yield from _in_units(base, new)
     yield from _in_obligors(base, new)
     if base.has_loadings and not new.has_loadings and not _are_all_known(base, new):
@@ -21,7 +21,7 @@ def mismatches(base: TapeSheet, new: TapeSheet) -> Iterator[str]:
         )
 
 
-def _in_units(base: TapeSheet, new: TapeSheet) -> Iterator[str]:
+def _in_units(base: TapeReader, new: TapeReader) -> Iterator[str]:
     if len({money_unit(each, each.size_path) for each in (base, new)} - {""}) > 1:
         yield "Their amounts are headed with another unit than the base's, but are not rescaled to it."
     if "pd" in base.in_own_columns and "pd" in new.in_own_columns:
@@ -35,7 +35,7 @@ def _in_units(base: TapeSheet, new: TapeSheet) -> Iterator[str]:
             )
 
 
-def _in_obligors(base: TapeSheet, new: TapeSheet) -> Iterator[str]:
+def _in_obligors(base: TapeReader, new: TapeReader) -> Iterator[str]:
     if (old := base.texts.get("obligor")) is None:
         return
     if (own := new.texts.get("obligor")) is None:
@@ -52,7 +52,7 @@ def _in_obligors(base: TapeSheet, new: TapeSheet) -> Iterator[str]:
         )
 
 
-def _are_all_known(base: TapeSheet, new: TapeSheet) -> bool:
+def _are_all_known(base: TapeReader, new: TapeReader) -> bool:
     """A loan to one of the base's obligors has that obligor's loadings."""
     old, own = base.texts.get("obligor"), new.texts.get("obligor")
     return bool(old and own and (own.codes >= 0).all() and set(own.names) <= set(old.names))

@@ -8,14 +8,14 @@ from tailcast.readers.tables.headers import key_of
 from tailcast.readers.tables.labels import Labels, matches
 from tailcast.readers.tables.notation import ERROR_VALUE
 from tailcast.readers.tapes import fields, guesses
-from tailcast.readers.tapes.sheet import TapeSheet
+from tailcast.readers.tapes.reader import TapeReader
 from tailcast.readers.tapes.sources import Source
 
 _FLAGS = {"y", "n", "yes", "no", "true", "false"}
 _MOST_POSITIONS_EACH = 20
 
 
-def take_likely_obligor(sheet: TapeSheet, spare: list[Column], has_company: bool) -> None:
+def take_likely_obligor(reader: TapeReader, spare: list[Column], has_company: bool) -> None:
     """To treat one borrower's loans as strangers would understate the tail.
 
     `has_company` says that other positions will join these, so that a value may yet repeat.
@@ -28,22 +28,22 @@ def take_likely_obligor(sheet: TapeSheet, spare: list[Column], has_company: bool
         filled, distinct = int(is_named.sum()), np.unique(obligors.codes[is_named]).size
         if not (filled > distinct or (has_company and filled)) or _is_of_another_kind(column, labels):
             continue
-        stated = [values for path, values in sheet.numbers.items() if "loading" in path]
-        factors = [labels for labels, _ in sheet.factors.values()]
-        factors = factors or ([sheet.sectors] if sheet.sectors and "loading" in sheet.numbers else [])
+        stated = [values for path, values in reader.numbers.items() if "loading" in path]
+        factors = [labels for labels, _ in reader.factors.values()]
+        factors = factors or ([reader.sectors] if reader.sectors and "loading" in reader.numbers else [])
         stated += [np.where(each.codes < 0, np.nan, each.codes) for each in factors]
         flag = guesses.mapping("obligor", column)
         if any(_differs_within(obligors, values) for values in stated):
-            sheet.cautions.append(
+            reader.warnings.append(
                 f"The column {column.label!r} looks like the obligor, but rows that share a value have "
                 "different loadings or factors. So each row defaults on its own, which understates the "
                 f"tail if they are one borrower's. To join them, give {flag} and one loading for each."
             )
             return
         source = Source(fields.FIELDS["obligor"], column, stays_tag=True)
-        sheet.read_texts([(source, is_named)])
+        reader.read_texts([(source, is_named)])
         if filled > distinct:
-            sheet.cautions.append(
+            reader.warnings.append(
                 f"The column {column.label!r} is taken as the obligor, so {filled:,} positions are on "
                 f"{distinct:,} obligors. Confirm it with {flag}, or undo it with --map obligor=."
             )

@@ -12,7 +12,7 @@ from tailcast.numerics.arrays import Array
 from tailcast.portfolio.mappings import Mappings, array_of
 from tailcast.portfolio.table import KINDS, Column, PositionTable, is_stated
 from tailcast.readers.tables.labels import respelt
-from tailcast.readers.tapes.sheet import TapeSheet
+from tailcast.readers.tapes.reader import TapeReader
 from tailcast_schemas.model.ratings import is_withdrawn
 from tailcast_schemas.positions import Position
 from tailcast_schemas.positions.marginals import Marginal
@@ -30,7 +30,7 @@ _MOST_KEYWORDS = 100  # No field knows as many, so one of them would be invalid.
 
 
 def positions_of(
-    sheet: TapeSheet,
+    reader: TapeReader,
     loadings: Mappings | None,
     factors: Sequence[str],
     ratings: Sequence[str],
@@ -40,20 +40,20 @@ def positions_of(
 
     Names that differ only in case from the model's `factors` and `ratings` take the model's spelling.
     """
-    texts = {path: labels for path, labels in sheet.texts.items() if path != "sector"}
+    texts = {path: labels for path, labels in reader.texts.items() if path != "sector"}
     if "rating" in texts:
         texts["rating"] = texts["rating"].renamed(respelt(texts["rating"].names, ratings))
     columns: dict[str, Column] = {}
     if "id" not in texts:
-        sheet.notes.append(f"There is no column id, so the positions are numbered from {id_prefix}1.")
-        columns["id"] = array_of([f"{id_prefix}{row + 1}" for row in range(sheet.count)], is_numeric=False)
+        reader.notes.append(f"There is no column id, so the positions are numbered from {id_prefix}1.")
+        columns["id"] = array_of([f"{id_prefix}{row + 1}" for row in range(reader.count)], is_numeric=False)
     paths = {path: labels.objects() for path, labels in texts.items()}
-    paths |= {path: values for path, values in sheet.numbers.items() if path != "loading"}
+    paths |= {path: values for path, values in reader.numbers.items() if path != "loading"}
     nested: dict[str, dict[str, Array]] = {}
     for path, values in paths.items():
         name, _, member = path.partition(".")
         if name == "values" and is_withdrawn(member) and respelt([member], ratings)[0] not in ratings:
-            sheet.cautions.append(
+            reader.warnings.append(
                 f"The values for {member!r} are not used, since that is no rating of the model."
             )
         elif member:
@@ -63,8 +63,8 @@ def positions_of(
             columns[name] = values
     if loadings is not None:
         columns["loadings"] = loadings
-    if sheet.tags:
-        nested["tags"] = {name: labels.objects() for name, labels in sheet.tags.items()}
+    if reader.tags:
+        nested["tags"] = {name: labels.objects() for name, labels in reader.tags.items()}
     table = PositionTable[Any](columns | {name: _mappings(members) for name, members in nested.items()})
     try:
         return _validated(table)

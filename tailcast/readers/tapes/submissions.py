@@ -6,17 +6,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from tailcast.limits import Limits
+from tailcast.readers.column_reader import also_known, without_rows
 from tailcast.readers.documents import is_document, overlaid, read_document, refuse_bare_model
 from tailcast.readers.files import File
-from tailcast.readers.readings import Reading
-from tailcast.readers.sheet import also_known, without_rows
+from tailcast.readers.parsed_input import ParsedInput
 from tailcast.readers.submissions import Submission
 from tailcast.readers.tables import read_table
 from tailcast.readers.tables.headers import folded
 from tailcast.readers.tables.labels import respelt
 from tailcast.readers.tapes import fields, guesses
 from tailcast.readers.tapes.amounts import add_up_exposure, convert_currencies
-from tailcast.readers.tapes.cautions import cautions
 from tailcast.readers.tapes.checks import refuse_faults
 from tailcast.readers.tapes.description import Description, describe
 from tailcast.readers.tapes.factor_model import ModelBuilder, as_settings, names_in, used_factors
@@ -26,8 +25,9 @@ from tailcast.readers.tapes.lookups import LookupTables
 from tailcast.readers.tapes.new_positions import mismatches
 from tailcast.readers.tapes.obligors import take_likely_obligor
 from tailcast.readers.tapes.positions import Positions, positions_of
-from tailcast.readers.tapes.sheet import TapeSheet
+from tailcast.readers.tapes.reader import TapeReader
 from tailcast.readers.tapes.sources import for_new_positions, sources_of
+from tailcast.readers.tapes.warnings import tape_warnings
 from tailcast_schemas.faults import Fault
 
 _MOST_GROUPINGS = 100  # the request's own check refuses more
@@ -35,28 +35,28 @@ _ON_FACTORS = ("loadings", "recovery_loadings", "deltas")
 _NEW_ROW = "new:"
 
 
-def read_submission(submission: Submission, limits: Limits) -> Reading:
+def read_submission(submission: Submission, limits: Limits) -> ParsedInput:
     file = submission.file
     source = read_document(file, limits) if is_document(file) else file
     if not isinstance(source, dict | File):
-        return Reading(source)
+        return ParsedInput(source)
     book = Book(source, submission, limits)
-    return book.reading(book.request, "#/positions", "#/add")
+    return book.parsed(book.request, "#/positions", "#/add")
 
 
 @dataclass(frozen=True)
 class _Tape:
-    sheet: TapeSheet
+    reader: TapeReader
     weights: FactorWeights | None
 
     def factors(self, known: list[str]) -> set[str]:
-        paths = (path.partition(".") for path in self.sheet.numbers if self.sheet.is_given[path].any())
+        paths = (path.partition(".") for path in self.reader.numbers if self.reader.is_given[path].any())
         members = [member for name, _, member in paths if name in _ON_FACTORS]
         return set(respelt(members, known)) | (self.weights.names if self.weights else set())
 
     def positions(self, builder: ModelBuilder, factors: list[str], id_prefix: str) -> Positions:
         loadings = self.weights.loadings(builder.model, factors) if self.weights else None
-        return positions_of(self.sheet, loadings, factors, builder.ratings, id_prefix)
+        return positions_of(self.reader, loadings, factors, builder.ratings, id_prefix)
 
 
 class Book:
@@ -71,10 +71,10 @@ class Book:
         changes: dict[str, Any] | None = None,
     ) -> None:
         """`changes` are fields of the request, laid over the settings and under the options."""
-        self._submission, self._limits, self._cautions = submission, limits, list[str]()
+        self._submission, self._limits, self._warnings = submission, limits, list[str]()
         is_tape = isinstance(source, File)
         self._has_two_tapes = is_tape and new is not None
-        settings = as_settings(submission.settings, limits, self._cautions) if submission.settings else {}
+        settings = as_settings(submission.settings, limits, self._warnings) if submission.settings else {}
         self._description = describe(settings.pop("tape", None), submission)
         self._tables = LookupTables(submission, self._description, limits)
         request = overlaid({} if isinstance(source, File) else source, settings, "monte_carlo")
@@ -85,7 +85,7 @@ class Book:
         if not is_tape and not new:
             submission.refuse_options(("map", "set", "skip_row"), "goes with a table, and this is a request")
             if self._description.statements or self._description.factors:
-                self._cautions.append("The settings describe a tape, but there is none, so that is not used.")
+                self._warnings.append("The settings describe a tape, but there is none, so that is not used.")
         self._builder = builder = ModelBuilder(request.get("model", {}), submission, limits)
 
         declared = list(builder.clues.declared)
@@ -98,48 +98,49 @@ class Book:
 
         if self._tape:
             request["positions"] = self._tape.positions(builder, factors, "#")
-            has_sectors = "sector" in self._tape.sheet.tags
+            has_sectors = "sector" in self._tape.reader.tags
             request.setdefault("allocate_by", ["sector", "position"] if has_sectors else ["position"])
             for field in ("allocate_by", "standalone_by"):
                 if 0 < len(names := names_in(request.get(field))) <= _MOST_GROUPINGS:
                     request[field] = list(map(self.grouping, names))
-            self._check_horizon(self._tape.sheet)
+            self._check_horizon(self._tape.reader)
         self.added: Positions = self._new.positions(builder, factors, "new #") if self._new else []
         if isinstance(positions := request.get("positions"), Sequence):
-            builder.caution_on_idle_transitions(positions, self.added)
+            builder.warn_of_idle_transitions(positions, self.added)
         request |= {"model": builder.model} if builder.model else {}
 
     def grouping(self, name: str) -> str:
         """The name that a request must use for the tape's column of this header."""
-        return _grouping(self._tape.sheet, name) if self._tape else name
+        return _grouping(self._tape.reader, name) if self._tape else name
 
-    def reading(self, request: object, base_pointer: str, new_pointer: str) -> Reading:
+    def parsed(self, request: object, base_pointer: str, new_pointer: str) -> ParsedInput:
         """Of a `request` that holds the base's positions and the new ones at these pointers."""
         tapes = {base_pointer: self._tape, new_pointer: self._new}
-        sheets = {pointer: tape.sheet for pointer, tape in tapes.items() if tape}
+        readers = {pointer: tape.reader for pointer, tape in tapes.items() if tape}
         notes, warned = list[str](), list[str]()
-        for pointer, sheet in sheets.items():
+        for pointer, reader in readers.items():
             prefix = "New positions: " if pointer == new_pointer else ""
-            notes += [prefix + note for note in sheet.notes]
-            warned += [prefix + caution for caution in (*sheet.cautions, *cautions(sheet))]
-        columns = self._tape.sheet.readings if self._tape else []
+            notes += [prefix + note for note in reader.notes]
+            warned += [prefix + warning for warning in (*reader.warnings, *tape_warnings(reader))]
+        columns = self._tape.reader.readings if self._tape else []
         if self._new:
             columns += [
-                each.model_copy(update={"header": f"new: {each.header}"}) for each in self._new.sheet.readings
+                each.model_copy(update={"header": f"new: {each.header}"})
+                for each in self._new.reader.readings
             ]
-        return Reading(
+        return ParsedInput(
             request,
             columns,
             [*notes, *self._builder.notes],
-            [*warned, *self._builder.cautions, *self._cautions],
-            (lambda fault: _at_row(sheets, fault)) if sheets else None,
+            [*warned, *self._builder.warnings, *self._warnings],
+            (lambda fault: _at_row(readers, fault)) if readers else None,
         )
 
-    def _open(self, file: File, prefix: str) -> TapeSheet:
+    def _open(self, file: File, prefix: str) -> TapeReader:
         table = read_table(file, self._limits, also_known(fields.is_known, self._description.headers))
         table = without_rows(table, self._skipped_rows(prefix))
         self._limits.check("max_positions", len(table.rows), "positions", "positions")
-        return TapeSheet(table, prefix)
+        return TapeReader(table, prefix)
 
     def _skipped_rows(self, prefix: str) -> list[str]:
         """Beside a base that is a tape, `new:7` is a row of the new positions and `7` is one of the base."""
@@ -149,66 +150,68 @@ class Book:
         return [each.removeprefix(prefix) for each in texts if each.startswith(_NEW_ROW) == bool(prefix)]
 
     def _read(self, file: File, declared: list[str], has_company: bool) -> _Tape:
-        sheet = self._open(file, "")
-        self._fill(sheet, self._description, self._builder.clues, has_company)
-        return _Tape(sheet, FactorWeights.of(sheet, declared))
+        reader = self._open(file, "")
+        self._fill(reader, self._description, self._builder.clues, has_company)
+        return _Tape(reader, FactorWeights.of(reader, declared))
 
     def _read_new(self, file: File, factors: list[str]) -> _Tape:
-        sheet = self._open(file, _NEW_ROW if self._tape else "")
-        learnt = self._tape.sheet.in_own_columns if self._tape else {}
+        reader = self._open(file, _NEW_ROW if self._tape else "")
+        learnt = self._tape.reader.in_own_columns if self._tape else {}
         learnt = {path: header for path, header in learnt.items() if path in ("obligor", "sector")}
-        description = for_new_positions(sheet, self._description, learnt) if self._tape else self._description
-        self._fill(sheet, description, replace(self._builder.clues, declared=factors), has_company=True)
-        if "loading" in sheet.numbers and len(factors) > 1 and not (sheet.sectors or sheet.factors):
-            raise sheet.refusal(
+        description = (
+            for_new_positions(reader, self._description, learnt) if self._tape else self._description
+        )
+        self._fill(reader, description, replace(self._builder.clues, declared=factors), has_company=True)
+        if "loading" in reader.numbers and len(factors) > 1 and not (reader.sectors or reader.factors):
+            raise reader.refusal(
                 f"the base has {len(factors)} factors, and nothing says which these loadings are on; "
                 "give the new positions a column of sectors"
             )
-        sheet.cautions += mismatches(self._tape.sheet, sheet) if self._tape else []
-        return _Tape(sheet, FactorWeights.of(sheet, factors))
+        reader.warnings += mismatches(self._tape.reader, reader) if self._tape else []
+        return _Tape(reader, FactorWeights.of(reader, factors))
 
     def _fill(
-        self, sheet: TapeSheet, description: Description, clues: FactorClues, has_company: bool
+        self, reader: TapeReader, description: Description, clues: FactorClues, has_company: bool
     ) -> None:
-        spare = sheet.read_fields(sources_of(sheet, description, self._tables, clues), description)
-        add_up_exposure(sheet)
-        convert_currencies(sheet)
-        if "obligor" not in (*sheet.texts, *(each.field.name for each in description.statements)):
-            take_likely_obligor(sheet, spare, has_company)
-        sheet.read_tags(spare)
-        refuse_faults(sheet)
+        spare = reader.read_fields(sources_of(reader, description, self._tables, clues), description)
+        add_up_exposure(reader)
+        convert_currencies(reader)
+        if "obligor" not in (*reader.texts, *(each.field.name for each in description.statements)):
+            take_likely_obligor(reader, spare, has_company)
+        reader.read_tags(spare)
+        refuse_faults(reader)
 
-    def _check_horizon(self, sheet: TapeSheet) -> None:
+    def _check_horizon(self, reader: TapeReader) -> None:
         horizon = self._builder.model.get("horizon_years", 1)
-        if horizon != 1 and "pd" in sheet.in_own_columns and guesses.is_one_year(sheet.sources["pd"]):
-            self._cautions.append(
-                f"The column {sheet.sources['pd'].label!r} seems to hold one-year PDs, but they are taken as "
-                f"they stand for the horizon of {str(horizon)[:20]} years."
+        if horizon != 1 and "pd" in reader.in_own_columns and guesses.is_one_year(reader.sources["pd"]):
+            self._warnings.append(
+                f"The column {reader.sources['pd'].label!r} seems to hold one-year PDs, but they are taken "
+                f"as they stand for the horizon of {str(horizon)[:20]} years."
             )
 
 
-def _grouping(sheet: TapeSheet, name: str) -> str:
+def _grouping(reader: TapeReader, name: str) -> str:
     """A grouping may be named by its column's header, in any case."""
     by_header: dict[str, str] = {}
     for path, grouping in (("id", "position"), ("obligor", "obligor")):
-        by_header |= {folded(sheet.sources[path].header): grouping} if path in sheet.sources else {}
+        by_header |= {folded(reader.sources[path].header): grouping} if path in reader.sources else {}
     by_header |= {
-        folded(sheet.sources[f"tags.{tag}"].header): tag
-        for tag in sheet.tags
-        if f"tags.{tag}" in sheet.sources
+        folded(reader.sources[f"tags.{tag}"].header): tag
+        for tag in reader.tags
+        if f"tags.{tag}" in reader.sources
     }
     by_header |= {"position": "position", "obligor": "obligor"}
-    (name,) = respelt([name], list(sheet.tags))
-    return name if name in sheet.tags else by_header.get(folded(name), name)
+    (name,) = respelt([name], list(reader.tags))
+    return name if name in reader.tags else by_header.get(folded(name), name)
 
 
-def _at_row(sheets: dict[str, TapeSheet], fault: Fault) -> Fault:
-    found = re.match(rf"({'|'.join(sheets)})/(\d+)(?:/([^/]+))?(?:/([^/]+))?", fault.pointer)
-    if not found or int(found[2]) >= (sheet := sheets[found[1]]).count:
+def _at_row(readers: dict[str, TapeReader], fault: Fault) -> Fault:
+    found = re.match(rf"({'|'.join(readers)})/(\d+)(?:/([^/]+))?(?:/([^/]+))?", fault.pointer)
+    if not found or int(found[2]) >= (reader := readers[found[1]]).count:
         return fault
     name, member = found[3] or "", (found[4] or "").replace("~1", "/").replace("~0", "~")
     paths = [f"{name}.{member}", name, "loading" if name == "loadings" else ""]
-    paths += [path for path in sheet.sources if path.startswith(f"{name}.")]
-    column = next((sheet.sources[path] for path in paths if path in sheet.sources), None)
-    placed = sheet.table.fault(int(found[2]), column, fault.detail)
+    paths += [path for path in reader.sources if path.startswith(f"{name}.")]
+    column = next((reader.sources[path] for path in paths if path in reader.sources), None)
+    placed = reader.table.fault(int(found[2]), column, fault.detail)
     return placed.model_copy(update={"pointer": fault.pointer, "position_id": fault.position_id})

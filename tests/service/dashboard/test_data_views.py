@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 import tailcast
 from tailcast_service.dashboard.files import EXAMPLES
-from tailcast_service.wire import json_bytes
+from tailcast_service.json_writer import json_bytes
 from tests.service.dashboard.browser import MARKUP, panel, rows, saved, show, shows
 
 # Keeps each chart on its element, with the centres of its dots and the corners of its bands.

@@ -27,7 +27,7 @@ def es(request, backend):
 
 
 def test_a_mapped_column_gives_its_field_and_stays_a_tag():
-    reading = read(
+    parsed = read(
         "Title\n\nRef,Customer ID,Owed,PD,PD_1Y\nA,7,100,.5,1.2\n",
         mapped={"obligor": "customer_id", "EAD": "owed", "pd": "PD_1Y (%)"},
         constants={"lgd": "0,45", "tags.book": "retail"},
@@ -35,19 +35,19 @@ def test_a_mapped_column_gives_its_field_and_stays_a_tag():
     )
     tags = {"book": "retail", "ref": "A", "customer id": "7", "owed": "100", "pd": ".5", "pd_1y": "1.2"}
     expected = {"id": "#1", "obligor": "7", "exposure": 100, "pd": 0.012, "lgd": 0.45, "tags": tags}
-    assert reading.request == {"allocate_by": ["customer id"], "positions": [expected]}
-    assert [each.read_as for each in reading.columns] == ["tag", "obligor", "exposure", "tag", "pd"]
+    assert parsed.request == {"allocate_by": ["customer id"], "positions": [expected]}
+    assert [each.read_as for each in parsed.columns] == ["tag", "obligor", "exposure", "tag", "pd"]
 
 
 def test_an_option_replaces_the_settings_and_both_beat_a_header():
     tape = "exposure,pd,lgd,other\n1,.1,.4,.3\n"
     settings = "tape: {columns: {recovery: other}}"
     assert column(positions(tape, settings=settings), "lgd") == [0.7]
-    reading = read(tape, settings=settings, constants={"lgd": "0.2"})
-    assert column(reading.request["positions"], "lgd") == [0.2]
-    assert reading.cautions == ["The column 'lgd' is only a tag, since the option set gives lgd."]
+    parsed = read(tape, settings=settings, constants={"lgd": "0.2"})
+    assert column(parsed.request["positions"], "lgd") == [0.2]
+    assert parsed.warnings == ["The column 'lgd' is only a tag, since the option set gives lgd."]
     swapped = read(tape, mapped={"pd": "lgd", "lgd": "pd"})
-    assert (swapped.request["positions"][0]["pd"], len(swapped.cautions)) == (0.4, 2)
+    assert (swapped.request["positions"][0]["pd"], len(swapped.warnings)) == (0.4, 2)
 
 
 def test_the_exposure_is_drawn_and_a_share_of_undrawn_in_one_currency():
@@ -61,10 +61,10 @@ def test_the_exposure_is_drawn_and_a_share_of_undrawn_in_one_currency():
         ("", ", ccf: {column: Type, values: {T: 1, R: 25%, G: 1}}", [100, 50, 40]),
     ]:
         settings = f"tape: {{exposure: {{drawn: Drawn, undrawn: Undrawn{ccf}}}, lookups: {{{fx}{lookups}}}}}"
-        reading = read(tape, settings=settings)
-        assert (column(reading.request["positions"], "exposure"), reading.cautions) == (expected, [])
+        parsed = read(tape, settings=settings)
+        assert (column(parsed.request["positions"], "exposure"), parsed.warnings) == (expected, [])
     settings = "tape: {exposure: {drawn: Drawn, undrawn: Undrawn, ccf: CCF}}"
-    assert "taken as 0: 1, first in row 3" in read(tape.replace("50,", "n/a,"), settings=settings).cautions[0]
+    assert "taken as 0: 1, first in row 3" in read(tape.replace("50,", "n/a,"), settings=settings).warnings[0]
     refused(tape.replace("75%", ""), 3, "CCF", "ccf is empty", settings=settings)
     refused(tape + "150,240,,,,,\n", 5, "Drawn", "totals", settings=settings)
     refused(tape, None, None, "nothing gives ccf", mapped={"drawn": "Drawn", "undrawn": "Undrawn"})
@@ -147,8 +147,8 @@ def test_a_key_that_the_table_lacks_is_refused_with_its_rows():
 def test_weights_on_factors_are_scaled_to_the_asset_correlation(model):
     tape = "exposure,pd,lgd,R2,Country,Industry\n1,.1,.4,.2,DE,Oil\n1,.1,.4,.3,Other,Other\n1,.1,.4,.1,FR,\n"
     stated = {"columns": {"asset_correlation": "R2"}, "factors": {"Country": 3, "Industry": 1}}
-    reading = read(tape, settings=json.dumps({"tape": stated, "model": model}))
-    found = column(reading.request["positions"], "loadings")
+    parsed = read(tape, settings=json.dumps({"tape": stated, "model": model}))
+    found = column(parsed.request["positions"], "loadings")
     assert list(map(list, found)) == [["DE", "Oil"], ["Country: Other", "Industry: Other"], ["FR"]]
     for loadings, expected in zip(found[:2], (0.2, 0.3), strict=True):
         first, second = loadings.values()
@@ -156,7 +156,7 @@ def test_weights_on_factors_are_scaled_to_the_asset_correlation(model):
         assert first**2 + 2 * between * first * second + second**2 == pytest.approx(expected, rel=1e-14)
         assert first / second == pytest.approx(3)
     assert found[2]["FR"] == pytest.approx(0.1**0.5)
-    assert "empty 'Industry'" in reading.cautions[0]
+    assert "empty 'Industry'" in parsed.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -201,31 +201,31 @@ def test_a_repeating_column_like_an_obligor_is_taken_with_a_warning(header, back
     tape = f"Loan ID,{header},EAD,PD,LGD,loading\n" + "".join(
         f"F{n},B{n // 3},100,.02,.5,.3\n" for n in range(12)
     )
-    reading = read(tape)
+    parsed = read(tape)
     whole = [{"id": n, "exposure": 300, "pd": 0.02, "lgd": 0.5, "loadings": {"f": 0.3}} for n in range(4)]
-    assert es(reading.request, backend) == pytest.approx(es({"positions": whole}, backend))
-    assert "12 positions are on 4 obligors" in reading.cautions[0]
-    assert reading.request["positions"][0]["tags"] == {header.lower(): "B0"}
+    assert es(parsed.request, backend) == pytest.approx(es({"positions": whole}, backend))
+    assert "12 positions are on 4 obligors" in parsed.warnings[0]
+    assert parsed.request["positions"][0]["tags"] == {header.lower(): "B0"}
     assert column(positions(tape, mapped={"obligor": ""}), "obligor") == [None] * 12
 
 
 def test_a_column_like_an_obligor_is_left_if_it_cannot_be_one():
     tape = "Customer_No,Customer Type,EAD,PD,LGD,loading\n1,SME,1,.1,.4,.3\n{},SME,1,.1,.4,.4\n".format
-    assert read(tape(2)).cautions == []
-    reading = read(tape(1))
-    assert column(reading.request["positions"], "obligor") == [None, None]
-    assert "understates the tail" in reading.cautions[0]
+    assert read(tape(2)).warnings == []
+    parsed = read(tape(1))
+    assert column(parsed.request["positions"], "obligor") == [None, None]
+    assert "understates the tail" in parsed.warnings[0]
 
 
 @pytest.mark.parametrize("header", ["Industry", "Wirtschaftszweig"])
 def test_the_column_whose_values_a_matrix_names_holds_the_sectors(header):
     tape = f"Desk,{header},EAD,PD,LGD,loading\nN,Farming,1,.02,.5,.6\nS,Shipping,1,.02,.5,.6\n"
-    reading = read(tape, correlation=",Farming,Shipping\nFarming,1,0.1\nShipping,0.1,1\n")
-    assert column(reading.request["positions"], "loadings") == [{"Farming": 0.6}, {"Shipping": 0.6}]
-    assert (reading.request["model"]["correlation"], reading.cautions) == ([[1, 0.1], [0.1, 1]], [])
+    parsed = read(tape, correlation=",Farming,Shipping\nFarming,1,0.1\nShipping,0.1,1\n")
+    assert column(parsed.request["positions"], "loadings") == [{"Farming": 0.6}, {"Shipping": 0.6}]
+    assert (parsed.request["model"]["correlation"], parsed.warnings) == ([[1, 0.1], [0.1, 1]], [])
     assert column(positions(tape), "loadings") == [{"common": 0.6}] * 2
-    (caution,) = read(tape, correlation=0.1).cautions
-    assert ("is taken as the sector" if header == "Industry" else "is not used") in caution
+    (warning,) = read(tape, correlation=0.1).warnings
+    assert ("is taken as the sector" if header == "Industry" else "is not used") in warning
 
 
 def test_columns_named_as_the_models_factors_are_its_loadings():
@@ -239,7 +239,7 @@ def test_the_only_one_year_pd_is_the_pd():
     for header in ("pd_1y", "12M PD", "PD_TTC"):
         assert sum(each["exposure"] * each["pd"] * each["lgd"] for each in positions(tape(header))) == 218
     refused(tape("pd_5y"), 1, "pd", "--map pd=pd_5y")
-    assert "one-year PDs" in read(tape("pd_1y"), settings="model: {horizon_years: 3}").cautions[0]
+    assert "one-year PDs" in read(tape("pd_1y"), settings="model: {horizon_years: 3}").warnings[0]
 
 
 def test_an_input_that_is_not_used_or_is_replaced_is_warned_of():
@@ -256,17 +256,17 @@ def test_an_input_that_is_not_used_or_is_replaced_is_warned_of():
         (tape("A"), {"constants": {"face": "5"}}, "is not used"),
         (json.dumps({"positions": positions(tape("A"))}), {"settings": BY_GRADE}, "there is none"),
     ]:
-        (caution,) = read(content, **options).cautions
-        assert words in caution
+        (warning,) = read(content, **options).warnings
+        assert words in warning
 
 
 def test_tapes_that_ran_before_units_in_titles_and_withdrawals_were_read_still_run():
-    reading = read("LGD in %\n\nexposure,pd,lgd\n1,.1,.45\n")
-    assert (column(reading.request["positions"], "lgd"), len(reading.cautions)) == ([0.45], 1)
+    parsed = read("LGD in %\n\nexposure,pd,lgd\n1,.1,.45\n")
+    assert (column(parsed.request["positions"], "lgd"), len(parsed.warnings)) == ([0.45], 1)
     tape = "kind,rating,values.A,values.NR,values.D,loading\nmigration,A,100,100,0,0.4\n"
-    reading = read(tape, transitions=",A,NR,D\nA,.9,.09,.01\n")
-    assert column(reading.request["positions"], "values") == [{"A": 100, "D": 0}]
-    assert "'NR' are not used" in reading.cautions[0]
+    parsed = read(tape, transitions=",A,NR,D\nA,.9,.09,.01\n")
+    assert column(parsed.request["positions"], "values") == [{"A": 100, "D": 0}]
+    assert "'NR' are not used" in parsed.warnings[0]
 
 
 def test_grades_that_no_row_uses_show_that_a_scale_is_in_percent():
@@ -285,11 +285,11 @@ def test_a_lookup_does_not_guess_between_keys():
     assert column(positions(EXTRACT, **options(numbered("Grade"))), "pd") == [0.001, 0.02, 0.001]
     refused(EXTRACT, 1, None, "columns: [Grade, PD]", **options(numbered("Class")))
     refused(EXTRACT, 2, "Grade", "'1' is not in", **options("Grade,PD\n01,0.001\n1.0,0.05\n2,0.02\n"))
-    assert "header says lgd" in read(EXTRACT, **options("Grade,LGD\n1,0.1\n2,0.15\n")).cautions[0]
+    assert "header says lgd" in read(EXTRACT, **options("Grade,LGD\n1,0.1\n2,0.15\n")).warnings[0]
 
 
 def test_the_tapes_decimal_mark_does_not_silently_make_a_rate_thousands():
-    def reading(rates):
+    def parsed(rates):
         submission = Submission(
             file_of("exposure;pd;lgd;Ccy\n1.000;0,1;0,4;USD\n", decimal="comma"),
             settings=file_of("tape: {lookups: {fx: {column: Ccy, table: fx.csv}}}"),
@@ -298,14 +298,14 @@ def test_the_tapes_decimal_mark_does_not_silently_make_a_rate_thousands():
         )
         return as_sent(read_submission(submission, tailcast.Limits()))
 
-    assert column(reading("Ccy,Rate\nEUR,1.000\nUSD,1.085\n").request["positions"], "exposure") == [1085]
-    assert "1.085 is read as thousands" in reading("Ccy;Rate\nEUR;1\nUSD;1.085\n").cautions[0]
+    assert column(parsed("Ccy,Rate\nEUR,1.000\nUSD,1.085\n").request["positions"], "exposure") == [1085]
+    assert "1.085 is read as thousands" in parsed("Ccy;Rate\nEUR;1\nUSD;1.085\n").warnings[0]
 
 
 def test_parts_of_an_exposure_in_different_units_are_warned_of():
     settings = "tape: {exposure: {drawn: Drawn, undrawn: Undrawn, ccf: 1}}"
-    (caution,) = read("Drawn (EUR m),Undrawn (EUR k),pd,lgd\n1,500,.1,.4\n", settings=settings).cautions
-    assert "differ in their units" in caution
+    (warning,) = read("Drawn (EUR m),Undrawn (EUR k),pd,lgd\n1,500,.1,.4\n", settings=settings).warnings
+    assert "differ in their units" in warning
 
 
 BASE = "id,obligor,EAD (EUR m),PD (%),lgd,loading,Country\nA,Acme,5,1,.4,.3,DE\nB,017,7,2,.4,.3,DE\n"
@@ -328,12 +328,12 @@ def trade(new, **options):
     ],
 )
 def test_new_positions_that_do_not_fit_their_base_are_warned_of(new, words):
-    (caution,) = trade(new).cautions
-    assert words in caution
+    (warning,) = trade(new).warnings
+    assert words in warning
 
 
 def test_a_new_loan_to_a_known_obligor_needs_no_loading():
-    assert trade("obligor,EAD,pd,lgd\nAcme,1,.01,.4\n").cautions == []
+    assert trade("obligor,EAD,pd,lgd\nAcme,1,.01,.4\n").warnings == []
 
 
 def test_new_positions_may_have_a_sector_in_place_of_the_bases_factors():

@@ -14,7 +14,7 @@ from tailcast.analyses.bounds.analysis import bounds
 from tailcast.analyses.bounds.margins import Continuous, Discrete
 from tailcast.analyses.bounds.outer_bound import quantile_bound
 from tailcast.analyses.bounds.rearrangement import rearranged_quantile
-from tailcast.analyses.shared.laws import NamedLaw
+from tailcast.analyses.shared.named_distributions import NamedDistribution
 from tailcast.errors import InvalidRequest, LimitExceeded
 from tailcast.limits import Limits
 from tailcast_schemas.positions.marginals import GammaMarginal, GeneralizedParetoMarginal, StudentTMarginal
@@ -263,7 +263,7 @@ def test_two_risks_attain_every_correlation_between_their_bounds():
 @pytest.mark.parametrize("has_sample", [False, True])
 def test_rearrangement_stays_within_the_bound_without_being_held_to_it(has_sample):
     laws = StudentTMarginal(dof=1.5), GammaMarginal(shape=0.1), GeneralizedParetoMarginal(shape=0.2)
-    margins = [Continuous(NamedLaw.of(law)) for law in laws]
+    margins = [Continuous(NamedDistribution.of(law)) for law in laws]
     margins += [Discrete.of(np.array([0.0, 2, 9]), np.array([0.9, 0.096, 0.004]))] * has_sample
     bound = quantile_bound(margins, 0.01, True, lambda: None)
     attained, _ = rearranged_quantile(margins, 0.01, True, 2 * bound, 0, lambda: None)

@@ -13,7 +13,7 @@ from tailcast import correlation
 from tailcast.analyses.correlation.jackknife import Estimates
 from tailcast.analyses.correlation.ranks import linear_of_spearman
 from tailcast_service.cli.data_reports.correlation import report
-from tailcast_service.wire import json_bytes
+from tailcast_service.json_writer import json_bytes
 from tests.support.histories import correlated, request_of, sector_request, with_gaps
 
 KINDS = ("pearson", "exponential", "spearman", "kendall", "student_t")

@@ -62,7 +62,7 @@ def contents(portfolio):
         book.constants,
         book.scores,
         portfolio.term_probabilities,
-        *portfolio.term_gates,
+        *portfolio.term_thresholds,
         portfolio.expected_losses,
         portfolio.exposures,
     ]
@@ -74,7 +74,7 @@ def test_a_spliced_book_is_the_compiled_one(name, monkeypatch):
     base, spliced = trades.Base(RiskRequest.model_validate(document), LIMITS), trades.spliced
     monkeypatch.setattr(trades, "spliced", lambda *parts: calls.append(1) or spliced(*parts))
     for _ in range(25):
-        traded = trades.Traded.of(base, random_trade(document["positions"], random))
+        traded = trades.AppliedTrade.of(base, random_trade(document["positions"], random))
         request = traded.request(is_detailed=True)
         found, whole = traded.compile(request, LIMITS), compile_portfolio(request, LIMITS)
         assert (found.warnings, found.money, found.tail_index) == (

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tailcast
-from tailcast.analyses.shared.books import SIZE_FIELDS
+from tailcast.analyses.shared.position_edits import SIZE_FIELDS
 from tailcast_schemas.positions import Position
 from tests.support.backends import BackendProxy
 from tests.support.books import ALL_MEASURES, TABLE_13_1, loan, random_book

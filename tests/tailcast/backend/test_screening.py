@@ -3,7 +3,7 @@ import pytest
 from scipy import special, stats
 
 from tailcast.backend import tables
-from tailcast.backend.book import ABSENT
+from tailcast.backend.loss_terms import ABSENT
 from tailcast.backend.screening import byte_grid, schedule
 from tests.cpu_fallback.books import pooled_book, step_book
 from tests.support.synthetic import BOOKS, make_book, make_sampler

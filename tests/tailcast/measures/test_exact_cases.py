@@ -163,7 +163,10 @@ def test_extreme_parameters_reach_their_limits(measure, expected):
     found = measured(range(1, 101), **measure)
     assert found.value == pytest.approx(expected)
     weighting = found.weighting()
-    numbers = [[found.std_error, found.tail_scenarios], *(probe.deviations for probe in weighting.probes)]
+    numbers = [
+        [found.std_error, found.tail_scenarios],
+        *(influence.deviations for influence in weighting.influences),
+    ]
     assert np.isfinite(np.concatenate(numbers)).all()
 
 

@@ -6,7 +6,7 @@ from scipy import special
 
 import tailcast
 from tailcast.analyses.shared.requests import parse_risk_request
-from tailcast.backend.sampler import SuppliedScenarios
+from tailcast.backend.factor_model import SuppliedScenarios
 from tailcast.portfolio.compile import compile_portfolio
 from tailcast.progress import ignore_progress
 from tailcast_cpu.reference.backend import NumpyBackend

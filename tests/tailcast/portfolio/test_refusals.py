@@ -3,7 +3,7 @@
 import pytest
 
 import tailcast
-from tailcast.portfolio.transfer import transfers
+from tailcast.portfolio.transfer import term_builder
 from tests.tailcast.portfolio.helpers import (
     CURVES,
     PRICES,
@@ -228,7 +228,7 @@ def test_one_obligor_has_one_set_of_recovery_loadings():
 
 
 def test_tables_past_the_limit_are_refused(monkeypatch):
-    monkeypatch.setattr(transfers, "MAX_TABLE_NODES", 1000)
+    monkeypatch.setattr(term_builder, "MAX_TABLE_NODES", 1000)
     assert len(compiled(book(*[DEBT] * 100)).book.curves.values) < 1000
     with pytest.raises(tailcast.LimitExceeded, match="limit of 1,000 nodes"):
         compiled(book(*({**DEBT, "leverage": 0.3 + n / 1000} for n in range(100))))

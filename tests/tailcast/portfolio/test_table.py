@@ -7,8 +7,8 @@ import tailcast
 from tailcast.analyses.shared.requests import validated
 from tailcast.portfolio.table import PositionTable
 from tailcast_schemas import RiskRequest
+from tailcast_service.json_writer import fingerprint, json_bytes
 from tailcast_service.store.position_tables import pack_table, unpack_table
-from tailcast_service.wire import fingerprint, json_bytes
 from tests.support.books import loan
 from tests.tailcast.analyses.helpers import example
 

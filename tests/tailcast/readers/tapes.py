@@ -14,7 +14,7 @@ from tailcast.readers.files import File
 from tailcast.readers.submissions import Submission
 from tailcast.readers.tapes.submissions import read_submission
 from tailcast_service.analyses import RISK
-from tailcast_service.wire import json_bytes
+from tailcast_service.json_writer import json_bytes
 
 ROWS = [
     ["id", "obligor", "exposure", "pd", "lgd", "loading"],
@@ -62,15 +62,15 @@ def read(content, limits=None, **options):
     beside = {
         name: file_of(value) if isinstance(value, str | bytes) else value for name, value in options.items()
     }
-    reading = read_submission(Submission(file_of(content, **own), **beside), limits or Limits())
-    with reading.faults_at_rows():
-        RISK.check(reading.request, Limits())
-    return as_sent(reading)
+    parsed = read_submission(Submission(file_of(content, **own), **beside), limits or Limits())
+    with parsed.faults_at_rows():
+        RISK.check(parsed.request, Limits())
+    return as_sent(parsed)
 
 
-def as_sent(reading):
+def as_sent(parsed):
     """With the positions as the documents that the service sends back."""
-    return replace(reading, request=json.loads(json_bytes(reading.request)))
+    return replace(parsed, request=json.loads(json_bytes(parsed.request)))
 
 
 def positions(content, **options):

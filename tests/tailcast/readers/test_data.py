@@ -128,8 +128,8 @@ def read(analysis, content, limits=None, **options):
     ],
 )  # fmt: skip
 def test_ordinary_tables(analysis, content, options, expected):
-    reading = read(analysis, content, **options)
-    assert (reading.request, reading.cautions) == (expected, [])
+    parsed = read(analysis, content, **options)
+    assert (parsed.request, parsed.warnings) == (expected, [])
 
 
 def test_every_format_gives_one_request_and_says_how_each_column_was_read():
@@ -139,9 +139,9 @@ def test_every_format_gives_one_request_and_says_how_each_column_was_read():
     ]
     columns = {name: list(cells) for name, *cells in zip(*rows, strict=True)}
     for content in (delimited(rows, "\t"), workbook(Notes=[["Run of Monday"]], S=rows), parquet(columns)):
-        reading = read("measure", content)
-        assert reading.request == MATRIX
-        assert [each.read_as for each in reading.columns] == ["ignored", "pnl", "pnl", "ignored"]
+        parsed = read("measure", content)
+        assert parsed.request == MATRIX
+        assert [each.read_as for each in parsed.columns] == ["ignored", "pnl", "pnl", "ignored"]
 
 
 @pytest.mark.parametrize(
@@ -214,9 +214,9 @@ def test_what_is_open_to_doubt_is_refused(analysis, content, options, row, colum
         ("Stop loss,B|1,5|7,2", {"values": "pnl"}, "whatever its name says"),
     ],
 )
-def test_what_is_often_a_slip_is_cautioned(content, options, words):
-    (caution,) = read("measure", content, **options).cautions
-    assert words in caution
+def test_what_is_often_a_slip_is_warned_of(content, options, words):
+    (warning,) = read("measure", content, **options).warnings
+    assert words in warning
 
 
 @pytest.mark.parametrize(
@@ -237,13 +237,11 @@ def test_a_fault_of_the_request_is_placed_at_its_cell(analysis, content, path, r
 
 
 def test_rows_without_a_value_at_the_ends_of_a_history_are_left_out_and_faults_keep_their_rows():
-    reading = read(
-        "backtest", "date,pnl,VaR 99%|2025-01-01,1,|2025-01-02,2,5|2025-01-03,3,6|2025-01-06,NaN,7"
-    )
+    parsed = read("backtest", "date,pnl,VaR 99%|2025-01-01,1,|2025-01-02,2,5|2025-01-03,3,6|2025-01-06,NaN,7")
     expected = {"pnl": [2, 3], "dates": DAYS, "var": [5, 6], "level": 0.99}
-    assert reading.request == expected | {"input_warnings": reading.cautions}
-    assert "Only rows 3 to 4" in reading.cautions[0]
-    assert reading.at_row(Fault.at("var", 1, detail="wrong")).row == 4
+    assert parsed.request == expected | {"input_warnings": parsed.warnings}
+    assert "Only rows 3 to 4" in parsed.warnings[0]
+    assert parsed.at_row(Fault.at("var", 1, detail="wrong")).row == 4
 
 
 @pytest.mark.parametrize("gap", [".", "ND", "NA"])

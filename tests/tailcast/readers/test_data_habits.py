@@ -140,14 +140,14 @@ def test_a_code_for_a_missing_value_is_a_gap(code, title, note, warning):
 
 
 def test_a_sample_loses_the_rows_with_a_code_but_keeps_a_large_loss_that_may_be_real():
-    reading = read("tail", "loss|5|-999|7|3|9")
-    assert reading.request["losses"] == [5, 7, 3, 9]
-    assert "row 3" in reading.cautions[-1]
-    reading = read("tail", "loss|50|999|70|30|90")
-    assert reading.request["losses"] == [50, 999, 70, 30, 90]
-    assert "is it a code" in reading.cautions[0]
+    parsed = read("tail", "loss|5|-999|7|3|9")
+    assert parsed.request["losses"] == [5, 7, 3, 9]
+    assert "row 3" in parsed.warnings[-1]
+    parsed = read("tail", "loss|50|999|70|30|90")
+    assert parsed.request["losses"] == [50, 999, 70, 30, 90]
+    assert "is it a code" in parsed.warnings[0]
     for content in ("loss|0|999|0|999|0", "loss|5|1000|7|1000|3|9", "loss|950|999|70|999|30|90"):
-        assert not read("tail", content).cautions
+        assert not read("tail", content).warnings
 
 
 @pytest.mark.parametrize(

@@ -44,8 +44,8 @@ SECTORS = {"sectors": {"A": "Oil", "B": "IT"}}
     ],
 )  # fmt: skip
 def test_any_column_can_be_given_any_role(analysis, content, options, expected):
-    reading = read(analysis, content, **options)
-    assert (reading.request, reading.cautions) == (expected, [])
+    parsed = read(analysis, content, **options)
+    assert (parsed.request, parsed.warnings) == (expected, [])
 
 
 @pytest.mark.parametrize(
@@ -64,10 +64,10 @@ def test_any_column_can_be_given_any_role(analysis, content, options, expected):
     ],
 )  # fmt: skip
 def test_a_statement_that_seems_wrong_is_followed_with_a_warning(analysis, content, options, expected, words):
-    reading = read(analysis, content, **options)
-    assert {name: reading.request[name] for name in expected} == expected
-    (caution,) = reading.cautions
-    assert words in caution
+    parsed = read(analysis, content, **options)
+    assert {name: parsed.request[name] for name in expected} == expected
+    (warning,) = parsed.warnings
+    assert words in warning
 
 
 @pytest.mark.parametrize(

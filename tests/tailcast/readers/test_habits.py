@@ -118,9 +118,9 @@ def test_means_and_rounded_totals_are_refused(last):
         ("obligor,exposure,pd,lgd\n1.23457E+15,1,.01,.4\n", "rounded by a spreadsheet"),
     ],
 )
-def test_a_likely_slip_gives_a_caution(content, words):
-    (caution,) = read(content).cautions
-    assert words in caution
+def test_a_likely_slip_gives_a_warning(content, words):
+    (warning,) = read(content).warnings
+    assert words in warning
 
 
 def test_a_matrix_may_lack_its_corner_cell():

@@ -41,7 +41,7 @@ def expected_loss(matrix, tape=BOND, **options):
 
 def taken(content, ratings=None, **options):
     matrix = read_matrix(file_of(content, **options), tailcast.Limits(), ratings or ())
-    return transitions_of(matrix, ratings), " ".join(matrix.notes), " ".join(matrix.cautions)
+    return transitions_of(matrix, ratings), " ".join(matrix.notes), " ".join(matrix.warnings)
 
 
 def saved(rows):
@@ -69,9 +69,9 @@ def test_withdrawn_ratings_are_not_default_although_the_settings_list_them_last(
 
 
 def test_withdrawn_ratings_that_the_settings_rank_are_a_state():
-    model, _, cautions = taken(delimited(WITHDRAWN), ["A", "BBB", "BB", "NR", "D"])
+    model, _, warnings = taken(delimited(WITHDRAWN), ["A", "BBB", "BB", "NR", "D"])
     assert model["transitions"]["BBB"] == [0.04, 0.83, 0.05, 0.07, 0.01]
-    assert "counts as a rating" in cautions
+    assert "counts as a rating" in warnings
 
 
 def test_withdrawn_ratings_beside_an_adjusted_matrix_change_nothing():
@@ -117,9 +117,9 @@ def test_the_period_is_never_taken_in_silence():
     longer = "Three-year\nA,80,15,3,2\nBBB,10,75,11,4\n"
     assert "transition_period_years" in taken(HEAD + longer)[2]
     assert not taken(HEAD + "One-year\n" + BODY)[2]
-    model, _, cautions = taken(HEAD + longer + "One-year\n" + BODY)
+    model, _, warnings = taken(HEAD + longer + "One-year\n" + BODY)
     assert model["transitions"]["BBB"] == [0.04, 0.9, 0.05, 0.01]
-    assert "several matrices" in cautions
+    assert "several matrices" in warnings
 
 
 def test_a_matrix_without_default_is_pointed_out():

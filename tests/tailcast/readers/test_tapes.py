@@ -10,20 +10,20 @@ RATINGS = {"ratings": ["A", "BB", "D"], "transitions": {"A": [0.92, 0.08, 0], "B
 
 
 def test_other_columns_are_tags_and_the_reading_says_so():
-    reading = read(
+    parsed = read(
         "Loan ID,Borrower,EAD,PD,PD (TTC),LGD,Rating,Loadng,Position,\nL1,X,5,.1,.2,.4,BB,.3,p,?\n",
         options={"allocate_by": ["RATING", "Borrower"]},
     )
     tags = {"pd (ttc)": ".2", "rating": "BB", "loadng": ".3", "position (I)": "p"}
-    assert reading.request == {
+    assert parsed.request == {
         "allocate_by": ["rating", "obligor"],
         "positions": [{"id": "L1", "obligor": "X", "exposure": 5, "pd": 0.1, "lgd": 0.4, "tags": tags}],
     }
     assert (
-        " ".join(each.read_as for each in reading.columns)
+        " ".join(each.read_as for each in parsed.columns)
         == "id obligor exposure pd tag lgd tag tag tag ignored"
     )
-    assert "'loading'" in reading.columns[7].note
+    assert "'loading'" in parsed.columns[7].note
 
 
 def test_each_kind_takes_its_own_columns():
@@ -145,7 +145,7 @@ def test_likely_slips_are_pointed_out():
     text = (
         "obligor,exposure,pd,lgd,ccy\nn/a,1,.5,.4,EUR\nn/a,2,.3,.4,USD\nAcme,5,.8,.4,EUR\nACME,5,.8,.4,EUR\n"
     )
-    found = read(text).cautions
+    found = read(text).warnings
     assert all(
         words in each for words, each in zip(["0.5%", "currencies", "case", "'n/a'"], found, strict=True)
     )

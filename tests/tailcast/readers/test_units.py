@@ -60,9 +60,9 @@ def test_a_title_or_footnote_gives_its_unit_to_the_columns_that_it_names(place, 
 
 @pytest.mark.parametrize("note", ["* PD in percent", "Note: PD in percent, LGD as a fraction", "# PD (%)"])
 def test_a_footnote_may_follow_the_rows_directly(note):
-    reading = read(tape() + note)
-    assert [each["pd"] for each in reading.request["positions"]] == [0.005, 0.0025]
-    assert "footnote" in reading.columns[2].note
+    parsed = read(tape() + note)
+    assert [each["pd"] for each in parsed.request["positions"]] == [0.005, 0.0025]
+    assert "footnote" in parsed.columns[2].note
 
 
 def test_the_header_and_the_cells_format_beat_a_footnote():
@@ -81,9 +81,9 @@ def test_a_vague_footnote_is_asked_about(note):
 
 
 def test_fractions_under_a_footnote_of_percent_are_read_with_a_warning():
-    reading = read(tape() + "Note: PD and LGD in %")
-    assert reading.request["positions"][0]["lgd"] == positions(tape())[0]["lgd"]
-    assert "read as fractions" in reading.cautions[0]
+    parsed = read(tape() + "Note: PD and LGD in %")
+    assert parsed.request["positions"][0]["lgd"] == positions(tape())[0]["lgd"]
+    assert "read as fractions" in parsed.warnings[0]
 
 
 @pytest.mark.parametrize(

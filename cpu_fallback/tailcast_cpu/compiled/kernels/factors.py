@@ -1,4 +1,4 @@
-"""Draws what `tailcast.backend.sampler` describes, for one block."""
+"""Draws what `tailcast.backend.factor_model` describes, for one block."""
 
 import numpy as np
 
@@ -20,7 +20,14 @@ from tailcast_cpu.compiled.kernels.random import (
     to_uniform,
     whole_calls,
 )
-from tailcast_cpu.compiled.layout.block import BEST_ROW, EXTRA_ROWS, SINGLE_LIMIT, WORST_ROW, Block, Law
+from tailcast_cpu.compiled.layout.block import (
+    BEST_ROW,
+    EXTRA_ROWS,
+    SINGLE_LIMIT,
+    WORST_ROW,
+    Block,
+    SizedFactorModel,
+)
 from tailcast_cpu.compiled.simd.memory import as_bytes, as_pointers, gather, load, load_64, offset, store
 from tailcast_cpu.compiled.simd.vectors import (
     BYTE_LANES,
@@ -39,7 +46,7 @@ assert REPLICATES == 1 << _REPLICATE_BITS
 
 
 @inlined
-def _draw_drivers(law: Law, block: Block) -> None:
+def _draw_drivers(law: SizedFactorModel, block: Block) -> None:
     stream, size = DRIVER_STREAM, block.size
     for driver in range(law.driver_count):
         draw_leading_bytes(block, stream, driver)
@@ -68,7 +75,7 @@ def _draw_strata(block: Block) -> None:
 
 
 @inlined
-def _shift(law: Law, block: Block) -> None:
+def _shift(law: SizedFactorModel, block: Block) -> None:
     mixture, drivers = law.mixture, law.driver_count
     for at in range(0, block.size, LANES):
         scenario = load(block.scenarios, at)
@@ -94,7 +101,7 @@ def _shift(law: Law, block: Block) -> None:
 
 
 @inlined
-def _weigh(law: Law, block: Block) -> None:
+def _weigh(law: SizedFactorModel, block: Block) -> None:
     for at in range(0, block.size, BYTE_LANES):
         density = full_64(0.0)
         for component in range(law.component_count):
@@ -106,7 +113,7 @@ def _weigh(law: Law, block: Block) -> None:
 
 
 @inlined
-def _mix(law: Law, block: Block, rows: int) -> None:
+def _mix(law: SizedFactorModel, block: Block, rows: int) -> None:
     root = law.root
     for at in range(0, block.size, BYTE_LANES):
         drivers = offset(block.drivers, at)
@@ -120,7 +127,7 @@ def _mix(law: Law, block: Block, rows: int) -> None:
 
 
 @inlined
-def _copy_supplied(law: Law, block: Block) -> None:
+def _copy_supplied(law: SizedFactorModel, block: Block) -> None:
     for cell in range(block.size):
         column = block.scenarios[cell] % law.supplied_count
         block.weights[cell] = law.supplied.weights[column]
@@ -153,7 +160,7 @@ def _prepare_screening(block: Block) -> None:
             block.largest[row] = max(block.largest[row], block.largest[row + lane])
 
 
-def draw(law: Law, block: Block) -> None:
+def draw(law: SizedFactorModel, block: Block) -> None:
     """Fills in the rest of a block from its `scenarios`."""
     law, block = as_pointers(law), as_pointers(block)
     find_groups(block)

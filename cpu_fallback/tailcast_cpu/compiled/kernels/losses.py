@@ -1,17 +1,17 @@
-"""Evaluates what `tailcast.backend.book` describes, for a slice of variables in one block."""
+"""Evaluates what `tailcast.backend.loss_terms` describes, for a slice of variables in one block."""
 
 from typing import NamedTuple
 
-from tailcast.backend.book import ABSENT, Terms, Variables
+from tailcast.backend.loss_terms import ABSENT, Terms, Variables
 from tailcast.backend.streams import RECOVERY_STREAM, RESIDUAL_STREAM
 from tailcast_cpu.compiled.jit import inlined, routine
+from tailcast_cpu.compiled.kernels.accumulator import add_at, add_one_amount_at, add_weighted
 from tailcast_cpu.compiled.kernels.functions import apply_score, quantiles, read_curve
 from tailcast_cpu.compiled.kernels.groups import draw_leading_bytes
-from tailcast_cpu.compiled.kernels.ledger import add_at, add_one_amount_at, add_weighted
 from tailcast_cpu.compiled.kernels.random import following_words, leading_bytes, whole_calls
 from tailcast_cpu.compiled.kernels.screen import bound_pool, screen_alone, screen_by_pool
+from tailcast_cpu.compiled.layout.accumulator import Accumulator
 from tailcast_cpu.compiled.layout.block import Block
-from tailcast_cpu.compiled.layout.ledger import Ledger
 from tailcast_cpu.compiled.layout.plan import RUN, Plan, Scratch, Screen
 from tailcast_cpu.compiled.simd.masks import append_lanes
 from tailcast_cpu.compiled.simd.memory import Pointer, as_bytes, as_pointers, gather, load, offset, store
@@ -128,7 +128,7 @@ def _total_curve(terms: Terms, term: int, run: Run, values: Pointer, curve: Poin
 
 
 @routine
-def _weigh_term(terms: Terms, term: int, run: Run, scratch: Scratch, ledger: Ledger) -> None:
+def _weigh_term(terms: Terms, term: int, run: Run, scratch: Scratch, accumulator: Accumulator) -> None:
     lower, upper, amount = terms.lower[term], terms.upper[term], terms.amount[term]
     count = 0
     for at in range(0, run.size, LANES):
@@ -141,43 +141,47 @@ def _weigh_term(terms: Terms, term: int, run: Run, scratch: Scratch, ledger: Led
         hit = scratch.hits[index]
         scratch.hit_cells[index] = run.cells[hit]
         scratch.hit_losses[index] = amount * scratch.losses[hit] if has_curve else amount
-    add_weighted(ledger, terms.position[term], scratch.hit_cells, scratch.hit_losses, 1, count)
+    add_weighted(accumulator, terms.position[term], scratch.hit_cells, scratch.hit_losses, 1, count)
 
 
 @inlined
-def _evaluate(plan: Plan, variable: int, block: Block, run: Run, scratch: Scratch, ledger: Ledger) -> None:
+def _evaluate(
+    plan: Plan, variable: int, block: Block, run: Run, scratch: Scratch, accumulator: Accumulator
+) -> None:
     terms, first, stop = plan.terms, plan.term_starts[variable], plan.term_starts[variable + 1]
     _draw_values(plan, variable, block, run, scratch)
 
-    totals = scratch.totals if run.is_listed else offset(ledger.sums, run.cells[0])
+    totals = scratch.totals if run.is_listed else offset(accumulator.sums, run.cells[0])
     steps = 0
     for term in range(first, stop):
         has_curve = terms.curve[term] != ABSENT
         if has_curve:
             _read_term_curve(plan, term, block, run, scratch)
-        if ledger.is_weighted:
-            _weigh_term(terms, term, run, scratch, ledger)
+        if accumulator.is_weighted:
+            _weigh_term(terms, term, run, scratch, accumulator)
         elif has_curve:
             _total_curve(terms, term, run, scratch.values, scratch.losses, totals)
         else:
             steps += 1
     if steps:
         _total_steps(terms, first, stop, run, scratch.values, totals)
-    if run.is_listed and not ledger.is_weighted:
-        add_at(ledger.sums, run.cells, totals, run.size)
+    if run.is_listed and not accumulator.is_weighted:
+        add_at(accumulator.sums, run.cells, totals, run.size)
         for at in range(0, run.size, LANES):
             store(totals, at, full(0))
 
 
 @inlined
-def _add_certain_losses(plan: Plan, variable: int, cells: Pointer, count: int, ledger: Ledger) -> None:
+def _add_certain_losses(
+    plan: Plan, variable: int, cells: Pointer, count: int, accumulator: Accumulator
+) -> None:
     terms, total = plan.terms, 0
     for term in range(plan.term_starts[variable], plan.term_starts[variable + 1]):
         total += int(terms.amount[term])
-        if ledger.is_weighted:
-            add_weighted(ledger, terms.position[term], cells, offset(terms.amount, term), 0, count)
-    if not ledger.is_weighted:
-        add_one_amount_at(ledger.sums, cells, total, count)
+        if accumulator.is_weighted:
+            add_weighted(accumulator, terms.position[term], cells, offset(terms.amount, term), 0, count)
+    if not accumulator.is_weighted:
+        add_one_amount_at(accumulator.sums, cells, total, count)
 
 
 @inlined
@@ -187,10 +191,16 @@ def _cycles_alone(plan: Plan, variable: int) -> float:
 
 
 def sweep(
-    plan: Plan, first: int, stop: int, block: Block, screen: Screen, scratch: Scratch, ledger: Ledger
+    plan: Plan,
+    first: int,
+    stop: int,
+    block: Block,
+    screen: Screen,
+    scratch: Scratch,
+    accumulator: Accumulator,
 ) -> None:
-    """Adds the losses of the variables from `first` up to `stop` to the ledger."""
-    plan, block, ledger = as_pointers(plan), as_pointers(block), as_pointers(ledger)
+    """Adds the losses of the variables from `first` up to `stop` to the accumulator."""
+    plan, block, accumulator = as_pointers(plan), as_pointers(block), as_pointers(accumulator)
     screen, scratch = as_pointers(screen), as_pointers(scratch)
     for pool in range(plan.pool_count):
         members = range(max(first, plan.pools.starts[pool]), min(stop, plan.pools.starts[pool + 1]))
@@ -213,10 +223,10 @@ def sweep(
             if not is_listed:
                 count = block.size
             elif certain:
-                _add_certain_losses(plan, variable, screen.certain_cells, certain, ledger)
+                _add_certain_losses(plan, variable, screen.certain_cells, certain, accumulator)
             for at in range(0, count, RUN):
                 if is_listed:
                     run = _listed_run(block, screen, scratch, at, min(RUN, count - at))
                 else:
                     run = _consecutive_run(block, screen, at, min(RUN, count - at))
-                _evaluate(plan, variable, block, run, scratch, ledger)
+                _evaluate(plan, variable, block, run, scratch, accumulator)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcast.backend.sampler import Mixture, Sampler, SuppliedScenarios
+from tailcast.backend.factor_model import FactorModel, Mixture, SuppliedScenarios
 from tailcast.backend.streams import GROUP
 from tailcast.backend.tables import Splines, normal_quantile_table
 from tailcast.numerics.arrays import Floats, Ints, SparseRows
@@ -17,8 +17,8 @@ SCALE_ROW, WORST_ROW, BEST_ROW, EXTRA_ROWS = range(4)  # counted from the end of
 SINGLE_LIMIT = 1e30  # sizes that single precision holds with room to spare
 
 
-class Law(NamedTuple):
-    """A `Sampler`, with the lengths that pointers do not carry."""
+class SizedFactorModel(NamedTuple):
+    """A `FactorModel`, with the lengths that pointers do not carry."""
 
     driver_count: int
     root: SparseRows
@@ -30,7 +30,7 @@ class Law(NamedTuple):
     normal_quantiles: Floats
 
     @classmethod
-    def of(cls, sampler: Sampler) -> "Law":
+    def of(cls, sampler: FactorModel) -> "SizedFactorModel":
         return cls(
             0 if sampler.supplied.weights.size else int(sampler.driver_count),
             plain_fields(sampler.root),
@@ -85,7 +85,7 @@ class Block(NamedTuple):
     weights: Floats
 
     @classmethod
-    def allocate(cls, sampler: Sampler, capacity: int, is_grouped: bool) -> "Block":
+    def allocate(cls, sampler: FactorModel, capacity: int, is_grouped: bool) -> "Block":
         size = round_up(capacity, BYTE_LANES)
         stride = size + 48  # keeps the rows off each other's cache sets
         factors = buffer((sampler.factor_count + EXTRA_ROWS) * stride)

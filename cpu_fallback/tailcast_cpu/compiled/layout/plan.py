@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcast.backend.book import ABSENT, Book, Terms, Variables
+from tailcast.backend.loss_terms import ABSENT, LossTerms, Terms, Variables
 from tailcast.backend.screening import ByteGrid, Pools, Schedule, quiet_ranges, schedule
 from tailcast.backend.tables import Curves, normal_quantile_table
 from tailcast.numerics.arrays import Bytes, Floats, Ints
@@ -50,7 +50,7 @@ class Plan(NamedTuple):
     score_segments: int
 
     @classmethod
-    def of(cls, book: Book) -> "Plan":
+    def of(cls, book: LossTerms) -> "Plan":
         scheduled = schedule(book)
         keys, residuals, loadings = scheduled.variables
         return cls(
