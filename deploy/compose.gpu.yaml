@@ -1,4 +1,4 @@
-# Goes on top of compose.yaml: one worker, on a GPU. The API stays on CPUs. See docs/operations.md.
+# Goes on top of compose.yaml: one worker, on a GPU. The API stays on CPUs. See docs/guides/operations.md.
 services:
   worker:
     build:

@@ -1,4 +1,4 @@
-# An API, two workers and PostgreSQL on one machine. See docs/operations.md.
+# An API, two workers and PostgreSQL on one machine. See docs/guides/operations.md.
 name: tailcast
 
 x-tailcast: &tailcast

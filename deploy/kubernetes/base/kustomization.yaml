@@ -1,5 +1,5 @@
 # Needs a PostgreSQL database, and a Secret named tailcast with `database-url` and `api-keys`.
-# See docs/operations.md.
+# See docs/guides/operations.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
