@@ -10,7 +10,6 @@ from tailcast.backend.tables import Curves
 from tailcast.interruption import checkpoint
 from tailcast.limits import Limits
 from tailcast.numerics.arrays import Floats, Ints
-from tailcast.portfolio.batches import Batch, batches_by_kind
 from tailcast.portfolio.dependence import compile_dependence, refuse_idle_fields
 from tailcast.portfolio.dependence.base import SCORE_REACH, Dependence, joined
 from tailcast.portfolio.dependence.elliptical import Elliptical
@@ -20,6 +19,7 @@ from tailcast.portfolio.horizon import horizon_warnings
 from tailcast.portfolio.instruments.catalogue import compile_instruments
 from tailcast.portfolio.instruments.recovery import Recoveries, recovery_obligors
 from tailcast.portfolio.obligors import Obligors, gather_obligors
+from tailcast.portfolio.position_rows import PositionRows, batches_by_kind
 from tailcast.portfolio.power_tails import PowerTails
 from tailcast.portfolio.similar_names import similar_names
 from tailcast.portfolio.table import PositionTable
@@ -62,7 +62,7 @@ def draft_portfolio(request: RiskRequest, limits: Limits, reach: float = SCORE_R
     """Compiles positions whose ids are known to be distinct. The arguments are `compile_portfolio`'s."""
     checkpoint()
     model, warnings = request.model, list[ResultWarning]()
-    book = Batch[Any](np.arange(len(request.positions)), PositionTable.of(request.positions))
+    book = PositionRows[Any](np.arange(len(request.positions)), PositionTable.of(request.positions))
     batches = batches_by_kind(book)
     obligors = gather_obligors(book)
     holders = recovery_obligors(book)

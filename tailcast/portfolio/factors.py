@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterator, Sequence
 
 from tailcast.errors import InvalidRequest
-from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.checks import refuse_model, refuse_repeats
 from tailcast.portfolio.obligors import Obligors
+from tailcast.portfolio.position_rows import PositionRows
 from tailcast_schemas.explain import suggestion
 from tailcast_schemas.faults import Fault
 from tailcast_schemas.model import Model
@@ -14,7 +14,7 @@ from tailcast_schemas.positions.market import QuadraticPosition
 
 
 def factor_names(
-    model: Model, holders: Sequence[Obligors], quadratics: Batch[QuadraticPosition]
+    model: Model, holders: Sequence[Obligors], quadratics: PositionRows[QuadraticPosition]
 ) -> list[str]:
     named = {name for position in quadratics.positions for name, _ in quadratic_factors(position)}
     named = named.union(*(holder.factor_names() for holder in holders))
@@ -63,7 +63,7 @@ def _unknown_factors(
     declared: list[str],
     home: str,
     holders: Sequence[Obligors],
-    quadratics: Batch[QuadraticPosition],
+    quadratics: PositionRows[QuadraticPosition],
 ) -> Iterator[Fault]:
     def detail(name: str) -> str:
         return f"unknown factor {name!r}; add it to model.{home}, or {suggestion(name, declared)}"

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from tailcast.numerics.arrays import Floats
-from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.dependence.supplied import Supplied
 from tailcast.portfolio.instruments.marginals import continuous_moves
+from tailcast.portfolio.position_rows import PositionRows
 from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.positions import credit, market
 from tailcast_schemas.positions.marginals import EmpiricalMarginal, LognormalMarginal
@@ -27,13 +27,15 @@ _TIMELESS = (
 )
 
 
-def horizon_warnings(batches: Mapping[type, Batch[Any]], builder: TermBuilder) -> Iterator[ResultWarning]:
+def horizon_warnings(
+    batches: Mapping[type, PositionRows[Any]], builder: TermBuilder
+) -> Iterator[ResultWarning]:
     yield from _idle_horizon(batches, builder)
     if options := batches.get(market.EuropeanOption):
         yield from _time_decay(options, builder)
 
 
-def _idle_horizon(batches: Mapping[type, Batch[Any]], builder: TermBuilder) -> Iterator[ResultWarning]:
+def _idle_horizon(batches: Mapping[type, PositionRows[Any]], builder: TermBuilder) -> Iterator[ResultWarning]:
     model = builder.model
     if model.horizon_years != 1 and batches.keys() <= set(_TIMELESS) and not _has_lognormal_moves(batches):
         message = (
@@ -43,12 +45,14 @@ def _idle_horizon(batches: Mapping[type, Batch[Any]], builder: TermBuilder) -> I
         yield ResultWarning(code="horizon_not_used", message=message)
 
 
-def _has_lognormal_moves(batches: Mapping[type, Batch[Any]]) -> bool:
+def _has_lognormal_moves(batches: Mapping[type, PositionRows[Any]]) -> bool:
     stated = (each for batch in batches.values() for each in batch.positions.objects("marginal"))
     return LognormalMarginal in map(type, stated)
 
 
-def _time_decay(options: Batch[market.EuropeanOption], builder: TermBuilder) -> Iterator[ResultWarning]:
+def _time_decay(
+    options: PositionRows[market.EuropeanOption], builder: TermBuilder
+) -> Iterator[ResultWarning]:
     """An option ages by the horizon, whatever time its moves span. A year's decay swamps a day's move."""
     horizon = builder.model.horizon_years
     implied = options.column("annual_volatility") * math.sqrt(horizon)
@@ -64,7 +68,7 @@ def _time_decay(options: Batch[market.EuropeanOption], builder: TermBuilder) -> 
         yield ResultWarning(code="horizon_mismatch", message=message)
 
 
-def _move_sizes(options: Batch[market.EuropeanOption], builder: TermBuilder) -> Floats:
+def _move_sizes(options: PositionRows[market.EuropeanOption], builder: TermBuilder) -> Floats:
     """About one standard deviation of each option's move, or NaN where the horizon itself sets that."""
     stated, sizes = options.positions.objects("marginal"), np.full(len(options), np.nan)
     for rows, moves in continuous_moves(stated, builder):

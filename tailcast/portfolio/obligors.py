@@ -7,16 +7,16 @@ import numpy as np
 
 from tailcast.errors import InvalidRequest
 from tailcast.numerics.arrays import Array, Ints, SparseRows, starts_of
-from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.groups import Grouping
 from tailcast.portfolio.mappings import Mappings
+from tailcast.portfolio.position_rows import PositionRows
 from tailcast_schemas.faults import MAX_FAULTS, Fault
 from tailcast_schemas.positions import BasePosition
 
 
 @dataclass(frozen=True)
 class Obligors:
-    batch: Batch[BasePosition]
+    batch: PositionRows[BasePosition]
     field: str  # that holds the loadings: of the obligors' own variables, or of their recoveries
     names: list[str]
     of_position: Ints  # by row of the batch
@@ -43,7 +43,7 @@ class Obligors:
         return SparseRows(found.starts, found.keys, found.values)
 
 
-def gather_obligors(batch: Batch[BasePosition], field: str = "loadings") -> Obligors:
+def gather_obligors(batch: PositionRows[BasePosition], field: str = "loadings") -> Obligors:
     names, loadings = batch.positions.labels("obligor"), batch.positions.mappings(field)
     of_position = source = np.arange(len(batch))
     if "obligor" in batch.positions.columns:  # Otherwise the names are the ids, which are distinct.
@@ -55,7 +55,7 @@ def gather_obligors(batch: Batch[BasePosition], field: str = "loadings") -> Obli
     return Obligors(batch, field, names, of_position, loadings, source)
 
 
-def _refuse_conflicts(batch: Batch[BasePosition], field: str, sources: Ints) -> None:
+def _refuse_conflicts(batch: PositionRows[BasePosition], field: str, sources: Ints) -> None:
     """A position that states loadings must state those of its row in `sources`, but for zeros."""
     stated, ids = batch.positions.mappings(field), batch.positions.ids
     rows = np.flatnonzero((stated.sizes > 0) & (sources != np.arange(len(batch))))

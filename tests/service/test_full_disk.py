@@ -55,9 +55,9 @@ def disk(tmp_path):
 
 
 def store_portfolio(client):
-    """About 2 MiB once compressed."""
+    """About 2 MiB once its JSON and its table are compressed."""
     loan = SMALL["positions"][0]
-    positions = [loan | {"id": secrets.token_urlsafe(150)} for _ in range(13_000)]
+    positions = [loan | {"id": secrets.token_urlsafe(150)} for _ in range(6500)]
     return client.post("/v1/portfolios", json={"positions": positions})
 
 

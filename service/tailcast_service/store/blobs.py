@@ -28,8 +28,8 @@ class Format(StrEnum):
     ARRAYS = "arrays/1"
 
     @property
-    def is_json(self) -> bool:
-        return self not in (Format.TABLE, Format.ARRAYS, Format.POSITION_TABLE)
+    def is_compressed(self) -> bool:
+        return self not in (Format.TABLE, Format.ARRAYS)
 
 
 class Blob(NamedTuple):
@@ -42,7 +42,7 @@ class Blob(NamedTuple):
     @classmethod
     def of(cls, name: str, format: Format, data: bytes) -> "Blob":
         parts = (data[start : start + _PART_BYTES] for start in range(0, len(data), _PART_BYTES))
-        return cls(name, format, [zlib.compress(part, 1) if format.is_json else part for part in parts])
+        return cls(name, format, [zlib.compress(part, 1) if format.is_compressed else part for part in parts])
 
 
 def put(connection: sa.Connection, owner: str, blob: Blob) -> None:
@@ -73,7 +73,7 @@ def stream(database: Database, owner: str, name: str, format: Format) -> Iterato
             raise NotFound(f"{owner} has been deleted")
         if row.format != format:
             raise StoredByNewerRelease(f"{owner} is stored as {row.format}; upgrade Tailcast to read it")
-        return zlib.decompress(row.data) if format.is_json else row.data, row.part_count
+        return zlib.decompress(row.data) if format.is_compressed else row.data, row.part_count
 
     def parts() -> Iterator[bytes]:
         yield first

@@ -11,10 +11,10 @@ from tailcast.analyses.acceptability.scenarios import GivenScenarios, Scenarios
 from tailcast.analyses.measure.outcomes import parse
 from tailcast.analyses.measure.sample import DataSample
 from tailcast.analyses.risk.result_builder import finite
+from tailcast.analyses.shared.decisions import monte_carlo_of
 from tailcast.analyses.shared.named_distributions import NamedDistribution
 from tailcast.analyses.shared.requests import check_sizes, member, most_scenarios
 from tailcast.analyses.shared.running import Execute, answer
-from tailcast.analyses.shared.session import monte_carlo_of
 from tailcast.backend.protocol import Backend
 from tailcast.context import RunContext
 from tailcast.errors import faults_within

@@ -9,8 +9,8 @@ from scipy import special
 
 from tailcast.analyses.diversification.convolution import Lattice
 from tailcast.analyses.diversification.replica import Atoms, Replica, ReplicaDistributions
+from tailcast.analyses.shared.decisions import parse_decision
 from tailcast.analyses.shared.running import Execute, answer
-from tailcast.analyses.shared.session import parse_decision
 from tailcast.backend.protocol import Backend
 from tailcast.context import RunContext
 from tailcast.errors import faults_within

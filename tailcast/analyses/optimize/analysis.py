@@ -11,10 +11,10 @@ from tailcast.analyses.optimize.region import Region
 from tailcast.analyses.optimize.search import Found, least_risk
 from tailcast.analyses.risk.analysis import run
 from tailcast.analyses.risk.comparison import with_nested
+from tailcast.analyses.shared.decisions import monte_carlo_of, parse_decision
 from tailcast.analyses.shared.position_edits import PositionFilter, resized
 from tailcast.analyses.shared.requests import most_scenarios
 from tailcast.analyses.shared.running import Execute, answer
-from tailcast.analyses.shared.session import monte_carlo_of, parse_decision
 from tailcast.backend.protocol import Backend
 from tailcast.context import RunContext
 from tailcast.errors import InvalidRequest, LimitExceeded, faults_within

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from tailcast.analyses.risk.comparison import RunSummary, change_of, simulated, spacing, with_nested
+from tailcast.analyses.shared.decisions import monte_carlo_of, parse_decision, repeated_names
 from tailcast.analyses.shared.requests import most_scenarios
 from tailcast.analyses.shared.running import Execute, answer
-from tailcast.analyses.shared.session import monte_carlo_of, parse_decision, repeated_names
 from tailcast.analyses.stress.ladders import Climb
 from tailcast.analyses.stress.reverse import Search
 from tailcast.analyses.stress.scenarios import Stressed, Subject, prepare_scenario, under_law

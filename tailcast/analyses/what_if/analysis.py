@@ -6,9 +6,9 @@ from typing import Any
 
 from tailcast.analyses.risk.analysis import run
 from tailcast.analyses.risk.comparison import RunSummary, with_nested
+from tailcast.analyses.shared.decisions import parse_decision, repeated_names
 from tailcast.analyses.shared.requests import most_scenarios
 from tailcast.analyses.shared.running import Execute, answer
-from tailcast.analyses.shared.session import parse_decision, repeated_names
 from tailcast.analyses.what_if.analytic import compare_computed
 from tailcast.analyses.what_if.cache import BASES
 from tailcast.analyses.what_if.effects import ComputedEffect, Effect, trade_change

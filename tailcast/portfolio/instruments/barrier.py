@@ -13,9 +13,9 @@ from scipy import special
 
 from tailcast.numerics.arrays import Array, Floats
 from tailcast.numerics.roots import root_of
-from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.instruments.pricing import years_left
 from tailcast.portfolio.instruments.recovery import Recoveries
+from tailcast.portfolio.position_rows import PositionRows
 from tailcast.portfolio.transfer.tabulation import Shapes
 from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.positions.structural import BarrierClaim, BarrierDebt, BarrierEquity
@@ -28,7 +28,7 @@ _SLIVER, _GRADES = 1e-4, (0.003, 0.2)
 _Price = Callable[[Floats, Floats, Floats, Floats], Floats]
 
 
-def compile_debt(batch: Batch[BarrierDebt], builder: TermBuilder, recoveries: Recoveries) -> None:
+def compile_debt(batch: PositionRows[BarrierDebt], builder: TermBuilder, recoveries: Recoveries) -> None:
     rate = builder.model.annual_interest_rate
 
     def implied_pd(distance: Floats, years: Floats, volatility: Floats, jumps: Floats) -> Floats:
@@ -45,7 +45,7 @@ def compile_debt(batch: Batch[BarrierDebt], builder: TermBuilder, recoveries: Re
     builder.add_curves(batch.indices, riskless * lgds, firms.shapes(implied_pd, 1.0), pds=firms.pds)
 
 
-def compile_equity(batch: Batch[BarrierEquity], builder: TermBuilder) -> None:
+def compile_equity(batch: PositionRows[BarrierEquity], builder: TermBuilder) -> None:
     rate = builder.model.annual_interest_rate
 
     def equity(distance: Floats, years: Floats, volatility: Floats, jumps: Floats) -> Floats:
@@ -72,7 +72,7 @@ def _untouched(distance: Floats, shift: Floats, deviation: Floats) -> Floats:
 
 
 class _Firms:
-    def __init__(self, batch: Batch[BarrierClaim], builder: TermBuilder) -> None:
+    def __init__(self, batch: PositionRows[BarrierClaim], builder: TermBuilder) -> None:
         self.horizon = horizon = builder.model.horizon_years
         self.left = years_left(batch, horizon)
         self.maturity = horizon + self.left

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.instruments import (
     barrier,
     loans,
@@ -18,6 +17,7 @@ from tailcast.portfolio.instruments import (
     reduced_form,
 )
 from tailcast.portfolio.instruments.recovery import Recoveries
+from tailcast.portfolio.position_rows import PositionRows
 from tailcast.portfolio.ratings import rating_scale
 from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.positions import credit, market, structural
@@ -25,10 +25,10 @@ from tailcast_schemas.results import ResultWarning
 
 
 def compile_instruments(
-    batches: Mapping[type, Batch[Any]], builder: TermBuilder, recoveries: Recoveries
+    batches: Mapping[type, PositionRows[Any]], builder: TermBuilder, recoveries: Recoveries
 ) -> None:
     scale = rating_scale(builder.model, builder.warnings)
-    compilers: dict[type, Callable[[Batch[Any], TermBuilder], None]] = {
+    compilers: dict[type, Callable[[PositionRows[Any], TermBuilder], None]] = {
         credit.Loan: partial(loans.compile_loans, recoveries=recoveries),
         credit.Migration: partial(migration.compile_migrations, scale=scale),
         credit.RatedBond: partial(migration.compile_rated_bonds, scale=scale, recoveries=recoveries),

@@ -8,14 +8,14 @@ import math
 import numpy as np
 
 from tailcast.numerics.arrays import Floats
-from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.instruments.pricing import SMALL_PRICE_CHANGE, around_strike, black, years_left
+from tailcast.portfolio.position_rows import PositionRows
 from tailcast.portfolio.transfer.tabulation import Shapes
 from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.positions.structural import MertonClaim, MertonDebt, MertonEquity
 
 
-def compile_debt(batch: Batch[MertonDebt], builder: TermBuilder) -> None:
+def compile_debt(batch: PositionRows[MertonDebt], builder: TermBuilder) -> None:
     firms = _Firms(batch, builder)
     today = _debt(firms.cover, firms.deviation)
     sizes = batch.column("face") * np.exp(-builder.model.annual_interest_rate * firms.maturity)
@@ -28,7 +28,7 @@ def compile_debt(batch: Batch[MertonDebt], builder: TermBuilder) -> None:
     builder.add_curves(batch.indices, sizes, shapes)
 
 
-def compile_equity(batch: Batch[MertonEquity], builder: TermBuilder) -> None:
+def compile_equity(batch: PositionRows[MertonEquity], builder: TermBuilder) -> None:
     firms = _Firms(batch, builder)
     today = black(firms.cover, firms.deviation, 1.0)
     sizes = builder.exposures[batch.indices] = batch.column("value")
@@ -47,7 +47,7 @@ def _debt(cover: Floats, deviation: Floats) -> Floats:
 class _Firms:
     """The cover is the log of the assets over the discounted face. At the horizon it is linear in `z`."""
 
-    def __init__(self, batch: Batch[MertonClaim], builder: TermBuilder) -> None:
+    def __init__(self, batch: PositionRows[MertonClaim], builder: TermBuilder) -> None:
         horizon, rate = builder.model.horizon_years, builder.model.annual_interest_rate
         volatility, left = batch.column("annual_asset_volatility"), years_left(batch, horizon)
         self.maturity, self.growth = horizon + left, math.exp(rate * horizon)

@@ -6,16 +6,18 @@ from tailcast.errors import InvalidRequest
 from tailcast.interruption import checkpoint
 from tailcast.numerics.arrays import Floats, Ints
 from tailcast.numerics.rows import distinct_rows
-from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.checks import first_out_of_order, refuse_model
 from tailcast.portfolio.instruments.recovery import Recoveries
+from tailcast.portfolio.position_rows import PositionRows
 from tailcast.portfolio.ratings import RatingScale, unknown_rating
 from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.model import Model
 from tailcast_schemas.positions.credit import Migration, RatedBond
 
 
-def compile_migrations(batch: Batch[Migration], builder: TermBuilder, scale: RatingScale | None) -> None:
+def compile_migrations(
+    batch: PositionRows[Migration], builder: TermBuilder, scale: RatingScale | None
+) -> None:
     scale, today = _ratings_today(batch, scale)
     names, given = scale.names, batch.positions.mappings("values")
     rows, places = given.row_of_entries(), given.places(names)
@@ -45,7 +47,7 @@ def compile_migrations(batch: Batch[Migration], builder: TermBuilder, scale: Rat
 
 
 def compile_rated_bonds(
-    batch: Batch[RatedBond], builder: TermBuilder, scale: RatingScale | None, recoveries: Recoveries
+    batch: PositionRows[RatedBond], builder: TermBuilder, scale: RatingScale | None, recoveries: Recoveries
 ) -> None:
     scale, today = _ratings_today(batch, scale)
     faces, stated = batch.column("face"), batch.column("value")
@@ -62,7 +64,7 @@ def compile_rated_bonds(
 
 
 def _ratings_today(
-    batch: Batch[Migration | RatedBond], scale: RatingScale | None
+    batch: PositionRows[Migration | RatedBond], scale: RatingScale | None
 ) -> tuple[RatingScale, Ints]:
     if scale is None:
         refuse_model(
@@ -84,7 +86,7 @@ def _ratings_today(
 
 
 def _add_survivals(
-    batch: Batch[Migration | RatedBond],
+    batch: PositionRows[Migration | RatedBond],
     builder: TermBuilder,
     scale: RatingScale,
     today: Ints,
@@ -112,7 +114,7 @@ def _add_survivals(
     return at_or_below[:, -1], base
 
 
-def _bond_values(batch: Batch[RatedBond], model: Model, ratings: list[str]) -> Floats:
+def _bond_values(batch: PositionRows[RatedBond], model: Model, ratings: list[str]) -> Floats:
     """Per unit of face at the horizon, in each rating but default. What is paid by then counts as cash."""
     tenors, yields = _curves(model, ratings, batch.positions.ids[0])
     maturities, frequencies = batch.column("maturity_years"), batch.column("coupons_per_year")

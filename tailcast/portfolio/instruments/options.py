@@ -3,15 +3,15 @@
 import numpy as np
 
 from tailcast.numerics.arrays import Floats
-from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.instruments.marginals import Moves, add_empirical, admit_tails, continuous_moves
 from tailcast.portfolio.instruments.pricing import SMALL_PRICE_CHANGE, around_strike, black, years_left
+from tailcast.portfolio.position_rows import PositionRows
 from tailcast.portfolio.transfer.tabulation import Shapes
 from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.positions.market import EuropeanOption
 
 
-def compile_options(batch: Batch[EuropeanOption], builder: TermBuilder) -> None:
+def compile_options(batch: PositionRows[EuropeanOption], builder: TermBuilder) -> None:
     horizon, rate = builder.model.horizon_years, builder.model.annual_interest_rate
     stated = batch.positions.objects("marginal")
     if builder.model.factor_scenarios is not None:

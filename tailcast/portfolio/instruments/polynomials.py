@@ -6,7 +6,6 @@ from numpy.polynomial.polynomial import polyval
 from tailcast.errors import InvalidRequest
 from tailcast.interruption import checked
 from tailcast.numerics.arrays import Floats, Ints
-from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.checks import first_out_of_order
 from tailcast.portfolio.instruments.marginals import (
     NORMAL,
@@ -15,6 +14,7 @@ from tailcast.portfolio.instruments.marginals import (
     admit_tails,
     continuous_moves,
 )
+from tailcast.portfolio.position_rows import PositionRows
 from tailcast.portfolio.transfer.tabulation import Shapes
 from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.positions.market import (
@@ -28,23 +28,23 @@ from tailcast_schemas.positions.market import (
 _NARROWEST = 1e-10  # a table's segment, which the rounding of a score then blurs by about 1e-6
 
 
-def compile_linear(batch: Batch[LinearPosition], builder: TermBuilder) -> None:
+def compile_linear(batch: PositionRows[LinearPosition], builder: TermBuilder) -> None:
     deltas = batch.column("delta")
     _compile(batch, builder, np.column_stack([np.zeros(len(batch)), deltas]))
 
 
-def compile_delta_gamma(batch: Batch[DeltaGamma], builder: TermBuilder) -> None:
+def compile_delta_gamma(batch: PositionRows[DeltaGamma], builder: TermBuilder) -> None:
     deltas, gammas = batch.column("delta"), batch.column("gamma")
     _compile(batch, builder, np.column_stack([np.zeros(len(batch)), deltas, gammas / 2]))
 
 
-def compile_polynomials(batch: Batch[PolynomialPosition], builder: TermBuilder) -> None:
+def compile_polynomials(batch: PositionRows[PolynomialPosition], builder: TermBuilder) -> None:
     stated = batch.positions.objects("coefficients")
     width = max(2, *map(len, stated))
     _compile(batch, builder, np.array([row + [0.0] * (width - len(row)) for row in stated]))
 
 
-def _compile(batch: Batch[PositionOnMove], builder: TermBuilder, gains: Floats) -> None:
+def _compile(batch: PositionRows[PositionOnMove], builder: TermBuilder, gains: Floats) -> None:
     builder.exposures[batch.indices] = gains[:, 1]
     stated = batch.positions.objects("marginal")
     add_empirical(batch.indices, stated, builder, lambda row, moves: -polyval(moves, gains[row]))
@@ -86,7 +86,7 @@ def add_polynomials(
     builder.add_curves(positions, amounts, shapes, variables=variables, reach=reach)
 
 
-def compile_tables(batch: Batch[TablePosition], builder: TermBuilder) -> None:
+def compile_tables(batch: PositionRows[TablePosition], builder: TermBuilder) -> None:
     """Each segment is a ramp of its own, so that every corner is exact."""
     tables = list(batch.positions)
     InvalidRequest.raise_if_any(
@@ -122,7 +122,7 @@ def _table_gain(table: TablePosition, x: Floats) -> Floats:
     return found
 
 
-def _add_ramps(batch: Batch[TablePosition], moves: Moves, builder: TermBuilder) -> None:
+def _add_ramps(batch: PositionRows[TablePosition], moves: Moves, builder: TermBuilder) -> None:
     tables = list(batch.positions)
     owner = np.repeat(np.arange(len(tables)), [len(table.moves) for table in tables])
     points = np.fromiter(checked(move for table in tables for move in table.moves), float)

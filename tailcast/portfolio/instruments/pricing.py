@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from tailcast.numerics.arrays import Array, Floats
-from tailcast.portfolio.batches import Batch
+from tailcast.portfolio.position_rows import PositionRows
 
 SMALL_PRICE_CHANGE = 0.01  # of the face, value or spot: below it a table's error is absolute
 _SAME_TIME = 1e-9  # years
@@ -31,7 +31,7 @@ def around_strike(deviation: Floats, deviation_so_far: Array) -> list[Floats]:
     return [-reach, reach]
 
 
-def years_left(batch: Batch[Any], horizon: float) -> Floats:
+def years_left(batch: PositionRows[Any], horizon: float) -> Floats:
     """From the horizon to maturity."""
     left = batch.column("maturity_years") - horizon
     batch.refuse(

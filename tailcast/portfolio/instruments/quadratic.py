@@ -13,13 +13,13 @@ from tailcast.backend.loss_terms import Variables
 from tailcast.errors import InvalidRequest
 from tailcast.interruption import checkpoint
 from tailcast.numerics.arrays import Floats, Ints, SparseRows
-from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.dependence.base import joined
 from tailcast.portfolio.dependence.elliptical import Elliptical
 from tailcast.portfolio.dependence.supplied import Supplied
 from tailcast.portfolio.factors import quadratic_factors
 from tailcast.portfolio.instruments.marginals import NORMAL, STUDENT_T, Moves
 from tailcast.portfolio.instruments.polynomials import add_polynomials
+from tailcast.portfolio.position_rows import PositionRows
 from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.faults import Fault
 from tailcast_schemas.positions.market import QuadraticPosition
@@ -27,7 +27,7 @@ from tailcast_schemas.positions.market import QuadraticPosition
 _ROUNDING = 1e-13
 
 
-def compile_quadratics(batch: Batch[QuadraticPosition], builder: TermBuilder) -> None:
+def compile_quadratics(batch: PositionRows[QuadraticPosition], builder: TermBuilder) -> None:
     dependence = _checked_dependence(batch, builder)
     place = {name: index for index, name in enumerate(dependence.factors)}
     units = np.ones(len(place))
@@ -78,7 +78,7 @@ def _variables(directions: Floats, columns: Ints, dependence: Elliptical) -> tup
     return Variables(np.zeros(count, np.uint64), np.zeros(count), loadings), stds
 
 
-def _checked_dependence(batch: Batch[QuadraticPosition], builder: TermBuilder) -> Elliptical:
+def _checked_dependence(batch: PositionRows[QuadraticPosition], builder: TermBuilder) -> Elliptical:
     dependence = builder.dependence
     if not isinstance(dependence, Elliptical):
         detail = "a quadratic position needs factors that add up; use the gaussian or student_t copula"

@@ -9,10 +9,10 @@ from tailcast.backend.loss_terms import Variables
 from tailcast.errors import LimitExceeded
 from tailcast.numerics.arrays import Array, Floats, Ints, SparseRows
 from tailcast.numerics.rows import distinct_rows
-from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.dependence.base import Dependence
 from tailcast.portfolio.dependence.elliptical import Elliptical
 from tailcast.portfolio.obligors import Obligors, gather_obligors
+from tailcast.portfolio.position_rows import PositionRows
 from tailcast.portfolio.transfer.tabulation import Shapes
 from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.faults import Fault
@@ -22,7 +22,7 @@ MAX_BETA_LAWS = 100_000  # each takes a few hundred slow quantiles
 _NEARLY_NORMAL = 1e6  # where both beta parameters are larger, the quantile is slow and the law is normal
 
 
-def recovery_obligors(book: Batch[Any]) -> Obligors | None:
+def recovery_obligors(book: PositionRows[Any]) -> Obligors | None:
     """Returns the obligors of the positions with a random LGD, and their recovery loadings."""
     positions, is_tied = book.positions, book.positions.states("recovery_loadings")
     is_stated, is_varied = positions.states("lgd_std"), is_tied | (book.column("lgd_std") > 0)
@@ -62,7 +62,7 @@ class Recoveries:
 
     def add_defaults(
         self,
-        batch: Batch[PositionWithRecovery],
+        batch: PositionRows[PositionWithRecovery],
         builder: TermBuilder,
         pds: Floats,
         sizes: Floats,
@@ -81,7 +81,7 @@ class Recoveries:
         builder.add_steps(batch.indices, np.zeros(len(pds)), pds, sizes * fixed + rest)
 
 
-def _feasible_stds(batch: Batch[PositionWithRecovery], lgds: Floats) -> Floats:
+def _feasible_stds(batch: PositionRows[PositionWithRecovery], lgds: Floats) -> Floats:
     stds, most = batch.column("lgd_std", 0.0), np.sqrt(lgds * (1 - lgds))
     batch.refuse(
         (stds > 0) & (stds >= most * (1 - 1e-12)),

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from tailcast.numerics.arrays import Floats
-from tailcast.portfolio.batches import Batch
 from tailcast.portfolio.instruments.pricing import SMALL_PRICE_CHANGE
 from tailcast.portfolio.instruments.recovery import Recoveries
+from tailcast.portfolio.position_rows import PositionRows
 from tailcast.portfolio.transfer.tabulation import Shapes
 from tailcast.portfolio.transfer.term_builder import TermBuilder
 from tailcast_schemas.positions.credit import CreditDefaultSwap, ReducedFormBond, ReducedFormPosition
@@ -18,19 +18,21 @@ from tailcast_schemas.positions.credit import CreditDefaultSwap, ReducedFormBond
 _LARGEST_HAZARD = 100.0
 
 
-def compile_bonds(batch: Batch[ReducedFormBond], builder: TermBuilder, recoveries: Recoveries) -> None:
+def compile_bonds(batch: PositionRows[ReducedFormBond], builder: TermBuilder, recoveries: Recoveries) -> None:
     faces, coupons = batch.column("face"), batch.column("annual_coupon_rate")
     builder.exposures[batch.indices] = _add(batch, builder, recoveries, faces, _hazards(batch), coupons, 1.0)
 
 
-def compile_swaps(batch: Batch[CreditDefaultSwap], builder: TermBuilder, recoveries: Recoveries) -> None:
+def compile_swaps(
+    batch: PositionRows[CreditDefaultSwap], builder: TermBuilder, recoveries: Recoveries
+) -> None:
     notionals = builder.exposures[batch.indices] = batch.column("notional")
     hazards = _hazards(batch)
     premiums = batch.column("annual_premium_rate", hazards * batch.column("lgd"))
     _add(batch, builder, recoveries, notionals, hazards, premiums, 0.0)
 
 
-def _hazards(batch: Batch[ReducedFormPosition]) -> Floats:
+def _hazards(batch: PositionRows[ReducedFormPosition]) -> Floats:
     hazards, spreads, lgds = map(batch.column, ("annual_hazard_rate", "annual_spread", "lgd"))
     batch.refuse(
         np.isnan(hazards) == np.isnan(spreads),
@@ -47,7 +49,7 @@ def _hazards(batch: Batch[ReducedFormPosition]) -> Floats:
 
 
 def _add(
-    batch: Batch[ReducedFormPosition],
+    batch: PositionRows[ReducedFormPosition],
     builder: TermBuilder,
     recoveries: Recoveries,
     sizes: Floats,

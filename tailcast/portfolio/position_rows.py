@@ -13,7 +13,7 @@ from tailcast_schemas.faults import MAX_FAULTS, Fault
 
 
 @dataclass(frozen=True)
-class Batch(Generic[Kind_co]):
+class PositionRows(Generic[Kind_co]):
     """Some rows of a request's table, which remember their places in it, so that a fault can name them."""
 
     indices: Ints  # in the request
@@ -22,8 +22,8 @@ class Batch(Generic[Kind_co]):
     def __len__(self) -> int:
         return len(self.positions)
 
-    def take(self, rows: Ints) -> "Batch[Kind_co]":
-        return Batch(self.indices[rows], self.positions.take(rows))
+    def take(self, rows: Ints) -> "PositionRows[Kind_co]":
+        return PositionRows(self.indices[rows], self.positions.take(rows))
 
     def column(self, field: str, default: Array = None) -> Floats:
         """Returns the field's values. Where it has none, they are `default`, or else NaN."""
@@ -41,6 +41,6 @@ class Batch(Generic[Kind_co]):
         )
 
 
-def batches_by_kind(book: Batch[Any]) -> dict[type, Batch[Any]]:
+def batches_by_kind(book: PositionRows[Any]) -> dict[type, PositionRows[Any]]:
     rows = book.positions.rows_by_kind
     return {kind: book if len(rows) == 1 else book.take(chosen) for kind, chosen in rows.items()}
