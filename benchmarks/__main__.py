@@ -39,7 +39,7 @@ def main() -> None:
         tailcast.select_backend(threads=options.threads).backend, options.threads, options.ccruncher
     )
     print(f"Backend {bench.backend.name}: {bench.backend.description}\n")
-    print("| Work | Measured | Ratio | Target |\n|---|---|---|---|")
+    print("| Work | Measured | Ratio |\n|---|---|---|")
     for part in options.only or PARTS:
         for row in PARTS[part](bench):
             print(f"| {' | '.join(row)} |", flush=True)

@@ -31,9 +31,8 @@ def _martins_tables(bench: Bench) -> Iterator[Row]:
         for kind in ("fourier", *_APPROXIMATIONS):
             seconds, result = bench.time(_request({"positions": table}, level, kind=kind), 7)
             exact = exact or result
-            targets = ["50 ms"] * (table is TABLE_13_1) + ["VaR 2%, ES 1%"] * (kind == "saddlepoint")
             work = f"Martin's Table {name} by `{kind}`, allocated, against the exact law"
-            yield Row(work, f"{seconds * 1000:.0f} ms", _distance(result, exact), "; ".join(targets))
+            yield Row(work, f"{seconds * 1000:.0f} ms", _distance(result, exact))
 
 
 def methods(bench: Bench) -> Iterator[Row]:
@@ -43,11 +42,11 @@ def methods(bench: Bench) -> Iterator[Row]:
         for kind in _APPROXIMATIONS:
             seconds, result = bench.time(_request(document, 0.999, kind=kind), 3 if name == "Rated" else 1)
             work = f"{name} book by `{kind}`, allocated, against simulation"
-            yield Row(work, f"{seconds:.2f} s", _distance(result, simulated), "1%" * (kind == "saddlepoint"))
+            yield Row(work, f"{seconds:.2f} s", _distance(result, simulated))
             if (name, kind) == ("Rated", "saddlepoint"):
                 rival = partial(on_threads, simulate_loans, document, threads=bench.threads)
                 theirs = (
                     seconds_per_million(rival, 40_000, result.expected_loss) * _BASELINE_SCENARIOS / MILLION
                 )
                 work = f"The same against the baseline's {_BASELINE_SCENARIOS:,} scenarios"
-                yield Row(work, f"{seconds:.2f} s; baseline {theirs:.1f} s", f"{theirs / seconds:.0f}x", "5x")
+                yield Row(work, f"{seconds:.2f} s; baseline {theirs:.1f} s", f"{theirs / seconds:.0f}x")

@@ -1,4 +1,4 @@
-"""A what-if against the rerun that it saves, and the optimiser at its stated size."""
+"""A what-if against the rerun that it saves, and the optimiser on 1,000 loans."""
 
 import tracemalloc
 from collections.abc import Iterator
@@ -37,7 +37,6 @@ def _what_if(bench: Bench) -> Iterator[Row]:
             f"What-if: one loan against the rated book's 1M cached scenarios, sampling `{sampling}`",
             f"{seconds * 1000:.0f} ms; the change's error is 1/{sharper:.0f} of the measure's",
             f"{rerun / seconds:.1f}x the rerun",
-            "20x" if sampling == "auto" else "",
         )
 
 
@@ -61,5 +60,4 @@ def _optimize(bench: Bench) -> Iterator[Row]:
         "Optimise: least ES 99% for 1,000 rated loans on 100,000 scenarios",
         f"{seconds:.1f} s, {peak / 1e9:.2f} GB of arrays reserved, gap {result.optimum.gap:.0e}",
         f"{result.optimum.risk / result.current.risk:.2f} of today's risk, on fresh scenarios",
-        "60 s, 2 GB",
     )

@@ -1,4 +1,4 @@
-"""The sign estimator at its stated size, and a large Kendall matrix against a loop over SciPy's."""
+"""The sign estimator on 500 issuers, and a large Kendall matrix against a loop over SciPy's."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -42,8 +42,6 @@ def _signs(bench: Bench) -> Row:
     return Row(
         "Sign estimator: 500 issuers in 20 sectors, a year of weekly spreads, four-week windows",
         f"{seconds:.1f} s; the issuers' loadings are off by {error:.2f} (root mean square)",
-        f"{seconds / 60:.0%} of the target",
-        "60 s",
     )
 
 

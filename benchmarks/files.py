@@ -39,7 +39,7 @@ def _bare_parquet(data: bytes) -> pa.Table:
     return pq.read_table(pa.BufferReader(data), use_threads=False)
 
 
-def parsed(bench: Bench) -> Iterator[Row]:
+def reading(bench: Bench) -> Iterator[Row]:
     """Each side has one thread. Arrow neither checks the cells nor makes positions of them."""
     tape = synthetic_tape(MILLION)
     for name, write, read_bare in (

@@ -21,8 +21,7 @@ SHORTFALL = [{"kind": "es", "level": 0.999}]
 class Row(NamedTuple):
     work: str
     measured: str
-    ratio: str
-    target: str = ""
+    ratio: str = ""
 
 
 def timed(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:

@@ -18,7 +18,7 @@ def time_scaling(bench: Bench) -> Iterator[Row]:
         one, two = (
             replace(bench, backend=tailcast.select_backend("cpu", n).backend).time(request)[0] for n in (1, 2)
         )
-        yield Row("Two threads against one", f"{two:.2f} s; one {one:.2f} s", f"{one / two:.2f}x", "1.8x")
+        yield Row("Two threads against one", f"{two:.2f} s; one {one:.2f} s", f"{one / two:.2f}x")
 
     base, _ = bench.time(request_for(rated, scenarios=200_000))
     for work, request in (
@@ -30,7 +30,6 @@ def time_scaling(bench: Bench) -> Iterator[Row]:
             f"{work}, from 10,000 x 200,000",
             f"{seconds:.2f} s; from {base:.2f} s",
             f"{seconds / base:.1f}x the time",
-            "12x at most",
         )
 
 
@@ -45,10 +44,10 @@ def _peak(backend: str, threads: int, loans: int, scenarios: int) -> tuple[float
 
 
 def memory(bench: Bench) -> Iterator[Row]:
-    for loans, scenarios, target in ((10_000, MILLION, "600 MB"), (MILLION, 100_000, "4,000 MB")):
+    for loans, scenarios in ((10_000, MILLION), (MILLION, 100_000)):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             seconds, megabytes = fresh.submit(
                 _peak, bench.backend.name, bench.threads, loans, scenarios
             ).result()
         work = f"Peak memory of the process, {loans:,} loans x {scenarios:,} scenarios, allocated"
-        yield Row(work, f"{megabytes:,.0f} MB in {seconds:.1f} s", "", f"under {target}")
+        yield Row(work, f"{megabytes:,.0f} MB in {seconds:.1f} s")

@@ -100,12 +100,7 @@ def job_overhead() -> Iterator[Row]:
             direct = statistics.median(times(call(client, SMALL), 30))
             queued = times(lambda: job(client, SMALL, 0.02), 30)
         added = f"adds {statistics.median(queued) - direct:.2f} s"
-        yield Row(
-            f"The 50 loans as a job, submitted to fetched ({name})",
-            milliseconds(queued),
-            added,
-            "under 0.5 s",
-        )
+        yield Row(f"The 50 loans as a job, submitted to fetched ({name})", milliseconds(queued), added)
 
 
 def fan_out() -> Iterator[Row]:
@@ -118,7 +113,6 @@ def fan_out() -> Iterator[Row]:
             f"{LARGE_LOANS:,} loans, {scenarios:,} scenarios, allocated: two one-thread workers",
             f"{two:.1f} s, against {one:.1f} s for one",
             f"{one / two:.2f}x faster",
-            "at least 1.6x",
         )
 
 
@@ -134,7 +128,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.service", description=__doc__)
     parser.add_argument("--only", choices=PARTS, action="append", help="run just this part; may be repeated")
     parts = parser.parse_args().only or PARTS
-    print("| Work | Measured | Ratio | Target |\n|---|---|---|---|")
+    print("| Work | Measured | Ratio |\n|---|---|---|")
     for part in parts:
         for row in PARTS[part]():
             print(f"| {' | '.join(row)} |", flush=True)

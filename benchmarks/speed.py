@@ -25,8 +25,8 @@ def _race(
     return ours, theirs, result.expected_loss
 
 
-def _versus(work: str, ours: float, theirs: float, target: str) -> Row:
-    return Row(work, f"{ours:.2f} s; baseline {theirs:,.0f} s", f"{theirs / ours:,.0f}x", target)
+def _versus(work: str, ours: float, theirs: float) -> Row:
+    return Row(work, f"{ours:.2f} s; baseline {theirs:,.0f} s", f"{theirs / ours:,.0f}x")
 
 
 def _relative_variance(bench: Bench, document: Document, sampling: str) -> float:
@@ -41,7 +41,7 @@ def _relative_variance(bench: Bench, document: Document, sampling: str) -> float
 def loans(bench: Bench) -> Iterator[Row]:
     rated = rated_book()
     ours, baseline, expected_loss = _race(bench, rated, simulate_loans)
-    yield _versus("Rated book, 1M plain scenarios, ES 99.9% allocated to every loan", ours, baseline, "40x")
+    yield _versus("Rated book, 1M plain scenarios, ES 99.9% allocated to every loan", ours, baseline)
 
     peers = {}
     if find_spec("creditriskengine"):
@@ -58,15 +58,15 @@ def loans(bench: Bench) -> Iterator[Row]:
             f"{seconds / ours:.0f}x",
         )
 
-    yield _versus("Bespoke book, the same", *_race(bench, bespoke_book(), simulate_loans)[:2], "15x")
+    yield _versus("Bespoke book, the same", *_race(bench, bespoke_book(), simulate_loans)[:2])
 
     plain = _relative_variance(bench, rated, "plain")
     ours, _ = bench.time(request_for(rated, False, target_error=_TARGET_ERROR))
     theirs = baseline / MILLION * plain / _TARGET_ERROR**2
-    yield _versus("Rated book, time to 0.1% standard error on ES 99.9%", ours, theirs, "2,000x")
+    yield _versus("Rated book, time to 0.1% standard error on ES 99.9%", ours, theirs)
 
     student = rated_book(dof=5)
-    for name, document, target in (("Gaussian", rated, "200x"), ("Student-t(5)", student, "100x")):
+    for name, document in (("Gaussian", rated), ("Student-t(5)", student)):
         plain = plain if document is rated else _relative_variance(bench, document, "plain")
         auto = _relative_variance(bench, document, "auto")
         errors = f"{(auto / MILLION) ** 0.5:.3%} at 1M; plain {(plain / MILLION) ** 0.5:.2%}"
@@ -74,15 +74,14 @@ def loans(bench: Bench) -> Iterator[Row]:
             f"Variance of ES 99.9% per scenario against plain, {name}",
             errors,
             f"{plain / auto:,.0f}x lower",
-            target,
         )
 
 
 def other_instruments(bench: Bench) -> Iterator[Row]:
     jobs = (
-        ("10,000 migration bonds", instruments.migration_book(), instruments.simulate_migration, "8x"),
-        ("10,000 Merton bonds", instruments.merton_book(), instruments.simulate_merton, "5x"),
+        ("10,000 migration bonds", instruments.migration_book(), instruments.simulate_migration),
+        ("10,000 Merton bonds", instruments.merton_book(), instruments.simulate_merton),
     )
-    for name, document, baseline, target in jobs:
+    for name, document, baseline in jobs:
         ours, theirs, _ = _race(bench, document, baseline, 200_000)
-        yield _versus(f"{name}, 200,000 plain scenarios, ES allocated", ours, theirs, target)
+        yield _versus(f"{name}, 200,000 plain scenarios, ES allocated", ours, theirs)
