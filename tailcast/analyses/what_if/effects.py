@@ -10,6 +10,7 @@ from tailcast.analyses.risk.comparison import RunSummary, change_of, scenario_sh
 from tailcast.measures.catalogue import normalising_ratio
 from tailcast.measures.estimate import Estimate, Weighting
 from tailcast.measures.sample import Sample, Span, standard_error
+from tailcast.methods.monte_carlo.few_events import is_few
 from tailcast.methods.monte_carlo.rare_losses import rare_losses
 from tailcast.methods.monte_carlo.run import MonteCarloRun
 from tailcast.numerics.arrays import Array, Floats, Ints
@@ -60,6 +61,9 @@ def effects_of(after: MonteCarloRun, losses: Array, legs: tuple[Leg, Leg]) -> li
         if float(own.min()) == float(own.max()):
             # No loss seen does not prove that there is none: the error is then that of missing one.
             unseen = max(unseen, float(np.abs(new - old).max()) * scenario_share(weighting))
+        elif is_few(weights * abs(own)):
+            # The few losses seen may all lie where a measure's weight is slight, and the next may not.
+            unseen = max(unseen, float(own.max() - own.min()) * scenario_share(weighting))
         least = unseen
         if weighting.bandwidth:
             # VaR moves by one scenario's loss or by a few gaps between scenarios, whichever is less.

@@ -10,10 +10,15 @@ import numpy as np
 
 from tailcast.backend.streams import REPLICATES
 from tailcast.measures.sample import standard_error
-from tailcast.numerics.arrays import Floats
+from tailcast.numerics.arrays import Array, Floats
 
 _EXTRA_EVENTS = 2.5
 _ENOUGH_EVENTS = 30
+
+
+def is_few(shares: Array) -> bool:
+    """Returns whether a sum of these, which are not negative, rests on few of them by Kish's count."""
+    return float(shares.sum()) ** 2 < _ENOUGH_EVENTS * float((shares**2).sum())
 
 
 def few_events_error(deviations: Floats, one_event: float = 0.0) -> float:

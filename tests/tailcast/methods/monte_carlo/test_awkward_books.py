@@ -61,3 +61,10 @@ def test_no_figure_is_silently_wrong(analysis, sampling):
     assert wrong == []
     assert (by_measure.sum(axis=0) >= stats.binom.ppf(0.001, len(by_measure), 0.95)).all()
     assert counts["warned"] < counts["right"]  # or warning of everything would pass
+
+
+def test_a_trade_whose_few_losses_weigh_little_allows_for_one_that_weighs_much():
+    fields = {"measures": measures_at(0.999)[-1:], "method": {"seed": 29, "sampling": "plain"}}
+    (found,), _, (exact,), _ = what_if("tiny PDs", 29, fields)
+    assert found.value < exact / 10
+    assert found.interval[0] < exact < found.interval[1]
