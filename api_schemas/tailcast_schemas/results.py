@@ -9,6 +9,24 @@ class Result(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
+class AnalysisResult(Result):
+    """What the result of every analysis can do in a notebook."""
+
+    # These import the library when they are first called. No other import runs against the packages' order.
+
+    def __repr__(self) -> str:
+        from tailcast import notebook
+
+        return notebook.text(self)
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        from tailcast import notebook
+
+        return notebook.html(self)
+
+
 class ResultWarning(Result):
     code: str = Field(description="Stable, for programs.")
     message: str
@@ -67,8 +85,8 @@ class MeasureEstimate(Result):
         default=None, description="Under an analytic method, the part of the value that the factors explain."
     )
     unsystematic: float | None = Field(default=None, description="The rest of the value.")
-    contributions: dict[str, Contributions]
-    hessian: Hessian | None = None
+    contributions: dict[str, Contributions] = Field(repr=False)
+    hessian: Hessian | None = Field(default=None, repr=False)
 
 
 class TrancheResult(Result):
@@ -112,7 +130,7 @@ class Run(Result):
     version: str
 
 
-class RiskResult(Result):
+class RiskResult(AnalysisResult):
     expected_loss: float = Field(description="Computed, not simulated.")
     measures: list[MeasureEstimate]
     tranches: list[TrancheResult] = []

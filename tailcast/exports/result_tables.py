@@ -1,44 +1,41 @@
 """A result with allocations as tables, for export."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 import pyarrow as pa
 
 from tailcast.exports.writers import FORMATS, workbook_file
+from tailcast.reports.formats import distinct
 from tailcast_schemas.from_data.measure import MeasureResult
-from tailcast_schemas.results import Groups, MeasureEstimate, Result, RiskResult
+from tailcast_schemas.results import MeasureEstimate, Result, RiskResult
 
 Allocated = RiskResult | MeasureResult
 _WHOLE = "(portfolio)"
 _PIECE_ROWS = 100_000
+# These give the column of each field: its name, or what follows the measure's name.
+GROUP_COLUMNS = {"keys": "key", "exposures": "exposure", "expected_losses": "expected_loss"}
+CONTRIBUTION_SUFFIXES = {
+    "values": "",
+    "std_errors": " std_error",
+    "capitals": " capital",
+    "standalone_values": " standalone",
+    "standalone_std_errors": " standalone_std_error",
+    "systematic_values": " systematic",
+    "unsystematic_values": " unsystematic",
+}
 
 
 def _named_measures(result: Allocated) -> Iterator[tuple[str, MeasureEstimate]]:
-    seen = Counter[str]()
-    for measure in result.measures:
-        seen[measure.name] += 1
-        yield measure.name if seen[measure.name] == 1 else f"{measure.name} #{seen[measure.name]}", measure
+    return zip(distinct(measure.name for measure in result.measures), result.measures, strict=True)
 
 
 def contribution_columns(result: Allocated, by: str) -> dict[str, Sequence[object]]:
-    groups = result.groups[by]
-    columns: dict[str, Sequence[object] | None] = {
-        "key": groups.keys,
-        "exposure": groups.exposures if isinstance(groups, Groups) else None,
-        "expected_loss": groups.expected_losses,
-    }
+    columns = {name: getattr(result.groups[by], field, None) for field, name in GROUP_COLUMNS.items()}
     for name, measure in _named_measures(result):
         if found := measure.contributions.get(by):
             columns |= {
-                name: found.values,
-                f"{name} std_error": found.std_errors,
-                f"{name} capital": found.capitals,
-                f"{name} standalone": found.standalone_values,
-                f"{name} standalone_std_error": found.standalone_std_errors,
-                f"{name} systematic": found.systematic_values,
-                f"{name} unsystematic": found.unsystematic_values,
+                name + suffix: getattr(found, field) for field, suffix in CONTRIBUTION_SUFFIXES.items()
             }
     return {name: column for name, column in columns.items() if column is not None}
 

@@ -10,7 +10,6 @@ from typer.testing import CliRunner
 
 import tailcast
 from tailcast_service.cli import app
-from tailcast_service.text import amount_format
 from tests.service.processes import COMMAND, environment
 from tests.service.servers import SMALL, VARIED, numbers
 from tests.support.books import loan
@@ -62,23 +61,9 @@ def test_an_analytic_result_shows_its_own_errors_with_tranches_and_exceedances(r
     asked = {"tranches": [{"attachment": 2, "detachment": 10}], "exceedance_at": [20]}
     request = SMALL | asked | {"method": {"kind": "saddlepoint"}}
     result, text = tailcast.run(request, backend), run(request).stdout
-    assert f"{result.tranches[0].expected_loss:.5f}" in text.partition("2.000 to 10.000")[2]
-    assert f"{result.exceedances[0].probability:.4g}" in text.partition("Loss above")[2]
+    assert f"{result.tranches[0].expected_loss:.5f}" in text.partition("Tranches")[2]
+    assert f"{100 * result.exceedances[0].probability:.4g}%" in text.partition("Thresholds")[2]
     assert ("Integration error" in text, "Std error" in text) == (True, False)
-
-
-@pytest.mark.parametrize(
-    ("values", "shown"),
-    [
-        ([1234567890123.4, 12.3], ["1,234,567,890,123", "12"]),
-        ([570.123, 0.5, 0.0012, 0, None], ["570.12", "0.50", "0.0012", "0", "-"]),
-        ([0.00123456, -0.0000456], ["0.0012346", "-0.0000456"]),
-        ([1.23456e-12], ["1.2346e-12"]),
-        ([1e30], ["1.0000e+30"]),
-    ],
-)
-def test_amounts_keep_their_digits_at_any_scale(values, shown):
-    assert list(map(amount_format(values), values)) == shown
 
 
 def test_a_value_of_zero_takes_its_decimals_from_its_capital(run):
@@ -168,4 +153,4 @@ def test_the_tables_show_a_hessian(run, backend):
     lines = run(request).stdout.splitlines()
     row = lines[lines.index("Hessian of ES 99% by position (first 6 of 8)") + 3].split()
     expected = tailcast.run(request, backend).measures[0].hessian.values[0][:6]
-    assert [float(word) for word in row[2:]] == pytest.approx(expected, abs=1e-4)
+    assert [float(word) for word in row[1:]] == pytest.approx(expected, abs=1e-4)

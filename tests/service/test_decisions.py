@@ -79,10 +79,10 @@ def test_a_base_may_name_a_stored_portfolio_or_a_finished_job(client):
 @pytest.mark.parametrize(
     ("analysis", "shown"),
     [
-        (WHAT_IF, ["Return on capital", "Lend to energy", "Candidates by return on ES 99.9% capital"]),
-        (STRESS, ["Worst: Property crash", "Expected loss by move", "To lose 5,000,000", "Naive loss"]),
-        (OPTIMIZE, ["Fresh risk", "Binding: budget, required_return, max_turnover", "Efficient frontier"]),
-        (DIVERSIFICATION, ["fails at 7", "70.506"]),
+        (WHAT_IF, ["Return on capital", "Lend to energy", "by return on ES 99.9% capital"]),
+        (STRESS, ["(Property crash)", "Expected loss by move", "To lose 5,000,000", "Naive loss"]),
+        (OPTIMIZE, ["As fitted", "bind: budget, required_return, max_turnover", "Frontier 2"]),
+        (DIVERSIFICATION, ["Fails at 7", "70.506"]),
     ],
     ids=[analysis.name for analysis in DECISIONS],
 )
@@ -111,11 +111,11 @@ def last_row(text, name):
 
 def test_a_candidates_return_on_capital_follows_from_its_row():
     trade = {"name": "New", "add": WHAT_IF.example["add"]}
-    *_, capital, gain, rate = last_row(
+    gain, *_, capital, rate, _ = last_row(
         printed(WHAT_IF, {"candidates": [trade | {"expected_return": 9e3}]}), "New"
     )
     assert rate == pytest.approx(100 * gain / capital, abs=0.01)
-    assert "Candidates by change in VaR 99.9%" in printed(WHAT_IF, {"candidates": [trade]})
+    assert "by change in VaR 99.9%" in printed(WHAT_IF, {"candidates": [trade]})
 
 
 def test_a_new_exposure_follows_from_the_printed_size():

@@ -101,8 +101,8 @@ def test_a_bayesian_fit_takes_its_seed_by_flag_and_shows_capital():
 def test_a_terminal_says_what_its_figures_are():
     assert "in the input's own unit" in command("correlation", EXAMPLES / "correlation.json").stdout
     shown = command("copula", EXAMPLES / "copula.json", "--top", 3).stdout
-    assert "(3 of 18 levels" in shown
-    assert [line.split()[0] for line in shown.splitlines() if line[:1].isdigit()] == ["95%", "99%", "99.9%"]
+    assert "3 of 18)" in shown
+    assert [line.split()[0] for line in shown.splitlines() if line.endswith("%")] == ["95%", "99%", "99.9%"]
     risks = [{"name": name, "loss_law": {"kind": "normal"}} for name in "AB"]
     request = json.dumps({"risks": risks, "correlation": [[1, 0.5], [0.5, 1]]})
     assert "Gaussian copula's parameter" in CliRunner().invoke(app, ["bounds", "-"], request).output

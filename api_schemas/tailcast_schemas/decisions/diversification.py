@@ -6,7 +6,7 @@ from pydantic import Field
 
 from tailcast_schemas.base import WHOLE
 from tailcast_schemas.decisions.shared import Decision
-from tailcast_schemas.results import Result, ResultWarning, Run
+from tailcast_schemas.results import AnalysisResult, Result, ResultWarning, Run
 
 
 class DiversificationRequest(Decision):
@@ -41,7 +41,7 @@ class DiversificationCurve(Result):
     )
 
 
-class DiversificationResult(Result):
+class DiversificationResult(AnalysisResult):
     expected_loss: float = Field(description="Of one replica.")
     std: float = Field(description="Of one replica.")
     replicas: list[int]

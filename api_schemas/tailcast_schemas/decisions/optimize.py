@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from tailcast_schemas.base import WHOLE, Amount, Name, Schema, Text
 from tailcast_schemas.decisions.shared import Decision, Size, Where
 from tailcast_schemas.measures import ExpectedShortfall, Measure
-from tailcast_schemas.results import Result, ResultWarning, RiskResult, Run
+from tailcast_schemas.results import AnalysisResult, Result, ResultWarning, RiskResult, Run
 
 
 class SizeBounds(Schema):
@@ -85,7 +85,7 @@ class Holding(Result):
     sizes: list[float] = Field(description="In the order of `keys`.")
 
 
-class OptimizeResult(Result):
+class OptimizeResult(AnalysisResult):
     measure: str = Field(description="Its name.")
     by: str
     keys: list[str | None]

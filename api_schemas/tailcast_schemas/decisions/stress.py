@@ -7,7 +7,7 @@ from pydantic import Field
 from tailcast_schemas.base import Amount, Fraction, Name, Schema
 from tailcast_schemas.decisions.shared import Change, Decision, Where
 from tailcast_schemas.quantities import Positive
-from tailcast_schemas.results import Result, ResultWarning, RiskResult, Run
+from tailcast_schemas.results import AnalysisResult, Result, ResultWarning, RiskResult, Run
 
 Move = Annotated[float, Field(strict=True, ge=-25, le=25)]
 Multiplier = Annotated[float, Field(strict=True, ge=0, le=1e6)]
@@ -132,7 +132,7 @@ class ReverseResult(Result):
     likely_moves: list[LikelyMove]
 
 
-class StressResult(Result):
+class StressResult(AnalysisResult):
     unstressed: RiskResult
     scenarios: list[ScenarioResult]
     worst: WorstScenario | None

@@ -7,7 +7,7 @@ from pydantic import Field
 from tailcast_schemas.base import AS_LIST, GATHERED, Amount, Name, Schema
 from tailcast_schemas.decisions.shared import Decision, MeasureChange, Size
 from tailcast_schemas.positions import Position
-from tailcast_schemas.results import Result, ResultWarning, RiskResult, Run
+from tailcast_schemas.results import AnalysisResult, Result, ResultWarning, RiskResult, Run
 
 MAX_CANDIDATES = 1000
 
@@ -67,7 +67,7 @@ class RankedCandidate(Result):
     warnings: list[ResultWarning] = Field(description="Those that the base does not have.")
 
 
-class WhatIfResult(Result):
+class WhatIfResult(AnalysisResult):
     before: RiskResult
     after: RiskResult
     change: TradeChange

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from tailcast_schemas.base import Amount
 from tailcast_schemas.from_data.measure import SampleOrLaw
 from tailcast_schemas.from_data.shared import Amounts, Estimated
-from tailcast_schemas.results import Result, ResultWarning, Run
+from tailcast_schemas.results import AnalysisResult, Result, ResultWarning, Run
 from tailcast_schemas.risk import RiskRequest
 
 IndexKind = Literal["aiw", "aimin", "aimax", "exponential"]
@@ -49,7 +49,7 @@ class AcceptabilityIndex(Estimated):
     curve: AcceptabilityCurve
 
 
-class AcceptabilityResult(Result):
+class AcceptabilityResult(AnalysisResult):
     expected_return: float | None = Field(description="The mean P&L; `null` if the law has none.")
     indices: list[AcceptabilityIndex]
     run: Run

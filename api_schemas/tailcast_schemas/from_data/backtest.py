@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 from tailcast_schemas.base import Amount
 from tailcast_schemas.from_data.shared import Amounts, Dates, Estimated, Outcomes
 from tailcast_schemas.measures import Level
-from tailcast_schemas.results import Result, ResultWarning, Run
+from tailcast_schemas.results import AnalysisResult, Result, ResultWarning, Run
 
 _Forecasts = Annotated[
     Annotated[Amount, Tag("number")] | Annotated[Amounts, Tag("list")],
@@ -75,7 +75,7 @@ class BacktestDays(Result):
     excesses: list[float] = Field(description="The loss less the VaR: positive for an exception.")
 
 
-class BacktestResult(Result):
+class BacktestResult(AnalysisResult):
     level: float
     observations: int
     exception_count: int = Field(description="Of losses strictly above their VaR.")

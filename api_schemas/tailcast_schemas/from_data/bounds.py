@@ -8,7 +8,7 @@ from tailcast_schemas.base import WHOLE, Amount, AnalysisRequest, Fraction, Name
 from tailcast_schemas.from_data.distributions import Law
 from tailcast_schemas.from_data.shared import check_one_of
 from tailcast_schemas.model import Correlation
-from tailcast_schemas.results import Result, ResultWarning, Run
+from tailcast_schemas.results import AnalysisResult, Result, ResultWarning, Run
 
 MOST_RISKS = 100
 MOST_RISK_LEVELS = 500  # risks times levels
@@ -77,7 +77,7 @@ class SumBounds(Result):
     )
 
 
-class BoundsResult(Result):
+class BoundsResult(AnalysisResult):
     keys: list[str] = Field(description="The risks' names: the order of every matrix.")
     lowest_correlation: list[list[float | None]] = Field(
         description="Of each pair's losses. `null`, with a warning, where a variance is infinite or zero."

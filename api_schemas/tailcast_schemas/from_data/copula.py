@@ -14,7 +14,7 @@ from tailcast_schemas.model.copulas import (
     GumbelCopula,
     StudentTCopula,
 )
-from tailcast_schemas.results import Result, ResultWarning, Run
+from tailcast_schemas.results import AnalysisResult, Result, ResultWarning, Run
 
 _CALIBRATED = "Leave it out to have it calibrated to `target`."
 _AssetCorrelation = Annotated[float | None, Field(strict=True, ge=-1, le=1, description=_CALIBRATED)]
@@ -115,7 +115,7 @@ class DescribedCopula(Result):
     upper_tail: CopulaTail = Field(description="The side of upgrades and gains.")
 
 
-class CopulaResult(Result):
+class CopulaResult(AnalysisResult):
     copulas: list[DescribedCopula] = Field(description="In the order of `families`.")
     levels: list[float]
     run: Run

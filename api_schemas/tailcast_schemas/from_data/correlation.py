@@ -9,7 +9,7 @@ from typing_extensions import TypedDict  # Pydantic needs this one before Python
 
 from tailcast_schemas.base import IN_CHUNKS, WHOLE, Amount, AnalysisRequest, ByKind, Flag, Name, Schema
 from tailcast_schemas.from_data.shared import Dates, Estimated, check_one_of
-from tailcast_schemas.results import Result, ResultWarning, Run
+from tailcast_schemas.results import AnalysisResult, Result, ResultWarning, Run
 
 
 def _is_gap(value: Any) -> bool:
@@ -173,7 +173,7 @@ class SeriesEstimates(Result):
     observations: list[int] = Field(description="The moves behind each value.")
 
 
-class CorrelationResult(Result):
+class CorrelationResult(AnalysisResult):
     model: EstimatedModel = Field(description="A risk request takes it as it is.")
     loadings: dict[str, dict[str, float]] | None = Field(
         default=None, description="Under `sign`, the `loadings` of a position on each issuer."

@@ -19,7 +19,7 @@ from tailcast_schemas.from_data.tail import (
     usual_measures,
 )
 from tailcast_schemas.quantities import Positive, Years
-from tailcast_schemas.results import Distribution, Result, ResultWarning, Run
+from tailcast_schemas.results import AnalysisResult, Distribution, Result, ResultWarning, Run
 
 Threshold = Annotated[float, Field(strict=True, ge=0, le=LARGEST_AMOUNT)]
 
@@ -114,7 +114,7 @@ class GroupOperationalLoss(OperationalLoss):
     measures: list[TotalLossMeasure]
 
 
-class OperationalRiskResult(OperationalLoss):
+class OperationalRiskResult(OperationalLoss, AnalysisResult):
     """The firm, whose groups are independent given their parameters."""
 
     measures: list[FirmLossMeasure]

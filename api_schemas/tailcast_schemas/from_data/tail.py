@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from tailcast_schemas.base import IN_CHUNKS, WHOLE, Amount, ByKind, Name, Schema
 from tailcast_schemas.from_data.shared import Dates, Estimated, Outcomes
 from tailcast_schemas.measures import ExpectedShortfall, Level, ValueAtRisk
-from tailcast_schemas.results import Result, ResultWarning, Run
+from tailcast_schemas.results import AnalysisResult, Result, ResultWarning, Run
 
 MAX_GROUPS = 100
 MAX_MEASURES = 20
@@ -222,7 +222,7 @@ class GroupTailFit(TailFit):
     key: str
 
 
-class TailResult(TailFit):
+class TailResult(TailFit, AnalysisResult):
     """The fit of all the observations together, and in `by_group` that of each group."""
 
     observed_years: float | None

@@ -11,7 +11,7 @@ from tailcast_schemas.base import IN_CHUNKS, AnalysisRequest, Name, Schema
 from tailcast_schemas.from_data.shared import Amounts, Date, Dates, check_one_of
 from tailcast_schemas.model.ratings import MAX_RATINGS
 from tailcast_schemas.quantities import Years
-from tailcast_schemas.results import Result, ResultWarning, Run
+from tailcast_schemas.results import AnalysisResult, Result, ResultWarning, Run
 
 
 def _code(value: object) -> object:
@@ -167,7 +167,7 @@ class TransitionRegimesModel(Result):
     transition_period_years: float
 
 
-class TransitionsResult(Result):
+class TransitionsResult(AnalysisResult):
     model: TransitionsModel | TransitionRegimesModel
     ratings: list[str] = Field(description="Best first, and default last.")
     recorded_as: Literal["actions", "snapshots"]

@@ -27,7 +27,6 @@ class Analysis:
     prepare: str  # as `tailcast.analyses.shared.running` describes it
     request_schema: str
     result_schema: str
-    report: str  # (result, rows) -> what a terminal shows
     example: dict[str, Any]
     portfolio_path: tuple[str, ...] | None  # to the object that may name a stored `portfolio`, if one may
     reader: str | None = None  # (submission, limits) -> reading; None if it takes no table

@@ -23,7 +23,6 @@ def _from_data(
         prepare=f"tailcast.analyses.{code}.analysis:prepare",
         request_schema=f"tailcast_schemas.from_data:{schemas}Request",
         result_schema=f"tailcast_schemas.from_data:{schemas}Result",
-        report=f"tailcast_service.cli.data_reports.{code}:report",
         example=example,
         portfolio_path=portfolio_path,
         reader=reader and f"tailcast.readers.data.{reader}",

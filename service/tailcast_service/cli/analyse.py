@@ -9,12 +9,7 @@ from contextlib import contextmanager, nullcontext
 from functools import reduce
 from itertools import groupby
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any, NamedTuple
-
-from rich.console import Console
-from rich.progress import BarColumn, TaskProgressColumn, TimeElapsedColumn
-from rich.progress import Progress as ProgressBar
 
 from tailcast.analyses.shared.requests import member
 from tailcast.errors import InvalidRequest
@@ -25,6 +20,8 @@ from tailcast.readers.json_documents import check_size, read_stream
 from tailcast.readers.options import OPTIONS, Option
 from tailcast.readers.parsed_input import ParsedInput
 from tailcast.readers.submissions import NO_REQUEST, Submission, parse_ratio, submitted
+from tailcast.reports.report import describe
+from tailcast.reports.summary import text_lines
 from tailcast_schemas.faults import Fault
 from tailcast_service.analyses import Analysis
 from tailcast_service.analyses.wrong_analysis import naming_the_right_analysis
@@ -34,7 +31,6 @@ from tailcast_service.json_writer import json_bytes
 from tailcast_service.text import printable
 
 _QUIET_SECONDS = 0.7
-_UNLIMITED_WIDTH = 1000  # a table that is too wide should wrap, rather than lose digits
 _HEADER_WIDTH = 40
 _MOST_ALIKE = 12  # columns in a row that are read alike and are listed one by one
 
@@ -74,7 +70,7 @@ def analyse(
     stream = sys.stderr if outputs.as_json else sys.stdout
     for line in map(printable, _describe(parsed)):
         print(line.encode(stream.encoding, "backslashreplace").decode(stream.encoding), file=stream)
-    _show(analysis, result, outputs.as_json, outputs.top)
+    _show(result, outputs.as_json, outputs.top)
 
 
 def _command(analysis: Analysis) -> str:
@@ -139,17 +135,21 @@ def _describe(parsed: ParsedInput) -> Iterator[str]:
         yield ""
 
 
-def _show(analysis: Analysis, result: object, as_json: bool, top: int) -> None:
+def _show(result: object, as_json: bool, top: int) -> None:
     if as_json:
         sys.stdout.buffer.writelines([json_bytes(result), b"\n"])
         return
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    console = Console(markup=False, emoji=False, highlight=False, width=_UNLIMITED_WIDTH)
-    with console.capture() as captured:
-        for part in resolve_name(analysis.report)(result, top):
-            console.print(part)
-    sys.stdout.write(captured.get())
+    lines = text_lines(describe(result), top)
+    if not sys.stdout.isatty():
+        sys.stdout.writelines(f"{line.text}\n" for line in lines)
+        return
+    from rich.console import Console
+
+    console = Console(highlight=False)
+    for text, style in lines:
+        console.out(text, style=style or None)
 
 
 @contextmanager
@@ -157,6 +157,10 @@ def _progress_bar() -> Iterator[Progress]:
     if not sys.stderr.isatty():
         yield ignore_progress
         return
+    from rich.console import Console
+    from rich.progress import BarColumn, TaskProgressColumn, TimeElapsedColumn
+    from rich.progress import Progress as ProgressBar
+
     columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     bar = ProgressBar(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
     task = bar.add_task("Preparing (a first run compiles its kernels)", total=None)

@@ -12,6 +12,8 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from tailcast.errors import InvalidSetting
+from tailcast.reports.report import describe
+from tailcast_service.dashboard.documents import report_json
 from tailcast_service.dashboard.files import STATIC
 from tailcast_service.json_writer import json_bytes
 from tailcast_service.text import printable
@@ -67,7 +69,10 @@ def report_html(analysis: str, result: BaseModel, title: str) -> bytes:
         "form-action 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
     )
     document = {"analysis": analysis, "title": title, "written_at": datetime.now(UTC), "result": result}
-    data = json_bytes(document).decode().replace("<", r"\u003c")  # or a name could end the element
+    members = b"".join(report_json(describe(result), result))
+    data = (
+        (b"%s,%s}" % (json_bytes(document)[:-1], members)).decode().replace("<", r"\u003c")
+    )  # or a name could end the element
     return _PAGE.format(
         policy=policy, title=html.escape(title), style=style, data=data, script=script
     ).encode()

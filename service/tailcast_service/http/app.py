@@ -13,6 +13,7 @@ from starlette.routing import Match
 import tailcast
 from tailcast.errors import DeviceLost
 from tailcast_service.backends import WarmBackend
+from tailcast_service.dashboard.report_routes import report_routes
 from tailcast_service.dashboard.routes import dashboard_routes
 from tailcast_service.errors import BadParameter, NotReady, Overloaded
 from tailcast_service.http.access import Access
@@ -70,6 +71,7 @@ def create_api(
         analysis_routes(settings, warm, uploads, job_service.portfolios),
         tape_routes(settings, uploads),
         job_routes(job_service, uploads, Workbooks(settings.max_xlsx_cells)),
+        report_routes(job_service),
         portfolio_routes(job_service.portfolios, uploads),
     ):
         app.include_router(router, dependencies=[Depends(admit)])

@@ -250,6 +250,11 @@ def test_a_measured_matrix_has_contributions_but_no_exposures(page, view):
     assert chart(page, "Loss exceedance")["logs"] == [True, True]
 
 
+def test_a_certain_gain_has_a_curve(page, view):
+    view("measure", {"losses": [-1, -1]})
+    assert [x for x, _ in chart(page, "Loss exceedance")["lines"][0]] == [-1]
+
+
 def test_acceptability_shows_its_indices_where_their_curves_cross_zero(page, view):
     indices = view("acceptability", example("acceptability"))["indices"]
     plot = chart(page, "Risk under stress")

@@ -3,11 +3,13 @@
 import itertools
 import json
 import re
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 from playwright.sync_api import expect
 
+from tailcast.reports.formats import COMPACT, COUNT, PROBABILITY, amount_format, fixed, percent
 from tailcast_service.analyses import ANALYSES
 from tailcast_service.dashboard.files import EXAMPLES
 from tailcast_service.http.access import Access, Key
@@ -227,6 +229,24 @@ def test_no_label_of_a_chart_lies_across_a_rule(page, service):
             assert other["middle"] >= label["middle"] + 15  # a rule hangs from its label
 
 
+def test_a_page_writes_numbers_as_a_terminal_does(page, service):
+    formats = [COMPACT, COUNT, PROBABILITY.signed, percent(2), replace(fixed(4), floor=1e-4)]
+    formats += [amount_format([size]) for size in (1e-9, 0.02, 570, 3e9, 1e30)]
+    sizes = [digits * 10.0**power for digits in (1, 1.005, 1.25, 3.14159, 9.99996) for power in range(-9, 18)]
+    values = [0, None, *sizes, *(-size for size in sizes), (1, 2e6), (None, 3), (3, None), (None, None)]
+    page.goto(service.url)
+    shown = page.evaluate(
+        """async ([formats, values]) => {
+            const {formatter} = await import("./dashboard/format.js");
+            return formats.map(each => values.map(formatter({...each, isSigned: each.is_signed})));
+        }""",
+        json.loads(json.dumps([list(map(vars, formats)), values])),
+    )
+    plain = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{NO-BREAK SPACE}", "-- ")
+    for texts, format in zip(shown, formats, strict=True):
+        assert [text.translate(plain) for text in texts] == list(map(format, values))
+
+
 def test_a_requests_faults_are_marked_in_their_positions(page, service):
     positions = [{"id": f"L{n}", "exposure": 1, "pd": 0.01, "lgd": 0.5} for n in range(40)]
     positions[33] |= {"id": MARKUP, "pd": 2}
@@ -300,7 +320,7 @@ def test_two_runs_stand_side_by_side(page, service):
     assert shows(row["Change"], -first["contributions"]["position"]["values"][-1])
 
 
-def test_100_000_positions_come_in_pages_and_sort_scroll_and_search_by_keyboard(page, service):
+def test_100_000_positions_come_on_demand_and_sort_scroll_and_search_by_keyboard(page, service):
     count = 100_000
     positions = [
         {"id": f"L{n}", "exposure": 1 + n * 7919 % count, "pd": 0.01, "lgd": 1} for n in range(count)
@@ -315,7 +335,7 @@ def test_100_000_positions_come_in_pages_and_sort_scroll_and_search_by_keyboard(
     page.goto(f"{service.url}#{submit(service.client, request).removeprefix('/v1')}")
     table = panel(page, "Positions")
     expect(table).to_contain_text("1 to 15 of 100,000 rows")
-    assert sum("/contributions?" in address for address in page.addresses) == 2
+    assert [each.partition("?")[2] for each in page.addresses if "/reports/" in each] == ["part=", "part=0.0"]
     assert all("view=summary" in each for each in page.addresses if re.search(r"/v1/jobs/\w+(\?|$)", each))
 
     table.get_by_role("button", name="Exposure", exact=True).press("Enter")

@@ -129,23 +129,37 @@ def test_a_warning_that_runs_share_is_shown_once_with_their_names(page, tmp_path
         assert any(line.startswith(f"{names} · No loadings: ") for line in shown)
 
 
-def test_any_other_analysis_gets_tables(page, tmp_path):
-    result = {
-        "days": 250,
-        "tests": [
-            {
-                "name": MARKUP,
-                "p_value": 0.0312,
-                "passed": False,
-                "series": {"day": [1, 2, 3], "loss": [4, 5, 6]},
-            }
-        ],
-        "matrix": [[1, 0.5], [0.5, 1]],
-        "warnings": [{"code": "few_days", "message": "Too few."}],
+def test_a_hessian_is_a_heat_table(page, tmp_path, backend):
+    method = {"kind": "normal", "hessian": {"by": "position"}}
+    request = {"positions": [loan(f"L{n}", n + 1) for n in range(8)], "method": method}
+    result = tailcast.run(request | {"measures": [{"kind": "es", "level": 0.99}]}, backend)
+    show(page, tmp_path, result)
+    row = rows(panel(page, "Hessian of ES 99% by position"))[2]
+    assert shows(row["L7"], result.measures[0].hessian.values[2][7])
+
+
+def test_a_long_list_is_in_the_file_once_and_a_choice_keeps_its_order(page, tmp_path, backend):
+    positions = [loan(f"L{n}", n + 1, tags={"desk": f"D{n % 60}", "side": f"S{n % 2}"}) for n in range(300)]
+    request = {
+        "positions": positions,
+        "allocate_by": ["position", "desk", "side"],
+        "method": {"scenarios": 2000},
     }
-    show(page, tmp_path, result, analysis="other")
-    assert rows(panel(page, "Summary")) == [{"Field": "Days", "Value": "250"}]
-    assert rows(panel(page, "Tests")) == [{"Name": MARKUP, "P value": "0.0312", "Passed": "no"}]
-    assert rows(page.get_by_role("region", name="Series"))[2] == {"Day": "3", "Loss": "6"}
-    assert rows(panel(page, "Matrix"))[1] == {"1": "0.5", "2": "1"}
-    expect(page.get_by_label("Warnings")).to_have_text("Few days: Too few.")
+    result = tailcast.run(request, backend)
+    show(page, tmp_path, result)
+    found = result.measures[0].contributions["position"]
+    assert (tmp_path / "report.html").read_text().count(repr(found.std_errors[299])) == 1
+
+    table = panel(page, "Positions")
+    press(table, "Exposure")
+    page.get_by_label("Positions: measure").select_option("VaR 99%")
+    row = rows(table)[0]
+    assert row["Position"] == "L299"
+    assert shows(row["Contribution"], found.values[299])
+    assert shows(row["Risk per exposure"], found.values[299] / 300)
+
+    page.get_by_label("Contributions: measure").select_option("ES 99%")
+    page.get_by_label("Contributions: grouping").select_option("by side")
+    expect(page.get_by_label("Contributions: grouping")).to_be_focused()
+    shown = rows(panel(page, "Contributions"))[0]["Contribution"]
+    assert shows(shown, max(result.measures[1].contributions["side"].values))

@@ -70,3 +70,5 @@ def test_a_released_database_opens_whole(backend, release, tmp_path):
             assert without_additions(client.get(path).json(), answer) == answer, path
             if path.endswith("/request"):
                 assert client.post("/v1/risk", json=answer).status_code == 200
+        for job in client.get("/v1/jobs?status=succeeded").json()["jobs"]:
+            assert client.get(f"/dashboard/reports/{job['id']}").json()["parts"]

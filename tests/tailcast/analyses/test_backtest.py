@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rich.console import Console
 from scipy import stats
 
 from tailcast import InvalidRequest, LimitExceeded, Limits
 from tailcast.analyses.backtest import christoffersen, kupiec
 from tailcast.analyses.backtest.analysis import backtest
-from tailcast_service.cli.data_reports.backtest import report
+from tailcast.reports.report import describe
+from tailcast.reports.summary import summary_text
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "backtest.json"
 
@@ -200,12 +200,11 @@ def test_the_limit_on_observations():
 
 def test_the_example_and_its_report():
     result = backtest(json.loads(EXAMPLE.read_text()))
-    console = Console(record=True, width=80)
-    console.print(*report(result, 3), *report(of_count(0, 1), 3))
-    text = console.export_text()
+    text = summary_text(describe(result), 3)
+    assert "No loss was above its VaR" in repr(of_count(0, 1))
     assert not result.warnings
     assert f"largest 3 of {result.exception_count}" in text
-    assert "plus factor" in text
+    assert "Plus factor" in text
 
 
 @pytest.mark.parametrize(("unit", "is_warned"), [(1, False), (0.01, True)])

@@ -1,7 +1,8 @@
 """The estimators of a correlation matrix, against the books, SciPy and known parameters."""
 
 import json
-from itertools import combinations
+import re
+from itertools import combinations, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,6 @@ import tailcast
 from tailcast import correlation
 from tailcast.analyses.correlation.jackknife import Estimates
 from tailcast.analyses.correlation.ranks import linear_of_spearman
-from tailcast_service.cli.data_reports.correlation import report
 from tailcast_service.json_writer import json_bytes
 from tests.support.histories import correlated, request_of, sector_request, with_gaps
 
@@ -308,7 +308,7 @@ def test_the_example_runs_and_is_reported(kind):
     assert not result.warnings
     assert reports == sorted(reports)
     assert reports[-1] == 1
-    tables = [part for part in report(result, 5) if hasattr(part, "columns")]
     first = (result.issuer_loadings or result.correlations).values
-    shown = next(iter(tables[0].columns[2].cells)).plain
+    lines = repr(result).splitlines()
+    shown = re.search(r"0\.\d+", next(after for line, after in pairwise(lines) if line.startswith("---")))[0]
     assert shown == f"{first[0] if kind == 'sign' else np.triu(first, 1).max():.3f}"

@@ -98,6 +98,8 @@ def test_sparse_groups_converge_and_borrow_their_shape():
     for group in result.by_group:
         assert -0.53 < group.shape.interval[0] < 0.3 < group.shape.interval[1] < 2.25  # within the prior's
     assert [each.value is None for each in result.by_group[-1].measures] == [True, True, False, False]
+    assert "infinite" not in repr(result).partition("Groups, VaR 99%")[2].partition("Groups, ES")[0]
+    assert result.table("Groups")["Value"][5].as_py() is None
 
 
 def test_the_seed_fixes_the_answer_in_any_unit():

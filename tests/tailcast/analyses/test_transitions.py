@@ -5,13 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rich.console import Console
 from scipy import special
 
 import tailcast
 from tailcast.analyses.transitions.analysis import transitions
 from tailcast.analyses.transitions.estimates import binomial_std_errors, clustered
-from tailcast_service.cli.data_reports.transitions import report
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "transitions.json"
 SCALE = ["A", "BBB", "BB", "B", "D"]
@@ -143,6 +141,4 @@ def test_the_example_its_model_and_its_report():
     assert set(result.model.model_dump()) == {"ratings", "transition_regimes", "transition_period_years"}
     mixed = sum(regime.probability * regime.rows[-1].probabilities[-1] for regime in result.regimes)
     assert expected_loss(result, "B") == pytest.approx(mixed)
-    console = Console(record=True, width=80)
-    console.print(*report(result, 10))
-    assert "Regime recession, 6 periods" in console.export_text()
+    assert "recession: 6 periods" in repr(result)

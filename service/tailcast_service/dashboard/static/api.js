@@ -1,9 +1,6 @@
-// The service's public API, as the pages use it.
+// The service's routes, as the pages use them.
 
-import { parseResult } from "./json_text.js";
 import { askForKey, storedKey } from "./pages/key.js";
-
-const PAGE_ROWS = 50_000;
 
 /** An RFC 9457 problem. Its status is 0 if the service did not answer. */
 export class Problem extends Error {
@@ -37,7 +34,7 @@ export async function call(path, options = {}) {
   }
 }
 
-export const getJson = async (path, signal) => parseResult(await (await call(path, { signal })).text());
+export const getJson = async (path, signal) => (await call(path, { signal })).json();
 export const jobPath = (id) => `v1/jobs/${encodeURIComponent(id)}`;
 export const cancelJob = (id) => call(`${jobPath(id)}/cancel`, { method: "POST" });
 export const deleteJob = (id) => call(jobPath(id), { method: "DELETE" });
@@ -60,7 +57,7 @@ export async function endedJob(id, signal, onchange) {
         headers: { "If-None-Match": tag },
       });
       if (response.status !== 304) {
-        const job = parseResult(await response.text());
+        const job = await response.json();
         if (!isUnfinished(job)) return job;
         tag = response.headers.get("ETag") ?? "";
         onchange(job);
@@ -77,14 +74,13 @@ export async function endedJob(id, signal, onchange) {
 
 export const contributionsPath = (id, query) => `${jobPath(id)}/contributions?${new URLSearchParams(query)}`;
 
-/** A whole table of contributions, as columns by name. */
-export async function contributionColumns(id, { by, rows }, signal) {
-  const pages = [];
-  for (let offset = 0; offset < rows; offset += PAGE_ROWS) {
-    const response = await call(contributionsPath(id, { by, offset, limit: PAGE_ROWS }), { signal });
-    pages.push((await response.json()).columns);
-  }
-  return new Map(Object.keys(pages[0]).map((name) => [name, [].concat(...pages.map((page) => page[name]))]));
+/** A job's report, or that of two jobs side by side; and the way to `load` a part that it leaves out. */
+export async function jobReport([id, beside], signal) {
+  const load = (part = "") => {
+    const query = new URLSearchParams({ part, ...(beside && { beside }) });
+    return getJson(`dashboard/reports/${encodeURIComponent(id)}?${query}`, signal);
+  };
+  return { report: await load(), load };
 }
 
 let offered;

@@ -32,7 +32,3 @@ export function withMembers(text, changes) {
   const all = [...kept, ...Object.entries(changes).filter(([, value]) => value !== undefined)];
   return `{${all.map(([name, value]) => `${JSON.stringify(name)}:${value}`).join(",")}}`;
 }
-
-/** As `JSON.parse`, but a seed too large for a double keeps its digits, as a string. */
-export const parseResult = (text) =>
-  JSON.parse(text.replace(/([{,])"seed":(\d{16,})(?=[,}])/g, '$1"seed":"$2"'));

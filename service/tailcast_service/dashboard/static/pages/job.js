@@ -4,24 +4,21 @@ import {
   call,
   cancelJob,
   capabilities,
-  contributionColumns,
   contributionsPath,
   deleteJob,
   endedJob,
   jobPath,
+  jobReport,
 } from "../api.js";
 import { button, fill, h, heading, panel, save } from "../dom.js";
-import { analysisName, count, moment, percent, runFacts } from "../format.js";
+import { analysisName, count, moment, percent } from "../format.js";
 import { member } from "../json_text.js";
-import { comparisonView, warningsOf } from "../views/comparison.js";
-import { warningsNotice } from "../views/measures.js";
-import { resultView } from "../views/result.js";
-import { tableOfColumns, tablesOf } from "../views/tables.js";
+import { reportView } from "../parts/report.js";
 import { jobName } from "./names.js";
 import { problemNotice } from "./problems.js";
 import { refreshRuns } from "./runs.js";
 
-const factsOf = (job) => [analysisName(job.analysis), moment(job.created_at), runFacts(job.result?.run)];
+const factsOf = (job) => [analysisName(job.analysis), moment(job.created_at)];
 const isAllocated = ({ analysis }) => analysis === "risk" || analysis === "measure";
 const drawn = ({ scenarios_done: done, scenarios_total: total }) =>
   total ? ` · ${count(done)} of ${count(total)} scenarios drawn` : "";
@@ -72,6 +69,7 @@ export async function jobPage(id, show, signal) {
     download("Request JSON", `${jobPath(id)}/request`, `${id}-${job.analysis}.json`),
     action("Delete", remove),
   ];
+  const facts = factsOf(job);
   let body = job.error ? problemNotice(job.error) : h("p.empty", "This run was cancelled.");
   if (job.result) {
     const { formats } = await capabilities();
@@ -83,10 +81,13 @@ export async function jobPage(id, show, signal) {
           `${id}-${by}.${format}`,
         ),
       );
-    const positions = job.tables.find(({ by }) => by === "position")?.rows;
-    body = resultView(job.analysis, job.result, { tables: jobTables(job, signal), positions, downloads });
+    // A result that cannot be shown can still be downloaded or deleted.
+    body = await jobReport([id], signal).then(({ report, load }) => {
+      facts.push(report.facts);
+      return reportView(report, { load, downloads });
+    }, problemNotice);
   }
-  show(jobName(job), heading(jobName(job), factsOf(job), actions), trouble, body);
+  show(jobName(job), heading(jobName(job), facts, actions), trouble, body);
 }
 
 export async function comparePage(ids, show, signal) {
@@ -97,42 +98,19 @@ export async function comparePage(ids, show, signal) {
       "Compare",
       problemNotice({ title: "Nothing to compare", detail: `${jobName(lacking)} has no result.` }),
     );
+  const reports = await Promise.all(ids.map((id) => jobReport([id], signal)));
   const captions = jobs.map((job, side) =>
     h(
       `div.caption.series-${side}`,
       h("a", { href: `#/jobs/${job.id}` }, `${"AB"[side]}: ${jobName(job)}`),
-      h("p.muted", factsOf(job).flat().filter(Boolean).join(" · ")),
+      h("p.muted", [...factsOf(job), ...reports[side].report.facts].join(" · ")),
     ),
   );
-  const sides = jobs.map((job, side) => ({
-    name: "AB"[side],
-    result: job.result,
-    tables: jobTables(job, signal),
-  }));
+  const view = ({ report, load }) => h("div.stack", reportView(report, { load }));
   show(
     "Compare",
     heading("Two runs side by side", [], h("a.button", { href: `#/compare/${ids[1]}/${ids[0]}` }, "Swap")),
     h("div.pair", captions),
-    jobs.every(isAllocated)
-      ? [warningsNotice([], warningsOf(sides)), comparisonView(sides)]
-      : h(
-          "div.pair",
-          jobs.map((job, side) => h("div.stack", resultView(job.analysis, job.result, sides[side]))),
-        ),
-  );
-}
-
-/** The summary's own tables, and those that it left out, which are fetched when first wanted. */
-function jobTables(job, signal) {
-  const own = isAllocated(job) ? tablesOf(job.result) : new Map();
-  return new Map(
-    job.tables.map((size) => {
-      let loading;
-      const load = () =>
-        (loading ??= contributionColumns(job.id, size, signal).then((columns) =>
-          tableOfColumns(columns, job.result.measures),
-        ));
-      return [size.by, own.get(size.by) ?? load];
-    }),
+    jobs.every(isAllocated) ? view(await jobReport(ids, signal)) : h("div.pair", reports.map(view)),
   );
 }

@@ -3,7 +3,7 @@
 import { capabilities, submitJob } from "../api.js";
 import { button, choice, fill, h, heading, panel } from "../dom.js";
 import { analysisName, counted } from "../format.js";
-import { warningsNotice } from "../views/measures.js";
+import { warningsNotice } from "../parts/report.js";
 import { isJson, likeliest, positionsOf, readJson, readTable } from "./book.js";
 import { examplesList } from "./examples.js";
 import { nameJob } from "./names.js";

@@ -1,4 +1,4 @@
-// Bars inside tables, and the tiles above them.
+// Bars inside tables and their legends.
 
 import { h } from "../dom.js";
 
@@ -11,7 +11,9 @@ export function barColumn(title, series, width = 2) {
     high = 0;
   for (const { values, intervals = [] } of series) {
     for (const list of [values, intervals.flat()]) {
-      for (const value of list) [low, high] = [Math.min(low, value ?? 0), Math.max(high, value ?? 0)];
+      for (const value of list) {
+        if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+      }
     }
   }
   const span = (from, to) => ({
@@ -28,7 +30,7 @@ export function barColumn(title, series, width = 2) {
       series.map(({ values, intervals, colour }, index) =>
         h(
           `div.series-${colour ?? index}`,
-          values[row] != null && h("span.bar", { style: span(0, values[row]) }),
+          Number.isFinite(values[row]) && h("span.bar", { style: span(0, values[row]) }),
           intervals?.[row] && (values[row] ?? intervals[row][0]) != null && whisker(intervals[row]),
         ),
       ),
@@ -43,15 +45,4 @@ export const legend = (...entries) =>
     entries.map(([name, colour, shape = "square"], index) =>
       h(`span.series-${colour ?? index}.${shape}`, name),
     ),
-  );
-
-/** Entries are [name, figure, remark]. */
-export const tiles = (entries) =>
-  h(
-    "dl.tiles",
-    entries
-      .filter(Boolean)
-      .map(([name, figure, remark]) =>
-        h("div", h("dt", { title: name }, name), h("dd", figure), h("dd.muted", remark)),
-      ),
   );

@@ -5,25 +5,17 @@ import { legend } from "./bars.js";
 import { placedLabels } from "./labels.js";
 
 const COLOURS = 6; // as in style.css
-const DAY_SECONDS = 86_400;
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 const paint = (series) => (typeof series === "number" ? series % COLOURS : series);
 const ink = (series) => colour(`series-${paint(series)}`);
 const font = (scale = 1, weight = 400) =>
   `${weight} ${11 * scale}px ${getComputedStyle(document.body).fontFamily}`;
 
-export const timesOf = (dates) => dates.map((date) => Date.parse(date) / 1000);
-export const timeAxis = (title) => ({
-  title,
-  show: (seconds) => (seconds % DAY_SECONDS ? "" : new Date(1000 * seconds).toISOString().slice(0, 10)),
-  isTime: true,
-});
-
 /**
  * An axis is {title, show, isLog, isTime}, with a fixed `range` or more values that it `covers`. A line is {name,
- * x, y, series, isStepped, isDashed, hasPoints}; lines need not share their `x`. With `dots`, a radius, its points
+ * x, y, colour, isStepped, isDashed, hasPoints}; lines need not share their `x`. With `dots`, a radius, its points
  * are not joined. With `lows` and `highs` it has a band, which runs off the chart where an end is null. A mark is
- * {name, x, y, series, isDashed}: a labelled point, or without `y` a vertical rule. `series` picks the colour.
+ * {name, x, y, colour, isDashed}: a labelled point, or without `y` a vertical rule.
  */
 export function lineChart({ label, x, y, lines: given, marks = [], height = 250 }) {
   const lines = given.map(inOrder);
@@ -111,7 +103,7 @@ function inOrder(line, place) {
   const [x, y, lows, highs] = [line.x, line.y, line.lows, line.highs].map(
     (list) => list && order.map((at) => list[at]),
   );
-  const series = line.series ?? place;
+  const series = line.colour ?? place;
   return { isDashed: series >= COLOURS, ...line, series, x, y, lows, highs };
 }
 
@@ -177,7 +169,7 @@ function drawMarks(plot, marks) {
   }));
   const labels = placedLabels(anchors, bbox, lineHeight);
   for (const { mark, x, y, middle } of labels) {
-    const style = ink(mark.series ?? "mark");
+    const style = ink(mark.colour ?? "mark");
     Object.assign(ctx, { strokeStyle: style, fillStyle: style, lineWidth: scale });
     ctx.setLineDash(mark.isDashed ? [4 * scale, 3 * scale] : []);
     ctx.beginPath();
@@ -194,7 +186,7 @@ function drawMarks(plot, marks) {
     const left = start + margin;
     ctx.fillStyle = colour("panel"); // or a curve would cross the text
     ctx.fillRect(left, middle - lineHeight / 2 + scale, width - 2 * margin, lineHeight - 2 * scale);
-    ctx.fillStyle = ink(mark.series ?? "mark");
+    ctx.fillStyle = ink(mark.colour ?? "mark");
     ctx.fillText(mark.name, left, middle);
   }
   ctx.restore();

@@ -128,5 +128,5 @@ export function longTable(label, allColumns, { first = [], inView = 10, state = 
   if (kept || main) sort(kept ?? main, kept ? state.direction : -1);
   else filter();
   Object.assign(scroller.style, { height: frame.style.height, minWidth: `${units * UNIT_PIXELS}px` });
-  return { element: h("div", h("div.plain", scroller), footer), search };
+  return { element: h("div.cornered", h("div.plain", scroller), footer), search };
 }

@@ -1,4 +1,5 @@
-// A short table. A column is {title, values}; `show(value, row)` makes it one of numbers, and `draw(row)` a picture.
+// A short table. A column is {title, values}; `show(value, row)` makes it one of numbers,
+// `draw(row)` one of pictures, and `mark(text, row)` dresses its text.
 
 import { h } from "../dom.js";
 
@@ -13,7 +14,7 @@ export function cell(column, row) {
   const content = column.draw ? column.draw(row) : column.show ? column.show(value, row) : value;
   const fault = column.faultAt?.(row);
   const title = fault ?? (typeof content === "string" ? content : null);
-  return h(`td${classOf(column)}${column.isMain ? ".main" : ""}${fault ? ".fault" : ""}`, { title }, content);
+  return h(`td${classOf(column)}${column.isMain ? ".main" : ""}${fault ? ".fault" : ""}`, { title }, column.mark?.(content, row) ?? content);
 }
 
 export function plainTable(allColumns) {

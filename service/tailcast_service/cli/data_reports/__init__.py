@@ -1,1 +1,0 @@
-"""The terminal's reports on the analyses of data, a module for each."""
