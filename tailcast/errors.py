@@ -32,6 +32,12 @@ class LimitExceeded(InvalidRequest):
     """The request is larger than a configured limit allows."""
 
 
+class NotInResult(TailcastError, KeyError):
+    """A result has no measure or table of that name."""
+
+    __str__ = TailcastError.__str__  # A `KeyError` would put its message in quotes.
+
+
 class InvalidSetting(TailcastError, ValueError):
     """A `TAILCAST_*` variable, or the argument that overrides it, has a value that makes no sense."""
 

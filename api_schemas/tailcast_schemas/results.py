@@ -1,8 +1,11 @@
 """What comes back. Losses are positive and in the portfolio's currency; `null` marks what has no meaning."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
+
+if TYPE_CHECKING:
+    import pyarrow
 
 
 class Result(BaseModel):
@@ -25,6 +28,24 @@ class AnalysisResult(Result):
         from tailcast import notebook
 
         return notebook.html(self)
+
+    def table(self, name: str | None = None, *, by: str | None = None) -> "pyarrow.Table":
+        """Returns one of the result's tables in Arrow, with every row and unrounded numbers.
+
+        Args:
+            name: The title of a table in the result's summary or on its page. The default is the first.
+            by: For a result of `run` or `measure`, one of the request's `allocate_by`. The table then has
+                one row for each group and no total, with the columns of an export.
+
+        Raises:
+            KeyError: If there is no such table. The message lists those that there are.
+
+        Example:
+            `result.table(by="sector").to_pandas()`
+        """
+        from tailcast import notebook
+
+        return notebook.table(self, name, by)
 
 
 class ResultWarning(Result):
@@ -130,7 +151,24 @@ class Run(Result):
     version: str
 
 
-class RiskResult(AnalysisResult):
+class MeasuredResult(AnalysisResult):
+    """A result whose `measures` are those of one distribution of losses."""
+
+    def measure(self, name: str) -> MeasureEstimate:
+        """Returns the measure of this name, whatever its case and spaces.
+
+        Raises:
+            KeyError: If the request did not ask for it. The message lists the measures that there are.
+
+        Example:
+            `result.measure("ES 99.9%").value`
+        """
+        from tailcast import notebook
+
+        return notebook.measure(vars(self)["measures"], name)
+
+
+class RiskResult(MeasuredResult):
     expected_loss: float = Field(description="Computed, not simulated.")
     measures: list[MeasureEstimate]
     tranches: list[TrancheResult] = []

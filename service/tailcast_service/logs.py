@@ -10,8 +10,8 @@ from datetime import UTC, datetime
 from types import MappingProxyType
 
 from tailcast.errors import InvalidSetting
+from tailcast.reports.formats import printable
 from tailcast.settings import text_setting
-from tailcast_service.text import printable
 
 _LEVELS = ("debug", "info", "warning", "error")
 _context: ContextVar[Mapping[str, object]] = ContextVar("log_context", default=MappingProxyType({}))

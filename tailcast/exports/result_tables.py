@@ -1,14 +1,19 @@
-"""A result with allocations as tables, for export."""
+"""A result as tables, for export."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
+from typing import Any
 
 import pyarrow as pa
 
+from tailcast.exports.report_tables import report_sheets, summary_table, titled_tables
 from tailcast.exports.writers import FORMATS, workbook_file
 from tailcast.reports.formats import distinct
+from tailcast.reports.parts import Matrix
+from tailcast.reports.report import describe
 from tailcast_schemas.from_data.measure import MeasureResult
-from tailcast_schemas.results import MeasureEstimate, Result, RiskResult
+from tailcast_schemas.results import AnalysisResult, MeasureEstimate, Result, RiskResult
 
 Allocated = RiskResult | MeasureResult
 _WHOLE = "(portfolio)"
@@ -40,14 +45,24 @@ def contribution_columns(result: Allocated, by: str) -> dict[str, Sequence[objec
     return {name: column for name, column in columns.items() if column is not None}
 
 
-def result_file(result: Allocated, format: str) -> Iterator[bytes]:
-    """A workbook has a sheet for each table. Other formats have one table, led by the whole portfolio."""
+def contribution_table(result: Allocated, by: str) -> pa.Table:
+    return _table(contribution_columns(result, by))
+
+
+def result_file(result: AnalysisResult, format: str) -> Iterator[bytes]:
+    """Writes a workbook with a sheet for each table, or else one table.
+
+    That is the report's first table, or for a risk result the whole portfolio followed by every allocation.
+    """
     if format == "xlsx":
         return workbook_file((title, [table]) for title, table in _sheets(result) if table.num_rows)
-    tables = [_table({"by": [_WHOLE], **_whole_portfolio(result)})]
-    for by, groups in result.groups.items():
-        tables.append(_table({"by": [by] * len(groups.keys), **contribution_columns(result, by)}))
-    table = pa.concat_tables(tables, promote_options="default")
+    if isinstance(result, Allocated):
+        tables = [_table({"by": [_WHOLE], **_whole_portfolio(result)})]
+        for by, groups in result.groups.items():
+            tables.append(_table({"by": [by] * len(groups.keys), **contribution_columns(result, by)}))
+        table = pa.concat_tables(tables, promote_options="default")
+    else:
+        _, table = next(titled_tables(describe(result).parts))
     return FORMATS[format](table.slice(start, _PIECE_ROWS) for start in range(0, len(table), _PIECE_ROWS))
 
 
@@ -70,7 +85,19 @@ def _whole_portfolio(result: Allocated) -> dict[str, Sequence[object]]:
     return {name: [value] for name, value in row.items()}
 
 
-def _sheets(result: Allocated) -> Iterator[tuple[str, pa.Table]]:
+def _sheets(result: Any) -> Iterator[tuple[str, pa.Table]]:
+    report, seed = describe(result), result.run.seed
+    # The seed is text, since a spreadsheet keeps only 15 digits.
+    run = "Run", pa.Table.from_pylist([vars(result.run) | {"seed": None if seed is None else str(seed)}])
+    if not isinstance(result, Allocated):
+        return chain(report_sheets(report), [run])
+    matrices = titled_tables(part for part in report.parts if isinstance(part, Matrix))
+    return chain(_allocated_sheets(result), [run, ("Summary", summary_table(report))], matrices)
+
+
+def _allocated_sheets(result: Allocated) -> Iterator[tuple[str, pa.Table]]:
+    """Programs read these sheets, so their names and columns are fixed, whatever the report shows."""
+
     def records(rows: Sequence[Result]) -> pa.Table:
         return pa.Table.from_pylist([vars(row) for row in rows])
 
@@ -82,7 +109,7 @@ def _sheets(result: Allocated) -> Iterator[tuple[str, pa.Table]]:
     yield "Measures", pa.Table.from_pylist(rows)
     yield "Warnings", records(result.warnings)
     for by in result.groups:
-        yield f"By {by}", _table(contribution_columns(result, by))
+        yield f"By {by}", contribution_table(result, by)
     if isinstance(result, RiskResult):
         yield "Tranches", records(result.tranches)
         yield "Exceedances", records(result.exceedances)
@@ -90,5 +117,3 @@ def _sheets(result: Allocated) -> Iterator[tuple[str, pa.Table]]:
         "Distribution",
         _table({"loss": result.distribution.losses, "exceedance": result.distribution.exceedance}),
     )
-    seed = result.run.seed  # as text, since a spreadsheet keeps only 15 digits
-    yield "Run", pa.Table.from_pylist([vars(result.run) | {"seed": None if seed is None else str(seed)}])

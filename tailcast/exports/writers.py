@@ -1,7 +1,9 @@
 """Tables as files, written piece by piece."""
 
+import datetime
 import io
 import math
+import re
 import tempfile
 from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import count
@@ -26,8 +28,9 @@ def csv_file(pieces: Iterator[pa.Table]) -> Iterator[bytes]:
             else column
             for column in piece.columns
         ]
+        headers = [re.sub(_FORMULA_START, r"'\1", name) for name in piece.column_names]
         file, options = io.BytesIO(), pyarrow.csv.WriteOptions(include_header=not index)
-        pyarrow.csv.write_csv(pa.table(columns, schema=piece.schema), file, options)
+        pyarrow.csv.write_csv(pa.table(columns, headers), file, options)
         yield file.getvalue()
 
 
@@ -79,8 +82,10 @@ def _write_sheets(book: Any, title: str, pieces: Iterable[pa.Table]) -> Iterator
                     sheet, row = _add_sheet(book, title, piece.column_names), 0
                 row += 1
                 for column, value in enumerate(values):
-                    if isinstance(value, str):
-                        _write_text(sheet, row, column, value)
+                    if isinstance(value, str | datetime.date):
+                        _write_text(sheet, row, column, str(value))
+                    elif value == math.inf:
+                        _write_text(sheet, row, column, "infinite")
                     elif value is not None and math.isfinite(value):
                         sheet.write_number(row, column, value)
             yield b""

@@ -92,4 +92,14 @@ def _table(measure: MeasureEstimate, by: str, groups: Any) -> Part:
     if measure.bandwidth is not None:
         bandwidth = amount_format([measure.value, measure.bandwidth])(measure.bandwidth)
         note = f"Averaged over a bandwidth of {bandwidth}."
-    return Table(title, columns, note=note, bars=bars, keep=largest(values), style="sortable", grouping=by)
+    caption = f"{measure.name} by {by}"
+    return Table(
+        title,
+        columns,
+        note=note,
+        bars=bars,
+        keep=largest(values),
+        style="sortable",
+        caption=caption,
+        grouping=by,
+    )

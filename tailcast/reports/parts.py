@@ -89,6 +89,7 @@ class Table:
     bars: Sequence[Bar] = ()
     keep: Selection | Literal["first", "all"] = "first"
     style: Literal["sortable", "bars_under_names"] | None = None  # A long table is sortable anyway.
+    caption: str = ""  # Heads it in a summary, in place of its title and the labels of the choices around it.
     grouping: str | None = None  # The service offers this table of contributions as a file.
     is_detail: bool = False
 

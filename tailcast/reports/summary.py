@@ -140,7 +140,7 @@ def _table(table: Table, top: int, chosen: list[str]) -> Paragraph:
     else:
         word, rows = table.keep.word, list(table.keep.rows(top))
     cells = [_cells(column, rows) for column in columns]
-    title = _title(table.title, chosen, word, len(rows), count)
+    title = _title(table.caption or table.title, [] if table.caption else chosen, word, len(rows), count)
     return [title, cells, Sentence(table.note)] if table.note else [title, cells]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from tailcast.reports.formats import distinct
-from tailcast.reports.parts import Choice, Matrix, Part, Table, ungrouped
+from tailcast.reports.parts import Choice, Figure, Matrix, Part, Table, Text, ungrouped
 
 Columns = dict[str, Sequence[Any]]
 
@@ -29,10 +29,29 @@ def data_tables(
                 yield part.title, dict(zip(distinct(names), values, strict=True))
 
 
+def figures_and_notes(parts: Iterable[Part | None]) -> Iterator[dict[str, object]]:
+    """Yields a row for each headline figure, sentence and table's note."""
+    for part in ungrouped(parts):
+        if isinstance(part, Figure) and isinstance(part.value, str):
+            yield {
+                "name": part.name,
+                "value": None,
+                "note": "; ".join(filter(None, [part.value, part.remark])),
+            }
+        elif isinstance(part, Figure):
+            yield {"name": part.name, "value": float(part.value), "note": part.remark}
+        elif isinstance(part, Text) and not part.is_detail:
+            yield {"name": part.title, "value": None, "note": part.text}
+        elif isinstance(part, Table) and part.note and part.filled:
+            yield {"name": part.title, "value": None, "note": part.note}
+
+
 def _of_table(table: Table, chosen: dict[str, str]) -> Iterator[tuple[str, Sequence[Any]]]:
     qualified = ""
-    for column in table.filled:
-        if column.is_error:
+    for place, column in enumerate(table.filled):
+        if place == 0 and "Grouping" in chosen:
+            name = "Key"
+        elif column.is_error:
             name = f"{qualified} {column.title.lower().replace('its ', 'std ')}"
         else:  # A column that is titled after the alternative needs one name under all of them.
             name = qualified = "Value" if column.format and column.title in chosen.values() else column.title

@@ -8,7 +8,7 @@ from tailcast_schemas.base import IN_CHUNKS, AnalysisRequest, Flag, Fraction, Na
 from tailcast_schemas.from_data.distributions import Law
 from tailcast_schemas.from_data.shared import Amounts, check_one_of
 from tailcast_schemas.measures import Measure
-from tailcast_schemas.results import AnalysisResult, Distribution, MeasureEstimate, Result, ResultWarning, Run
+from tailcast_schemas.results import Distribution, MeasuredResult, MeasureEstimate, Result, ResultWarning, Run
 from tailcast_schemas.risk import DEFAULT_MEASURES
 
 
@@ -82,7 +82,7 @@ class MeasuredGroups(Result):
     expected_losses: list[float]
 
 
-class MeasureResult(AnalysisResult):
+class MeasureResult(MeasuredResult):
     expected_loss: float | None = Field(
         description="The mean of the losses or of the law; `null`, with a warning, if the law has none."
     )

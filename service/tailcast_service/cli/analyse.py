@@ -20,6 +20,7 @@ from tailcast.readers.json_documents import check_size, read_stream
 from tailcast.readers.options import OPTIONS, Option
 from tailcast.readers.parsed_input import ParsedInput
 from tailcast.readers.submissions import NO_REQUEST, Submission, parse_ratio, submitted
+from tailcast.reports.formats import printable
 from tailcast.reports.report import describe
 from tailcast.reports.summary import text_lines
 from tailcast_schemas.faults import Fault
@@ -28,7 +29,6 @@ from tailcast_service.analyses.wrong_analysis import naming_the_right_analysis
 from tailcast_service.cli.exits import BAD_INPUT, fail
 from tailcast_service.dashboard.report import check_report_path, write_report
 from tailcast_service.json_writer import json_bytes
-from tailcast_service.text import printable
 
 _QUIET_SECONDS = 0.7
 _HEADER_WIDTH = 40

@@ -11,8 +11,6 @@ from tailcast_service.analyses import FROM_DATA, OPTIMIZE, Analysis
 from tailcast_service.cli.exits import clean_exits
 from tailcast_service.cli.options import OF_A_BOOK, OF_DATA, AsJson, Export, Report, Top, flag_of
 
-_EXPORTED = ("risk", "measure")
-
 
 def command_of(analysis: Analysis) -> Callable[..., None]:
     request_flags = OF_DATA.get(analysis.name, {}) if analysis in FROM_DATA else OF_A_BOOK
@@ -29,9 +27,7 @@ def command_of(analysis: Analysis) -> Callable[..., None]:
             outputs = Outputs(as_json=as_json, top=top, report=report, export=given.get("export"))
             analyse(analysis, file, {name: given[name] for name in file_flags}, changes, outputs)
 
-    flags = {**request_flags, **file_flags, "as_json": AsJson, "top": Top}
-    flags |= {"export": Export} if analysis.name in _EXPORTED else {}
-    flags["report"] = Report
+    flags = {**request_flags, **file_flags, "as_json": AsJson, "top": Top, "export": Export, "report": Report}
     defaults = {"as_json": False, "top": 10}
     parameters = [
         Parameter(name, Parameter.KEYWORD_ONLY, default=defaults.get(name), annotation=annotation)

@@ -3,8 +3,9 @@
 import os
 from pathlib import Path
 
-from tailcast.exports.result_tables import Allocated, result_file
+from tailcast.exports.result_tables import result_file
 from tailcast.exports.writers import FORMATS
+from tailcast_schemas.results import AnalysisResult
 from tailcast_service.cli.exits import BAD_INPUT, FAILED, fail
 
 
@@ -22,7 +23,7 @@ def check_export_path(path: Path, sources: list[str]) -> None:
         fail(BAD_INPUT, f"--export {path} would overwrite a file that is read; name another")
 
 
-def export(path: Path, result: Allocated) -> None:
+def export(path: Path, result: AnalysisResult) -> None:
     """An earlier export stays whole until the new one is."""
     partial = path.with_name(f".tailcast-{os.getpid()}.partial")
     try:

@@ -12,11 +12,11 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from tailcast.errors import InvalidSetting
+from tailcast.reports.formats import printable
 from tailcast.reports.report import describe
 from tailcast_service.dashboard.documents import report_json
 from tailcast_service.dashboard.files import STATIC
 from tailcast_service.json_writer import json_bytes
-from tailcast_service.text import printable
 
 # The only forms of import and export that the dashboard's modules use.
 _IMPORT = re.compile(r'^import (\{[^}]*\}) from "([^"]+)";$', re.MULTILINE)
