@@ -21,6 +21,7 @@ from tailcast.errors import InvalidSetting as InvalidSetting
 from tailcast.errors import LimitExceeded as LimitExceeded
 from tailcast.errors import TailcastError as TailcastError
 from tailcast.limits import Limits as Limits
+from tailcast.readers.library.read_tape import read_tape as read_tape
 from tailcast_schemas import Fault as Fault
 from tailcast_schemas import RiskRequest as RiskRequest
 from tailcast_schemas import RiskResult as RiskResult

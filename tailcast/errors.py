@@ -1,7 +1,7 @@
 """What the library raises."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from itertools import islice
 
 from tailcast_schemas.faults import MAX_FAULTS, Fault
@@ -50,11 +50,20 @@ class DeviceLost(BackendUnavailable):
     """The GPU has failed, through no fault of the request. Only a new process can use it again."""
 
 
-@contextmanager
-def faults_within(field: str) -> Iterator[None]:
+def faults_within(field: str) -> AbstractContextManager[None]:
     """For a document that stands in this field of another."""
+    return pointers_moved("#", f"#/{field}")
+
+
+@contextmanager
+def pointers_moved(old: str, new: str) -> Iterator[None]:
+    """Raises the faults again, with `new` at the start of each pointer that started with `old`."""
     try:
         yield
     except InvalidRequest as error:
-        moved = (each.model_copy(update={"pointer": f"#/{field}{each.pointer[1:]}"}) for each in error.faults)
-        raise type(error)(moved) from None
+        raise type(error)(
+            each.model_copy(update={"pointer": new + each.pointer.removeprefix(old)})
+            if each.pointer.startswith(old)
+            else each
+            for each in error.faults
+        ) from None

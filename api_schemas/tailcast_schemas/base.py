@@ -29,11 +29,26 @@ MAX_TEXT_LENGTH = 1000
 MAX_INPUT_WARNINGS = 100
 BETWEEN_CHUNKS, GATHER = "between_chunks", "gather"  # keys of the context of a validation
 _CHUNK = 1000
+_OF_FRAMES = ("__arrow_c_stream__", "iloc", "collect")
 _Item_co = TypeVar("_Item_co", covariant=True)
 
 
 class Schema(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def is_frame(value: object) -> bool:
+    """Returns whether this is a table of pandas, Polars or Arrow, without importing any. A series is none."""
+    return hasattr(type(value), "columns") and any(hasattr(type(value), name) for name in _OF_FRAMES)
+
+
+def _no_frame(matrix: object) -> object:
+    if is_frame(matrix):
+        raise ValueError(
+            "a frame cannot be read here; give it to tailcast.read_tape as the option correlation or "
+            "transitions, or in a model that is a plain dict, or else give its numbers as lists"
+        )
+    return matrix
 
 
 def _whole(value: object) -> object:
@@ -51,6 +66,7 @@ Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, Field(min_length=1, max_length=1000, coerce_numbers_to_str=True)]
 Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH, coerce_numbers_to_str=True)]
 WHOLE = BeforeValidator(_whole)  # lets 1e6, or a NumPy integer, stand for 1000000
+NO_FRAME = BeforeValidator(_no_frame)  # The library reads a frame by its labels, before this check.
 InputWarnings = Annotated[
     list[Annotated[str, Field(max_length=MAX_TEXT_LENGTH)]],
     Field(max_length=MAX_INPUT_WARNINGS, fail_fast=True),
@@ -131,6 +147,11 @@ def _gathered(items: Any, validate: ValidatorFunctionWrapHandler, info: Validati
     """Lets a function under `GATHER` in the context make a `ValidatedList` of the chunks, as they come."""
     if isinstance(items, ValidatedList) and len(items):
         return items
+    if is_frame(items):
+        raise ValueError(
+            "a model's constructor does not read a frame; make the request with tailcast.read_tape(frame), "
+            'or give the analysis a plain dict, as in tailcast.run({"positions": frame})'
+        )
     return _from_context(info, GATHER, _as_list)(_chunks(items, validate, info))
 
 

@@ -16,7 +16,11 @@ class FileFault(Fault):
     column: str | None = Field(description="Its header, or its letter if it has none.")
 
     def __str__(self) -> str:
-        places = [self.file, self.row and f"row {self.row}", self.column and f"column {self.column!r}"]
+        places = [
+            self.file,
+            self.row is not None and f"row {self.row}",
+            self.column and f"column {self.column!r}",
+        ]
         place = ", ".join(str(each) for each in places if each)
         position = "" if self.position_id is None else f" (position {self.position_id!r})"
         return f"{place}{position}: {self.detail}" if place else self.detail

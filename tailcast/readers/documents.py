@@ -63,7 +63,7 @@ def refuse_bare_model(request: dict[str, Any]) -> None:
 
 def is_document(file: File) -> bool:
     """Rather than a table."""
-    return _is_json(file) or _is_named(file, ".yaml", ".yml")
+    return not file.grid and (_is_json(file) or _is_named(file, ".yaml", ".yml"))
 
 
 def with_settings(

@@ -1,12 +1,15 @@
 """A file as the user gave it, and how its faults are reported."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
 from tailcast.readers.errors import DocumentTooLarge, MalformedDocument
 from tailcast_schemas.files import FileFault
+
+if TYPE_CHECKING:
+    from tailcast.readers.tables.cells import Grid
 
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy"]
@@ -15,7 +18,7 @@ _BYTES_PER_CELL = 16
 
 @dataclass(frozen=True)
 class File:
-    """The last four fields settle what the content leaves open."""
+    """The four fields after the name settle what the content leaves open."""
 
     data: bytes
     name: str | None = None
@@ -23,6 +26,7 @@ class File:
     decimal: DecimalMark | None = None
     encoding: str | None = None
     date_order: DateOrder | None = None
+    grid: "Grid | None" = None  # The cells of a frame, which has no bytes.
 
     @property
     def is_workbook(self) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 from tailcast.analyses.shared.running import as_result_warnings
@@ -12,6 +13,8 @@ from tailcast_schemas.faults import Fault
 from tailcast_schemas.files import ColumnReading
 from tailcast_schemas.results import ResultWarning
 
+_HEADER_WIDTH = 40
+_MOST_ALIKE = 12  # columns in a row that are read alike and are listed one by one
 _OVERFLOW = "The input has further warnings, which are left out; attend to these first."
 
 
@@ -41,6 +44,18 @@ class ParsedInput:
     @property
     def result_warnings(self) -> list[ResultWarning]:
         return as_result_warnings(self.warnings)
+
+
+def describe_reading(notes: Sequence[str], columns: Sequence[ColumnReading]) -> Iterator[str]:
+    """Yields the lines that tell a person how a table was read."""
+    yield from notes
+    width = min(max((len(column.header) for column in columns), default=0), _HEADER_WIDTH)
+    for (read_as, note), run in groupby(columns, lambda column: (column.read_as, column.note)):
+        headers = [column.header[:width] for column in run]
+        if len(headers) > _MOST_ALIKE and read_as != "tag":
+            headers = [f"{headers[0]} to {headers[-1]}, {len(headers):,} columns"]
+        for header in headers:
+            yield f"  {header:{width}}  -> {read_as}" + (f" ({note})" if note else "")
 
 
 def with_input_warnings(request: Any, messages: Sequence[str]) -> Any:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator, model_validator
 
-from tailcast_schemas.base import IN_CHUNKS, Amount, Flag, Name, Schema
+from tailcast_schemas.base import IN_CHUNKS, NO_FRAME, Amount, Flag, Name, Schema
 from tailcast_schemas.model.copulas import Copula, GaussianCopula
 from tailcast_schemas.model.ratings import MAX_RATINGS, RatingCurves, Regime, Transitions, rated_count
 from tailcast_schemas.quantities import Rate, Years
@@ -20,6 +20,7 @@ Correlation = Annotated[
     Discriminator(
         lambda value: "matrix" if getattr(value, "ndim", isinstance(value, list | tuple)) else "number"
     ),
+    NO_FRAME,
 ]
 
 

@@ -6,11 +6,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tailcast_schemas.base import Fraction, Name, Schema
+from tailcast_schemas.base import NO_FRAME, Fraction, Name, Schema
 
 MAX_RATINGS = 100
 
-Transitions = dict[Name, Annotated[list[Fraction], Field(fail_fast=True)]]
+Transitions = Annotated[dict[Name, Annotated[list[Fraction], Field(fail_fast=True)]], NO_FRAME]
 _Yield = Annotated[float, Field(strict=True, ge=-0.5, le=1)]
 _WITHDRAWN = re.compile(
     r"(nr|wr|wd|(ratings?)?withdra(wn|wals?)(ratings?)?|notrated|nonrated|unrated|norating"

@@ -7,7 +7,6 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from functools import reduce
-from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ from tailcast.progress import Progress, ignore_progress
 from tailcast.readers.files import File
 from tailcast.readers.json_documents import check_size, read_stream
 from tailcast.readers.options import OPTIONS, Option
-from tailcast.readers.parsed_input import ParsedInput
+from tailcast.readers.parsed_input import ParsedInput, describe_reading
 from tailcast.readers.submissions import NO_REQUEST, Submission, parse_ratio, submitted
 from tailcast.reports.formats import printable
 from tailcast.reports.report import describe
@@ -31,8 +30,6 @@ from tailcast_service.dashboard.report import check_report_path, write_report
 from tailcast_service.json_writer import json_bytes
 
 _QUIET_SECONDS = 0.7
-_HEADER_WIDTH = 40
-_MOST_ALIKE = 12  # columns in a row that are read alike and are listed one by one
 
 
 class Outputs(NamedTuple):
@@ -123,14 +120,7 @@ def _refuse_overwriting(source: str, outputs: Outputs) -> None:
 
 
 def _describe(parsed: ParsedInput) -> Iterator[str]:
-    yield from parsed.notes
-    width = min(max((len(column.header) for column in parsed.columns), default=0), _HEADER_WIDTH)
-    for (read_as, note), run in groupby(parsed.columns, lambda column: (column.read_as, column.note)):
-        headers = [column.header[:width] for column in run]
-        if len(headers) > _MOST_ALIKE and read_as != "tag":
-            headers = [f"{headers[0]} to {headers[-1]}, {len(headers):,} columns"]
-        for header in headers:
-            yield f"  {header:{width}}  -> {read_as}" + (f" ({note})" if note else "")
+    yield from describe_reading(parsed.notes, parsed.columns)
     if parsed.notes:
         yield ""
 

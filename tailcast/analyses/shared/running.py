@@ -12,6 +12,7 @@ from typing import Any, TypeAlias, TypeVar
 from pydantic import BaseModel
 
 from tailcast.analyses.shared.requests import member, validated
+from tailcast.analyses.shared.tabular import faults_at_rows, holds_frames
 from tailcast.context import RunContext, WantedBackend
 from tailcast.errors import faults_within
 from tailcast.interruption import is_watched, watched
@@ -49,9 +50,15 @@ def answer(
 
     context = RunContext(backend, report, limits or Limits.from_environment())
     with watched(lambda: report(latest)) if progress and not is_watched() else nullcontext():
-        execute = prepared(prepare, document, context.limits)
-        report(0.0)
-        result = execute(context)
+        if holds_frames(document):
+            # The readers of tables load Arrow, which other requests do without.
+            from tailcast.readers.library.framed_requests import with_frames_read
+
+            document = with_frames_read(document, context.limits)
+        with faults_at_rows(document):
+            execute = prepared(prepare, document, context.limits)
+            report(0.0)
+            result = execute(context)
         report(1.0)
     return result
 

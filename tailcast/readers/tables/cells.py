@@ -87,6 +87,7 @@ class Grid:
     lengths: Ints | None = None  # of each row of delimited text
     headers: list[tuple[str, ...]] | None = None  # in parts, where the format states them above row 2
     indices: Collection[int] = ()  # of the columns that the format says label the rows
+    left_out: Sequence[str] = ()  # the headers of columns whose cells hold lists, maps or bytes
     merged: Sequence[tuple[int, int, int]] = ()  # the column, first row and last row of merged cells
     formats: Sequence[str] = ()  # the number formats in a workbook
     rows_by_format: Callable[[int, Collection[str]], dict[str, list[int]]] | None = None  # in a column

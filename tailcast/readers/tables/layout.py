@@ -135,6 +135,8 @@ def read_table(
     A caller who gives `first_row` knows that there is no header, and that the data begin in that row.
     """
     grid = _read_grid(file, limits, is_known)
+    for name in filter(is_known, grid.left_out) if is_known else ():
+        raise file.refusal("a cell holds a list, a map or bytes; give each value a column", None, name)
     grid = with_corner(grid, is_known) if is_known and not needs_header else grid
     filled = np.zeros(len(grid.columns[0]) if grid.columns else 0, np.int64)
     for cells in grid.columns:
@@ -145,7 +147,8 @@ def read_table(
     header_row: int | None
     remarks = ""
     if grid.headers is not None:
-        parts, header_row, first_number = grid.headers, 1, 2
+        # A frame's rows count from 0, as in Python, and its header is none of them.
+        parts, (header_row, first_number) = grid.headers, (None, 0) if file.grid else (1, 2)
     elif first_row:
         parts, header_row, first_number = [()] * len(grid.columns), None, 1
         rows, remarks = _without_remarks(grid, rows[rows >= first_row - 1], filled, notes)
@@ -188,8 +191,10 @@ def _read_grid(file: File, limits: Limits, is_known: HeaderTest | None) -> Grid:
         return read_workbook(file, limits, is_known)
     if file.sheet:
         raise file.refusal("the option sheet goes with an xlsx workbook, and this is none; leave it out")
+    if file.grid:
+        return file.grid
     if file.data.startswith((b"PAR1\x15", b"PAR1\x19")) or file.data[:4] == file.data[-4:] == b"PAR1":
-        return read_parquet(file, limits, is_known)
+        return read_parquet(file, limits)
     for signature, remedy in _OTHER_FORMATS.items():
         if file.data.startswith(signature):
             raise file.malformed(remedy)

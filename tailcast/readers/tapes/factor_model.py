@@ -16,6 +16,7 @@ from tailcast.readers.tapes.models import correlation_among, transitions_of
 from tailcast_schemas.faults import Fault
 from tailcast_schemas.model import Model
 
+_ON_FACTORS = {"loadings", "recovery_loadings", "deltas", "gammas"}
 _OF_CORRELATION = ("correlation", "market_loadings")
 _OF_TRANSITIONS = ("transitions", "transition_regimes")
 
@@ -62,9 +63,11 @@ def declared_factors(model: dict[str, Any]) -> list[str]:
 
 
 def used_factors(positions: object) -> list[str]:
+    if isinstance(positions, PositionTable):
+        return sorted({name for field in _ON_FACTORS for name in positions.mappings(field).used_names()})
     listed = [each for each in positions if type(each) is dict] if isinstance(positions, list) else []
     used = set[str]()
-    for name in {"loadings", "recovery_loadings", "deltas", "gammas"} & set(chain.from_iterable(listed)):
+    for name in _ON_FACTORS & set(chain.from_iterable(listed)):
         used.update(chain.from_iterable(each[name] for each in listed if type(each.get(name)) is dict))
     return sorted(used)
 

@@ -133,7 +133,11 @@ class LookupTables:
     """Finds the tables that the settings name: among those given, or for the command beside the settings."""
 
     def __init__(self, submission: Submission, description: Description, limits: Limits) -> None:
-        self._submission, self._limits = submission, limits
+        # A request may keep this for its new positions, and should not keep the tape's bytes with it.
+        self._submission = replace(
+            submission, file=File(b"", submission.file.name), base=None, add=None, options={}
+        )
+        self._limits = limits
         names = {each.lookup.table for each in description.statements if each.lookup and each.lookup.table}
         given = list(submission.lookups)
         self._files = {

@@ -1,8 +1,8 @@
 """Makes one risk request of a tape or a request, its settings and its options."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from tailcast.limits import Limits
@@ -11,7 +11,7 @@ from tailcast.readers.documents import is_document, overlaid, read_document, ref
 from tailcast.readers.files import File
 from tailcast.readers.parsed_input import ParsedInput
 from tailcast.readers.submissions import Submission
-from tailcast.readers.tables import read_table
+from tailcast.readers.tables import Table, read_table
 from tailcast.readers.tables.headers import folded
 from tailcast.readers.tables.labels import respelt
 from tailcast.readers.tapes import fields, guesses
@@ -22,13 +22,13 @@ from tailcast.readers.tapes.factor_model import ModelBuilder, as_settings, names
 from tailcast.readers.tapes.guesses import FactorClues
 from tailcast.readers.tapes.loadings import FactorWeights
 from tailcast.readers.tapes.lookups import LookupTables
-from tailcast.readers.tapes.new_positions import mismatches
+from tailcast.readers.tapes.new_positions import BaseTape, mismatches
 from tailcast.readers.tapes.obligors import take_likely_obligor
+from tailcast.readers.tapes.places import Places, at_row
 from tailcast.readers.tapes.positions import Positions, positions_of
 from tailcast.readers.tapes.reader import TapeReader
 from tailcast.readers.tapes.sources import for_new_positions, sources_of
 from tailcast.readers.tapes.warnings import tape_warnings
-from tailcast_schemas.faults import Fault
 
 _MOST_GROUPINGS = 100  # the request's own check refuses more
 _ON_FACTORS = ("loadings", "recovery_loadings", "deltas")
@@ -69,14 +69,23 @@ class Book:
         limits: Limits,
         new: File | None = None,
         changes: dict[str, Any] | None = None,
+        *,
+        base_tape: BaseTape | None = None,
+        has_company: bool = False,
     ) -> None:
-        """`changes` are fields of the request, laid over the settings and under the options."""
+        """`changes` are fields of the request, laid over the settings and under the options.
+
+        `base_tape` is the tape that a request in `source` was read from. `has_company` says that new
+        positions will join a tape later.
+        """
         self._submission, self._limits, self._warnings = submission, limits, list[str]()
         is_tape = isinstance(source, File)
         self._has_two_tapes = is_tape and new is not None
         settings = as_settings(submission.settings, limits, self._warnings) if submission.settings else {}
         self._description = describe(settings.pop("tape", None), submission)
         self._tables = LookupTables(submission, self._description, limits)
+        if base_tape:
+            self._description, self._tables = base_tape.description, base_tape.tables
         request = overlaid({} if isinstance(source, File) else source, settings, "monte_carlo")
         request = overlaid(request, changes or {}, "monte_carlo")
         self.request = request = overlaid(request, submission.options, "monte_carlo")
@@ -89,7 +98,11 @@ class Book:
         self._builder = builder = ModelBuilder(request.get("model", {}), submission, limits)
 
         declared = list(builder.clues.declared)
-        self._tape = self._read(source, declared, has_company=bool(new)) if isinstance(source, File) else None
+        has_company = has_company or bool(new)
+        self._tape = self._read(source, declared, has_company) if isinstance(source, File) else None
+        if self._tape:
+            base_tape = BaseTape.of(self._tape.reader, self._description, self._tables, has_company)
+        self.base_tape = base_tape
         used = sorted(self._tape.factors(declared)) if self._tape else used_factors(request.get("positions"))
         self._new = self._read_new(new, declared or used) if new else None
         # New factors come last, so that the base keeps its own draws.
@@ -128,16 +141,18 @@ class Book:
                 each.model_copy(update={"header": f"new: {each.header}"})
                 for each in self._new.reader.readings
             ]
+        places = {pointer: Places.of(reader) for pointer, reader in readers.items()}
         return ParsedInput(
             request,
             columns,
             [*notes, *self._builder.notes],
             [*warned, *self._builder.warnings, *self._warnings],
-            (lambda fault: _at_row(readers, fault)) if readers else None,
+            partial(at_row, places) if places else None,
         )
 
     def _open(self, file: File, prefix: str) -> TapeReader:
         table = read_table(file, self._limits, also_known(fields.is_known, self._description.headers))
+        table = _with_index_as_id(table, self._description) if file.grid else table
         table = without_rows(table, self._skipped_rows(prefix))
         self._limits.check("max_positions", len(table.rows), "positions", "positions")
         return TapeReader(table, prefix)
@@ -156,10 +171,10 @@ class Book:
 
     def _read_new(self, file: File, factors: list[str]) -> _Tape:
         reader = self._open(file, _NEW_ROW if self._tape else "")
-        learnt = self._tape.reader.in_own_columns if self._tape else {}
+        learnt = self.base_tape.in_own_columns if self.base_tape else {}
         learnt = {path: header for path, header in learnt.items() if path in ("obligor", "sector")}
         description = (
-            for_new_positions(reader, self._description, learnt) if self._tape else self._description
+            for_new_positions(reader, self._description, learnt) if self.base_tape else self._description
         )
         self._fill(reader, description, replace(self._builder.clues, declared=factors), has_company=True)
         if "loading" in reader.numbers and len(factors) > 1 and not (reader.sectors or reader.factors):
@@ -167,7 +182,7 @@ class Book:
                 f"the base has {len(factors)} factors, and nothing says which these loadings are on; "
                 "give the new positions a column of sectors"
             )
-        reader.warnings += mismatches(self._tape.reader, reader) if self._tape else []
+        reader.warnings += mismatches(self.base_tape, reader) if self.base_tape else []
         return _Tape(reader, FactorWeights.of(reader, factors))
 
     def _fill(
@@ -190,6 +205,18 @@ class Book:
             )
 
 
+def _with_index_as_id(table: Table, description: Description) -> Table:
+    """A frame's unnamed index of distinct labels gives the ids, unless something else does."""
+    index, *others = table.columns
+    given = [*fields.fields_of(others).values(), *(each.field for each in description.statements)]
+    if index.header or not index.is_index or any(each.name == "id" for each in given):
+        return table
+    if len(index.shown.drop_null().unique()) < len(table.rows):
+        return table
+    notes = [*table.notes, "The frame's index gives the ids."]
+    return replace(table, columns=[replace(index, header="id"), *others], notes=notes)
+
+
 def _grouping(reader: TapeReader, name: str) -> str:
     """A grouping may be named by its column's header, in any case."""
     by_header: dict[str, str] = {}
@@ -203,15 +230,3 @@ def _grouping(reader: TapeReader, name: str) -> str:
     by_header |= {"position": "position", "obligor": "obligor"}
     (name,) = respelt([name], list(reader.tags))
     return name if name in reader.tags else by_header.get(folded(name), name)
-
-
-def _at_row(readers: dict[str, TapeReader], fault: Fault) -> Fault:
-    found = re.match(rf"({'|'.join(readers)})/(\d+)(?:/([^/]+))?(?:/([^/]+))?", fault.pointer)
-    if not found or int(found[2]) >= (reader := readers[found[1]]).count:
-        return fault
-    name, member = found[3] or "", (found[4] or "").replace("~1", "/").replace("~0", "~")
-    paths = [f"{name}.{member}", name, "loading" if name == "loadings" else ""]
-    paths += [path for path in reader.sources if path.startswith(f"{name}.")]
-    column = next((reader.sources[path] for path in paths if path in reader.sources), None)
-    placed = reader.table.fault(int(found[2]), column, fault.detail)
-    return placed.model_copy(update={"pointer": fault.pointer, "position_id": fault.position_id})

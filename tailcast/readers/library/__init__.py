@@ -1,0 +1,1 @@
+"""Tapes as a Python program gives them: paths, frames and keyword arguments."""
