@@ -13,7 +13,7 @@ from tailcast.reports.parts import Bar, Column, Numbers, Part, Parts, Ratios, Ta
 Sides = Mapping[str, Any]  # Two results of `run` or of `measure`, by name.
 
 
-def comparison(sides: Sides) -> Iterator[Part | Warned | None]:
+def comparison(sides: Sides) -> Parts:
     yield from warned(sides)
     yield compared_measures(sides)
     yield exceedance_chart(sides)

@@ -1,7 +1,7 @@
 """Who is responsible for a measure: by tag beside the share of exposure, and position by position."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from tailcast.reports.columns import amounts, error, key_column, largest, leading_measure, per_measure
@@ -16,16 +16,12 @@ def not_allocated(title: str) -> Text:
     return Text("This measure is not allocated.", title, is_detail=True)
 
 
-def coarse_first(groupings: Iterable[str]) -> list[str]:
-    """Puts tags first, since they have few groups."""
-    return sorted(groupings, key=lambda by: (by == "position", by == "obligor"))
-
-
 def per_grouping(
     sizes: Mapping[str, int], measures: Sequence[object], build: Callable[[str, int], Part], **options: Any
 ) -> Choice:
     """Offers a table for each grouping and measure. `sizes` has each grouping's number of rows."""
-    groupings = coarse_first(sizes)
+    # Tags come first, since they have few groups.
+    groupings = sorted(sizes, key=lambda by: (by == "position", by == "obligor"))
 
     def of_grouping(place: int) -> Parts:
         by, first = groupings[place], leading_measure(measures)
@@ -62,6 +58,7 @@ def _table(measure: MeasureEstimate, by: str, groups: Any) -> Part:
     share = percent(4 if len(values) > 1000 else 2 if len(values) > 30 else 1)
     risks = Ratios(values, measure.value or 0)
     sizes = Ratios(exposures, max(math.fsum(exposures), 0))
+    capitals = found.capitals if is_by_position else None
     alone = amounts("Stand-alone", found.standalone_values, "The measure of this group alone")
     columns = [
         key_column(by, groups.keys),
@@ -69,12 +66,7 @@ def _table(measure: MeasureEstimate, by: str, groups: Any) -> Part:
         amounts("Expected loss", groups.expected_losses, is_detail=True),
         Column("Contribution", values, format, is_main=True),
         error(found.std_errors, format),
-        amounts(
-            "Capital",
-            found.capitals if is_by_position else None,
-            "The contribution less the expected loss",
-            is_detail=True,
-        ),
+        amounts("Capital", capitals, "The contribution less the expected loss", is_detail=True),
         Column("Systematic", found.systematic_values or (), format, "The part that the factors explain"),
         alone,
         error(found.standalone_std_errors, alone.format, "Its error"),
@@ -92,14 +84,7 @@ def _table(measure: MeasureEstimate, by: str, groups: Any) -> Part:
     if measure.bandwidth is not None:
         bandwidth = amount_format([measure.value, measure.bandwidth])(measure.bandwidth)
         note = f"Averaged over a bandwidth of {bandwidth}."
-    caption = f"{measure.name} by {by}"
+    caption, keep = f"{measure.name} by {by}", largest(values)
     return Table(
-        title,
-        columns,
-        note=note,
-        bars=bars,
-        keep=largest(values),
-        style="sortable",
-        caption=caption,
-        grouping=by,
+        title, columns, note=note, bars=bars, keep=keep, style="sortable", caption=caption, grouping=by
     )

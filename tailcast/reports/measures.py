@@ -5,9 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from tailcast.reports.charts import Axis, Chart, Line, Mark
 from tailcast.reports.columns import CAPITAL, UNITS, bar_of, estimates_with_errors, pluck
 from tailcast.reports.formats import COMPACT, PROBABILITY, Format, amount_format, distinct
-from tailcast.reports.parts import Axis, Chart, Column, Line, Mark, Table, Text
+from tailcast.reports.parts import Column, Table, Text
 
 _MOST_MARKS = 8
 _WIDEST_LINEAR = 30  # A tail that reaches this many times the last mark gets a log scale of losses too.

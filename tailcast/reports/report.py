@@ -35,10 +35,10 @@ def describe(result: Any) -> Report:
 
 
 def report_of(
-    parts: Iterable[Part | Warned | None], warnings: Sequence[ResultWarning] = (), facts: Sequence[str] = ()
+    parts: Iterable[Part | None], warnings: Sequence[ResultWarning] = (), facts: Sequence[str] = ()
 ) -> Report:
     givers: dict[ResultWarning, list[str]] = {warning: [] for warning in warnings}
-    shown = []
+    shown: list[Part] = []
     for part in parts:
         if isinstance(part, Warned):
             for warning in dict.fromkeys(part.warnings):

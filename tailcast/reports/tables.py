@@ -47,14 +47,14 @@ def figures_and_notes(parts: Iterable[Part | None]) -> Iterator[dict[str, object
 
 
 def _of_table(table: Table, chosen: dict[str, str]) -> Iterator[tuple[str, Sequence[Any]]]:
-    qualified = ""
+    qualified, measure = "", chosen.get("Measure", "").partition(" #")[0]
     for place, column in enumerate(table.filled):
         if place == 0 and "Grouping" in chosen:
             name = "Key"
         elif column.is_error:
             name = f"{qualified} {column.title.lower().replace('its ', 'std ')}"
-        else:  # A column that is titled after the alternative needs one name under all of them.
-            name = qualified = "Value" if column.format and column.title in chosen.values() else column.title
+        else:  # A column that is titled after the chosen measure needs one name under every measure.
+            name = qualified = "Value" if column.title == measure else column.title
         yield from _split(name, column.values)
 
 

@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from tailcast.reports.charts import Axis, Chart, Line, Mark
 from tailcast.reports.formats import COMPACT, DECIMALS, significant
 from tailcast.reports.measures import exceedance_axis, lifted
-from tailcast.reports.parts import Axis, Chart, Line, Mark, Parts, Text
+from tailcast.reports.parts import Parts, Text
 from tailcast_schemas.from_data.tail import Band, ExponentialPlot, MeanExcessPlot, TailCurve, TailFit
 
 _DATA, _FIT, _PREDICTIVE = range(3)  # These are colours.

@@ -133,6 +133,15 @@ def test_a_table_within_a_choice_has_every_alternative():
     assert (row["Change"], row["Change std error"]) == (change.value, change.std_error)
 
 
+def test_an_analytic_what_if_shows_the_errors_of_its_change():
+    request = ANALYSES["what-if"].example
+    result = tailcast.what_if(request | {"base": request["base"] | {"method": {"kind": "fourier"}}})
+    row, change = result.table().to_pylist()[2], result.change.measures[1]
+    assert row["Change integration error"] == change.integration_error
+    assert row["Change lattice error"] == change.lattice_error
+    assert "Integration error" in repr(result)
+
+
 def test_an_infinite_value_and_a_date_reach_a_workbook():
     wild = example(
         "operational-risk",

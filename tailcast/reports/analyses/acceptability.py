@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+from tailcast.reports.charts import Axis, Chart, Line, Mark
 from tailcast.reports.columns import errors, estimate_figure, estimates, pluck
 from tailcast.reports.formats import significant
-from tailcast.reports.parts import Axis, Chart, Column, Figure, Group, Line, Mark, Parts, Table
+from tailcast.reports.parts import Column, Figure, Group, Parts, Table
 from tailcast_schemas.from_data.acceptability import AcceptabilityResult
 
 _INDEX = replace(significant(4), infinite="unbounded")

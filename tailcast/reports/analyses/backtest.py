@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from tailcast.reports.charts import Axis, Chart, Line
 from tailcast.reports.columns import UNITS, estimate_figure, largest, pluck
 from tailcast.reports.formats import (
     COUNT,
@@ -14,7 +15,7 @@ from tailcast.reports.formats import (
     significant,
     words,
 )
-from tailcast.reports.parts import Axis, Chart, Column, Figure, Group, Line, Parts, Table, Text
+from tailcast.reports.parts import Column, Figure, Group, Parts, Table, Text
 from tailcast_schemas.from_data.backtest import BacktestDays, BacktestResult, TrafficLight
 
 _SIGNIFICANCE = 0.05

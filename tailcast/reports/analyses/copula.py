@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+from tailcast.reports.charts import Axis, Chart, Line
 from tailcast.reports.columns import pluck
 from tailcast.reports.formats import LEVEL, PROBABILITY, distinct, fixed, significant
-from tailcast.reports.parts import Axis, Chart, Choice, Column, Group, Line, Parts, Selection, Table, Text
+from tailcast.reports.parts import Choice, Column, Group, Parts, Selection, Table, Text
 from tailcast_schemas.from_data.copula import CopulaResult
 
 _CONDITIONS = {

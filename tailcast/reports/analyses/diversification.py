@@ -1,8 +1,9 @@
 """The report on each measure against the number of independent replicas of a book."""
 
+from tailcast.reports.charts import Axis, Chart, Line
 from tailcast.reports.columns import amounts, error, per_measure, pluck
 from tailcast.reports.formats import COUNT, DECIMALS, listed, significant
-from tailcast.reports.parts import Axis, Chart, Column, Figure, Group, Line, Parts, Selection, Table
+from tailcast.reports.parts import Column, Figure, Group, Parts, Selection, Table
 from tailcast_schemas.decisions.diversification import (
     DiversificationCurve,
     DiversificationProperty,

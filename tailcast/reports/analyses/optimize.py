@@ -1,7 +1,6 @@
 """The report on the best sizes: the frontier, each group's new size, and today's book beside the optimum."""
 
-from collections.abc import Iterator
-
+from tailcast.reports.charts import Axis, Chart, Line, Mark
 from tailcast.reports.columns import (
     UNITS,
     amounts,
@@ -16,20 +15,7 @@ from tailcast.reports.columns import (
 from tailcast.reports.comparison import compared_contributions, compared_measures, warned
 from tailcast.reports.formats import COMPACT, fixed, percent
 from tailcast.reports.measures import exceedance_chart
-from tailcast.reports.parts import (
-    Axis,
-    Bar,
-    Chart,
-    Column,
-    Figure,
-    Group,
-    Line,
-    Mark,
-    Part,
-    Table,
-    Text,
-    Warned,
-)
+from tailcast.reports.parts import Bar, Column, Figure, Group, Parts, Table, Text
 from tailcast_schemas.decisions.optimize import OptimizeResult
 
 _FIGURES = (
@@ -39,7 +25,7 @@ _FIGURES = (
 )
 
 
-def parts(result: OptimizeResult) -> Iterator[Part | Warned | None]:
+def parts(result: OptimizeResult) -> Parts:
     sides, today, best = {"Today": result.before, "Optimum": result.after}, result.current, result.optimum
     yield from warned(sides)
     remark = f"{error_remark(best)}; today {COMPACT(or_infinite(today.risk))}"
@@ -95,17 +81,14 @@ def _holdings(result: OptimizeResult) -> Table:
     books = [result.current, result.optimum, *result.frontier]
     names = ["Today", "Optimum", *(f"Frontier {place + 1}" for place in range(len(result.frontier)))]
     risk = amounts(result.measure, values_of(books, "risk"), "On fresh scenarios", is_main=True)
+    fitted = "On the scenarios that the sizes were fitted to, which flatter"
     gap = "No sizes do better on the fitted scenarios by more than this"
     columns = [
         Column("Book", names),
         amounts("Expected return", pluck(books, "expected_return")),
         risk,
         error(pluck(books, "std_error"), risk.format),
-        amounts(
-            "As fitted",
-            pluck(books, "fitted_risk"),
-            "On the scenarios that the sizes were fitted to, which flatter",
-        ),
+        amounts("As fitted", pluck(books, "fitted_risk"), fitted),
         Column("Return on risk", pluck(books, "return_on_risk"), percent(2)),
         amounts("Exposure", pluck(books, "exposure")),
         amounts("Turnover", pluck(books, "turnover")),

@@ -1,8 +1,8 @@
 """The report on a book under stress: scenarios, ladders, the SPAN margin and the moves behind the tail."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
+from tailcast.reports.charts import Axis, Chart, Line
 from tailcast.reports.columns import (
     amounts,
     bar_of,
@@ -18,21 +18,7 @@ from tailcast.reports.columns import (
 from tailcast.reports.comparison import compared_contributions, compared_measures
 from tailcast.reports.formats import COUNT, DECIMALS, amount, amount_format, percent, significant
 from tailcast.reports.measures import exceedance_chart
-from tailcast.reports.parts import (
-    Axis,
-    Bar,
-    Chart,
-    Choice,
-    Column,
-    Figure,
-    Group,
-    Line,
-    Part,
-    Parts,
-    Table,
-    Text,
-    Warned,
-)
+from tailcast.reports.parts import Bar, Choice, Column, Figure, Group, Parts, Table, Text, Warned
 from tailcast_schemas.decisions.stress import (
     LadderResult,
     ReverseResult,
@@ -48,7 +34,7 @@ _STANDARD_UNITS = "In the factors' standard units"
 _FEW_SCENARIOS = 10
 
 
-def parts(result: StressResult) -> Iterator[Part | Warned | None]:
+def parts(result: StressResult) -> Parts:
     base, scenarios, worst = result.unstressed, result.scenarios, result.worst
     yield Warned("Unstressed", base.warnings)
     yield from (Warned(each.name, each.stressed.warnings) for each in scenarios)
@@ -84,23 +70,17 @@ def _scenarios(base: RiskResult, scenarios: list[ScenarioResult], index: int) ->
     measures = [run.measures[index] for run in runs]
     changes = [None, *(each.change.measures[index] for each in scenarios)]
     expected, weights = pluck(runs, "expected_loss"), pluck(scenarios, "weight")
+    naive = [None, *pluck(scenarios, "naive_loss")]
     name, format = measures[0].name, amount_format(pluck(measures, "value"))
     columns = [
         Column("Scenario", ["Unstressed", *pluck(scenarios, "name")]),
         Column("Weight", [None, *weights], percent(0)) if set(weights) != {1} else None,
         amounts("Expected loss", expected, is_main=True),
-        amounts(
-            "Naive loss",
-            pluck([None, *scenarios], "naive_loss"),
-            "The expected loss with every other factor at 0",
-        ),
+        amounts("Naive loss", naive, "The expected loss with every other factor at 0"),
         Column(name, values_of(measures), format),
         *errors(measures, format),
         Column("Change", pluck(changes, "value"), format.signed),
-        *(
-            replace(column, title="Its error") if column.title == "Std error" else column
-            for column in errors(changes, format)
-        ),
+        *errors(changes, format, hint="Of the change"),
         Column("Warnings", [None, *(len(run.warnings) or None for run in runs[1:])], COUNT, is_detail=True),
     ]
     bars = [Bar("Expected loss", expected, colour=1), replace(bar_of(measures, name), colour=0)]
@@ -126,21 +106,11 @@ def _ladders(ladders: list[LadderResult]) -> Parts:
 
     def chart(title: str, remark: str, field: str) -> Chart:
         lines = [Line(each.factor, each.moves, getattr(each, field), has_points=True) for each in ladders]
-        return Chart(
-            title,
-            Axis("Move, in standard units", _SHIFT),
-            Axis("Expected loss", covers=losses),
-            lines,
-            remark,
-        )
+        return Chart(title, x, y, lines, remark)
 
-    follow = "The other factors follow"
-    yield Group(
-        [
-            chart("Ladders", follow, "expected_losses"),
-            chart("Naive ladders", "The other factors stay at 0", "naive_losses"),
-        ]
-    )
+    x, y = Axis("Move, in standard units", _SHIFT), Axis("Expected loss", covers=losses)
+    follow, stay = "The other factors follow", "The other factors stay at 0"
+    yield Group([chart("Ladders", follow, "expected_losses"), chart("Naive ladders", stay, "naive_losses")])
     format = amount_format(losses)
     columns = [
         Column(_SHIFT(move), [each.expected_losses[place] for each in ladders], format)

@@ -3,24 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from tailcast.reports.charts import Axis, Chart, Colour, Line
 from tailcast.reports.columns import error, interval, pluck
 from tailcast.reports.formats import COUNT, PROBABILITY, Format, counted
-from tailcast.reports.parts import (
-    Axis,
-    Bar,
-    Chart,
-    Choice,
-    Colour,
-    Column,
-    Figure,
-    Group,
-    Line,
-    Matrix,
-    Parts,
-    Ratios,
-    Table,
-    Text,
-)
+from tailcast.reports.parts import Bar, Choice, Column, Figure, Group, Matrix, Parts, Ratios, Table, Text
 from tailcast_schemas.from_data.transitions import (
     CohortPeriods,
     RegimeDistance,
@@ -35,15 +21,10 @@ _PERCENT = replace(_POINTS, suffix="%")
 def parts(result: TransitionsResult) -> Parts:
     periods, regimes = result.periods, result.regimes
     months = counted(round(12 * result.model.transition_period_years), "month")
-    yield Figure(
-        f"Periods of {months}", len(periods.ends), f"{periods.starts[0]} to {periods.ends[-1]}", COUNT
-    )
-    yield Figure(
-        "Observations",
-        sum(periods.observations),
-        f"obligors times periods, read as {result.recorded_as}",
-        COUNT,
-    )
+    span = f"{periods.starts[0]} to {periods.ends[-1]}"
+    basis = f"obligors times periods, read as {result.recorded_as}"
+    yield Figure(f"Periods of {months}", len(periods.ends), span, COUNT)
+    yield Figure("Observations", sum(periods.observations), basis, COUNT)
     yield Figure("Defaults", sum(periods.defaults), format=COUNT)
     yield Figure("Withdrawn", sum(periods.withdrawn), "left out", COUNT)
     more = ", with a matrix for each regime" if regimes else ""
@@ -63,25 +44,17 @@ def parts(result: TransitionsResult) -> Parts:
 def _matrix(ratings: Sequence[str], rows: Sequence[TransitionRow]) -> Matrix:
     def layer(title: str, field: str, format: Format) -> list[Column]:
         lists = pluck(rows, field)
-        return (
-            [Column(title, [each or [None] * len(ratings) for each in lists], format)] if any(lists) else []
-        )
+        values = [each or [None] * len(ratings) for each in lists]
+        return [Column(title, values, format)] if any(lists) else []
 
-    counts = layer("Count", "counts", COUNT)
+    layers = layer("Probability in %", "probabilities", _POINTS)
+    layers += layer("Std error in points", "std_errors", _POINTS) + layer("Count", "counts", COUNT)
+    readout = layer("Probability", "probabilities", _PERCENT)
+    readout += layer("Count", "counts", COUNT) + layer("95% interval", "intervals", _PERCENT)
+    names, remark = pluck(rows, "rating"), "From the row's rating to the column's"
+    # The colours follow the root, or the diagonal would have them all.
     return Matrix(
-        "Transitions",
-        "From",
-        pluck(rows, "rating"),
-        ratings,
-        layer("Probability in %", "probabilities", _POINTS)
-        + layer("Std error in points", "std_errors", _POINTS)
-        + counts,
-        "From the row's rating to the column's",
-        link="to",
-        readout=layer("Probability", "probabilities", _PERCENT)
-        + counts
-        + layer("95% interval", "intervals", _PERCENT),
-        power=0.5,  # Otherwise the diagonal would be the only colour.
+        "Transitions", "From", names, ratings, layers, remark, link="to", readout=readout, power=0.5
     )
 
 

@@ -1,6 +1,6 @@
 """The report on a book before and after a trade, and on candidate trades in their ranking."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from tailcast.reports.columns import (
     MOST_FIGURES,
@@ -16,11 +16,11 @@ from tailcast.reports.columns import (
 from tailcast.reports.comparison import compared_contributions, compared_measures, warned
 from tailcast.reports.formats import COMPACT, COUNT, amount_format, distinct, percent
 from tailcast.reports.measures import exceedance_chart
-from tailcast.reports.parts import Column, Figure, Part, Table, Warned
+from tailcast.reports.parts import Column, Figure, Parts, Table, Warned
 from tailcast_schemas.decisions.what_if import RankedCandidate, TradeMeasure, WhatIfResult
 
 
-def parts(result: WhatIfResult) -> Iterator[Part | Warned | None]:
+def parts(result: WhatIfResult) -> Parts:
     sides = {"Before": result.before, "After": result.after}
     candidates, changes = result.candidates, result.change.measures
     # The trade is named, or a warning that it shares with a candidate would seem to be the candidate's alone.

@@ -385,6 +385,14 @@ def test_stress_shows_scenarios_ladders_and_the_moves_behind_the_tail(page, serv
     assert shows(rows(panel(page, "Measures"))[0]["Stressed"], result["scenarios"][-1]["expected_loss"])
 
 
+def test_one_of_many_scenarios_is_fetched_when_it_is_chosen(page, service):
+    scenarios = [{"name": f"S{n}", "factors": {"banks": -n / 10}} for n in range(11)]
+    result = run_example(page, service, "Stress", scenarios=scenarios, ladders=None, reverse=None)
+    page.get_by_role("combobox", name="Scenario", exact=True).select_option("S3")
+    expect(panel(page, "Mean factor moves")).to_contain_text("banks\N{MINUS SIGN}0.300")
+    assert shows(rows(panel(page, "Measures"))[0]["Stressed"], result["scenarios"][3]["expected_loss"])
+
+
 def test_optimize_shows_the_frontier_and_the_sizes(page, service):
     result = run_example(page, service, "Optimize", frontier_points=2, tolerance=0.05)
     assert is_drawn(panel(page, "Efficient frontier"))

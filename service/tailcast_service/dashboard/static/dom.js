@@ -1,6 +1,7 @@
 // Builds elements. Text only ever becomes a text node, so nothing that a user wrote is parsed as markup.
 
-const present = (children) => children.flat(Infinity).filter((child) => child != null && child !== false && child !== "");
+const present = (children) =>
+  children.flat(Infinity).filter((child) => child != null && child !== false && child !== "");
 
 /** `h("td.number", {title: "…", onclick}, children…)`; the attributes may be left out. */
 export function h(selector, ...children) {

@@ -7,7 +7,10 @@ import { reportView } from "./parts/report.js";
 
 const text = document.getElementById("report").textContent;
 const report = JSON.parse(text);
-const written = new Date(report.written_at).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });
+const written = new Date(report.written_at).toLocaleString("en-GB", {
+  dateStyle: "medium",
+  timeStyle: "short",
+});
 const facts = [analysisName(report.analysis), written, report.facts];
 const download = button("Result JSON", () => save(new Blob([member(text, "result")]), "result.json"));
 

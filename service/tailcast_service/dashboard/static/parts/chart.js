@@ -24,6 +24,13 @@ export function chartPanel({ title, remark, label, x, y, lines, marks, height, n
     lows: intervals?.map(([low]) => low),
     highs: intervals?.map(([, high]) => high),
   });
-  const chart = lineChart({ label: label || title, x: axisOf(x), y: axisOf(y), lines: lines.map(lineOf), marks, height });
+  const chart = lineChart({
+    label: label || title,
+    x: axisOf(x),
+    y: axisOf(y),
+    lines: lines.map(lineOf),
+    marks,
+    height,
+  });
   return panel(title, [h("span.muted", remark), selects], chart, advice && note(advice));
 }

@@ -4,7 +4,10 @@ import { chosen, h, panel } from "../dom.js";
 import { formatter, largest } from "../format.js";
 import { heatTable } from "../widgets/heat.js";
 
-export function matrixPanel({ title, remark, corner, rows, columns, layers, readout, link, power }, { selects }) {
+export function matrixPanel(
+  { title, remark, corner, rows, columns, layers, readout, link, power },
+  { selects },
+) {
   function describe(row, column) {
     const figures = (readout.length ? readout : layers).map(
       ({ title, values, format }) => `${title.toLowerCase()} ${formatter(format)(values[row][column])}`,

@@ -1,4 +1,4 @@
-// Draws a report: the parts that `tailcast/reports/parts.py` defines, whatever the analysis.
+// Draws a report: the parts that `tailcast/reports/` defines, whatever the analysis.
 
 import { button, choice, fill, h, panel, save } from "../dom.js";
 import { formatter, words } from "../format.js";
@@ -24,7 +24,9 @@ export function reportView(document, { load, downloads } = {}) {
 export function warningsNotice(warnings = []) {
   const item = ({ code, message, runs }) =>
     h("li", h("strong", `${runs ? `${runs} · ` : ""}${words(code)}: `), message);
-  return warnings.length > 0 && h("ul.notice.warning.capped", { "aria-label": "Warnings" }, warnings.map(item));
+  return (
+    warnings.length > 0 && h("ul.notice.warning.capped", { "aria-label": "Warnings" }, warnings.map(item))
+  );
 }
 
 /** The `selects` of the choices around the parts go into the first one's header. */
@@ -32,7 +34,7 @@ function drawn(parts, outer) {
   let tiles = null;
   return parts.map((part, place) => {
     const context = place ? { ...outer, selects: [] } : outer;
-    if (part.kind !== "Figure") return (tiles = null), DRAWERS[part.kind](part, context);
+    if (part.kind !== "Figure") return ((tiles = null), DRAWERS[part.kind](part, context));
     if (!tiles) return (tiles = h("dl.tiles", tile(part)));
     tiles.append(tile(part));
   });

@@ -28,7 +28,10 @@ export function tablePanel(table, { selects, state, downloads }) {
     return panel(title, tools, plainTable([...columns, key ? { ...picture, title: key } : picture]), remark);
 
   const sized = columns.map((column) => ({ ...column, width: widthOf(column) }));
-  const long = longTable(title, [...sized, picture], { state, inView: grouping === "position" ? 15 : FEW_ROWS });
+  const long = longTable(title, [...sized, picture], {
+    state,
+    inView: grouping === "position" ? 15 : FEW_ROWS,
+  });
   const corner = h("div.corner", key, grouping != null && h("span.tools", downloads?.(grouping)));
   long.element.append(corner);
   return panel(title, [tools, rows > FEW_ROWS && long.search], long.element, remark);
@@ -43,14 +46,24 @@ function columnOf({ title, hint, values, format, blank, alerts, isMain, isCode }
   const shows = [format].flat().map(formatter);
   const show = (_, row) => (values[row] == null ? blank || NONE : shows[row % shows.length](values[row]));
   // An interval sorts by its lower end.
-  const order = (value) => (Array.isArray(value) ? (value[0] ?? -Infinity) : (value ?? (blank ? Infinity : null)));
-  return { ...column, show, values: values.map((value) => (order(value) == null ? null : Number(order(value)))) };
+  const order = (value) =>
+    Array.isArray(value) ? (value[0] ?? -Infinity) : (value ?? (blank ? Infinity : null));
+  return {
+    ...column,
+    show,
+    values: values.map((value) => (order(value) == null ? null : Number(order(value)))),
+  };
 }
 
 /** Gives room for the title with its arrow, and for the widest cells, in the units of `longTable`. */
 function widthOf({ title, values, show }) {
   const rows = [...values.slice(0, SAMPLED_ROWS).keys()];
   if (show) rows.push(Math.max(values.indexOf(largest(values)), values.indexOf(-largest(values)), 0));
-  const lengths = rows.map((row) => (show ? show(values[row], row).length : Math.min(values[row].length + 1, MOST_CHARACTERS)));
-  return Math.max(0.35 + 0.08 * Math.min(title.length, 2 * MOST_CHARACTERS), 0.25 + 0.095 * Math.max(...lengths));
+  const lengths = rows.map((row) =>
+    show ? show(values[row], row).length : Math.min(values[row].length + 1, MOST_CHARACTERS),
+  );
+  return Math.max(
+    0.35 + 0.08 * Math.min(title.length, 2 * MOST_CHARACTERS),
+    0.25 + 0.095 * Math.max(...lengths),
+  );
 }

@@ -14,7 +14,11 @@ export function cell(column, row) {
   const content = column.draw ? column.draw(row) : column.show ? column.show(value, row) : value;
   const fault = column.faultAt?.(row);
   const title = fault ?? (typeof content === "string" ? content : null);
-  return h(`td${classOf(column)}${column.isMain ? ".main" : ""}${fault ? ".fault" : ""}`, { title }, column.mark?.(content, row) ?? content);
+  return h(
+    `td${classOf(column)}${column.isMain ? ".main" : ""}${fault ? ".fault" : ""}`,
+    { title },
+    column.mark?.(content, row) ?? content,
+  );
 }
 
 export function plainTable(allColumns) {
