@@ -1,7 +1,7 @@
 """Batches, memory, progress and sessions, on the stand-in whether or not there is a device."""
 
 import os
-import threading
+import queue
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -151,18 +151,19 @@ def test_few_scenarios_spread_their_obligors_over_the_device():
 
 
 def test_a_session_keeps_other_threads_out():
-    backend, entered = stand_in_backend(), threading.Event()
+    backend, events = stand_in_backend(), queue.SimpleQueue()
 
     def enter():
-        with backend.session():
-            entered.set()
+        # A thread passes checkpoints while it waits for the device.
+        with watched(lambda: events.put("waiting")), backend.session():
+            events.put("entered")
+            return True
 
     with ThreadPoolExecutor(1) as pool:
         with backend.session():
-            waiting = pool.submit(enter)
-            assert not entered.wait(0.05)
-        waiting.result()
-    assert entered.is_set()
+            other = pool.submit(enter)
+            assert events.get(timeout=60) == "waiting"
+        assert other.result()
 
 
 def test_waiting_for_the_device_can_be_cancelled():

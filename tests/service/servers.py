@@ -71,7 +71,7 @@ def serving(backend, access=None, *, database_url=None, with_worker=False, **set
         database = Database(database_url or f"sqlite:///{stack.enter_context(TemporaryDirectory())}/test.db")
         stack.callback(database.engine.dispose)
         database.migrate()
-        task_queue = TaskQueue(database)
+        task_queue, worker = TaskQueue(database), None
         if with_worker:
             worker = Worker(WorkerContext(database, task_queue, settings, backend), metrics)
             worker.start()
@@ -85,7 +85,7 @@ def serving(backend, access=None, *, database_url=None, with_worker=False, **set
         stack.callback(wait_for, lambda: not server.is_busy)
         stack.callback(server.stop_taking_work)
         client = stack.enter_context(client_of(server.url))
-        client.database, client.server = database, server
+        client.database, client.server, client.worker = database, server, worker
         yield client
 
 

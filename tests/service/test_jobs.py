@@ -4,7 +4,6 @@ import csv
 import io
 import json
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
 
@@ -154,13 +153,20 @@ def test_deleting_a_running_job_stops_it_and_leaves_nothing(api, closed_gate):
 
 
 def test_a_last_attempt_waits_to_run_alone(api, closed_gate, monkeypatch):
+    wait_for(lambda: not api.worker.is_busy)
     submit(api, SMALL)
     assert closed_gate.entered.wait(PATIENCE)
-    asked = threading.Event()
-    monkeypatch.setattr(Task, "deaths", lambda *arguments: asked.set() or 2)
+    slots, blocked = api.worker._runner._slots, threading.Event()
+
+    def take_slot(acquire=slots.acquire):
+        if not acquire(blocking=False):
+            blocked.set()
+            acquire()
+
+    monkeypatch.setattr(slots, "acquire", take_slot)
+    monkeypatch.setattr(Task, "deaths", lambda *arguments: 2)
     suspect = submit(api, SMALL)
-    assert asked.wait(PATIENCE)
-    time.sleep(0.3)  # long enough to start, were it allowed to
+    wait_for(lambda: blocked.is_set() or api.get(suspect).json()["status"] != "queued")
     assert api.get(suspect).json()["status"] == "queued"
     closed_gate.opened.set()
     assert ended(api, suspect)["status"] == "succeeded"

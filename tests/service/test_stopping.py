@@ -16,6 +16,7 @@ import pytest
 from tailcast import InvalidRequest, Limits, interruption
 from tailcast.interruption import checkpoint
 from tailcast.readers import json_documents
+from tailcast_cpu.compiled import workers
 from tailcast_service.analyses import ANALYSES, RISK
 from tests.service.processes import PATIENCE, wait_for
 from tests.service.servers import ended, metric, problem, serving
@@ -148,8 +149,9 @@ def test_a_tape_whose_check_passes_the_time_limit_comes_with_a_note(hasty, patie
 
 @pytest.fixture
 def fast_clock(monkeypatch):
-    """Makes every checkpoint check."""
+    """Makes every checkpoint check, and keeps a slow kernel from adding reports of its own."""
     monkeypatch.setattr(interruption, "monotonic", count().__next__)
+    monkeypatch.setattr(workers, "_REPORT_SECONDS", PATIENCE)
 
 
 def timeless(result):

@@ -201,7 +201,8 @@ def test_intervals_cover_under_gaps_overlap_and_fat_tails(kind, window):
     values, errors, *ends = np.transpose(found)
     assert_covers(np.transpose(ends), 0.6)
     assert values.mean() == pytest.approx(0.6, abs=3.5 * values.std() / np.sqrt(len(values)))
-    assert np.sqrt(np.mean(errors**2)) == pytest.approx(values.std(), rel=0.25)
+    # The deviation of n values has a relative standard error of 1 / sqrt(2 n).
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(values.std(), rel=3 / np.sqrt(2 * len(values)))
 
 
 def test_intervals_cover_volatilities_and_variance_ratios():

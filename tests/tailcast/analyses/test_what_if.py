@@ -5,6 +5,8 @@ import pytest
 
 import tailcast
 from tailcast.analyses.shared.position_edits import SIZE_FIELDS
+from tailcast.backend.streams import REPLICATES
+from tailcast.methods.monte_carlo import columns
 from tailcast_schemas.positions import Position
 from tests.support.backends import BackendProxy
 from tests.support.books import ALL_MEASURES, TABLE_13_1, loan, random_book
@@ -88,7 +90,12 @@ def test_only_the_trade_is_drawn_until_the_base_is_dropped(backend):
     assert_same(rebuilt, first, rel=0)
 
 
-def test_the_contribution_is_the_allocations_and_gives_the_return_on_capital(backend):
+@pytest.mark.parametrize("batches", [columns._BATCHES, REPLICATES])
+def test_the_contribution_is_the_allocations_and_gives_the_return_on_capital(backend, monkeypatch, batches):
+    monkeypatch.setattr(columns, "_BATCHES", batches)
+    # What-if takes its error from all the replicates, and allocation from the same ones pooled into batches.
+    # The ratio of the two has this standard error: 7.7% for 64 batches, and none without pooling.
+    ratio_error = np.sqrt((1 / (batches - 1) - 1 / (REPLICATES - 1)) / 2)
     base = random_book(1) | {
         "measures": ALL_MEASURES,
         "allocate_by": ["position"],
@@ -98,7 +105,7 @@ def test_the_contribution_is_the_allocations_and_gives_the_return_on_capital(bac
     for change, measure in zip(result.change.measures, result.after.measures, strict=True):
         shares = measure.contributions["position"]
         assert change.contribution == pytest.approx(shares.values[-1], rel=1e-8)
-        assert change.contribution_std_error == pytest.approx(shares.std_errors[-1], rel=0.35)
+        assert change.contribution_std_error == pytest.approx(shares.std_errors[-1], rel=3 * ratio_error + 1e-6)
     es = result.change.measures[1]
     assert es.return_on_capital == pytest.approx(0.05 / (es.contribution - 2.5 * 0.02 * 0.6))
 
