@@ -195,10 +195,12 @@ def test_progress_rises_and_can_cancel(kind):
     document, seen = {"positions": GRADED, "allocate_by": ["desk"], "method": {"kind": kind}}, []
     tailcast.run(document, "numpy", progress=seen.append)
     assert seen == sorted(seen)
-    assert 0 < seen[0] < seen[-2] < seen[-1] == 1
+    assert (seen[0], seen[-1]) == (0, 1)
+    assert len(set(seen) - {0, 1}) >= 2
 
     def cancel(fraction):
-        raise InterruptedError(int(fraction))
+        if fraction:  # The first report comes before the method starts.
+            raise InterruptedError(int(fraction))
 
     with pytest.raises(InterruptedError, match="0"):
         tailcast.run(document, "numpy", progress=cancel)
