@@ -105,7 +105,9 @@ def test_the_contribution_is_the_allocations_and_gives_the_return_on_capital(bac
     for change, measure in zip(result.change.measures, result.after.measures, strict=True):
         shares = measure.contributions["position"]
         assert change.contribution == pytest.approx(shares.values[-1], rel=1e-8)
-        assert change.contribution_std_error == pytest.approx(shares.std_errors[-1], rel=3 * ratio_error + 1e-6)
+        assert change.contribution_std_error == pytest.approx(
+            shares.std_errors[-1], rel=3 * ratio_error + 1e-6
+        )
     es = result.change.measures[1]
     assert es.return_on_capital == pytest.approx(0.05 / (es.contribution - 2.5 * 0.02 * 0.6))
 

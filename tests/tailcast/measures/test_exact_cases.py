@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pydantic import TypeAdapter
 from scipy import special
@@ -19,7 +19,13 @@ from tests.support.books import ALL_MEASURES, COHERENT_MEASURES
 from tests.support.exact import atom_weights
 
 parse = TypeAdapter(Measure).validate_python
-seeded = settings(derandomize=True, database=None, max_examples=40, deadline=None)
+seeded = settings(
+    derandomize=True,
+    database=None,
+    max_examples=40,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
 
 
 def measured(losses, weights=None, /, **measure):
