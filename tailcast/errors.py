@@ -1,4 +1,4 @@
-"""What the library raises."""
+"""The errors that the library raises."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -8,11 +8,30 @@ from tailcast_schemas.faults import MAX_FAULTS, Fault
 
 
 class TailcastError(Exception):
-    """The base of every error that Tailcast raises on purpose."""
+    """The base of every error that Tailcast raises on purpose.
+
+    Example:
+        >>> import tailcast
+        >>> issubclass(tailcast.InvalidRequest, tailcast.TailcastError)
+        True
+    """
 
 
 class InvalidRequest(TailcastError, ValueError):
-    """The request cannot be answered as it stands; each fault says where, and how to put it right."""
+    """The request cannot be answered as it stands.
+
+    Attributes:
+        faults: The first faults found. Each has a JSON `pointer` into the request, and a `detail` that says
+            how to put it right.
+
+    Example:
+        >>> import tailcast
+        >>> try:
+        ...     tailcast.run({"positions": [{"id": "A", "exposure": 100, "pd": 2, "lgd": 0.5}]})
+        ... except tailcast.InvalidRequest as error:
+        ...     print(error.faults[0].pointer)
+        #/positions/0/pd
+    """
 
     def __init__(self, faults: Iterable[Fault]) -> None:
         self.faults = list(islice(faults, MAX_FAULTS))
@@ -29,7 +48,11 @@ class InvalidRequest(TailcastError, ValueError):
 
 
 class LimitExceeded(InvalidRequest):
-    """The request is larger than a configured limit allows."""
+    """The request is larger than a configured limit, or the backend's memory, allows.
+
+    It is an `InvalidRequest`, whose fault says what to reduce or which variable to raise. `Limits` has an
+    example.
+    """
 
 
 class NotInResult(TailcastError, KeyError):
@@ -39,11 +62,21 @@ class NotInResult(TailcastError, KeyError):
 
 
 class InvalidSetting(TailcastError, ValueError):
-    """A `TAILCAST_*` variable, or the argument that overrides it, has a value that makes no sense."""
+    """A `TAILCAST_*` variable, or the argument that overrides it, has an invalid value.
+
+    Example:
+        >>> import tailcast
+        >>> tailcast.select_backend("tpu")
+        Traceback (most recent call last):
+        tailcast.errors.InvalidSetting: the backend (TAILCAST_BACKEND) must be auto, gpu, cpu or numpy...
+    """
 
 
 class BackendUnavailable(TailcastError, RuntimeError):
-    """The backend that was demanded cannot run on this machine."""
+    """The backend that was asked for cannot run on this machine, and the message says why.
+
+    A named backend is never replaced by another. Ask for `auto` to take the first that works.
+    """
 
 
 class DeviceLost(BackendUnavailable):
@@ -51,7 +84,7 @@ class DeviceLost(BackendUnavailable):
 
 
 def faults_within(field: str) -> AbstractContextManager[None]:
-    """For a document that stands in this field of another."""
+    """Puts `field` before the pointers of the faults raised inside, for a document nested in another."""
     return pointers_moved("#", f"#/{field}")
 
 

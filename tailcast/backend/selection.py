@@ -30,11 +30,26 @@ class BackendChoice(NamedTuple):
 
 
 def select_backend(name: str | None = None, threads: int | None = None) -> BackendChoice:
-    """Starts a backend, warm, and says why it was chosen.
+    """Starts a backend, ready to run, and says why it was chosen.
 
-    `name` defaults to `TAILCAST_BACKEND` and then to `auto`, which takes the first of `gpu`, `cpu` and
-    `numpy` that works. `threads` defaults to `TAILCAST_THREADS` and then to the cores that this process may
-    use.
+    Args:
+        name: `gpu`, `cpu`, `numpy`, or `auto` for the first of those that works. The default is
+            `TAILCAST_BACKEND`, and then `auto`.
+        threads: The number of threads. The default is `TAILCAST_THREADS`, and then the number of cores that
+            this process may use.
+
+    Returns:
+        The `backend` and the `reason` for it. An analysis takes either this pair or its `backend`.
+
+    Raises:
+        BackendUnavailable: The named backend cannot run on this machine or, under `auto`, none can.
+        InvalidSetting: The name is unknown, or the number of threads is out of range.
+
+    Example:
+        >>> import tailcast
+        >>> choice = tailcast.select_backend("numpy", threads=1)
+        >>> choice.backend.name, choice.reason
+        ('numpy', 'numpy was asked for')
     """
     name, threads = _resolve(name, threads)
     if name != "auto":

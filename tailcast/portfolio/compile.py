@@ -29,7 +29,21 @@ _FEWEST_UNITS = 500  # rounding then moves a position by 0.1% at most
 
 @dataclass(frozen=True)
 class CompiledPortfolio:
-    """The terms that the kernels evaluate, with all that is needed to report on them in the currency."""
+    """A request's positions and model, in the form that every method works on.
+
+    Each position has become a constant and some terms. A term is a loss that occurs while a variable lies
+    between two thresholds.
+
+    Attributes:
+        book: The terms as the kernels take them, with amounts in the units of `money`.
+        sampler: How the factors are drawn, without importance sampling.
+        dependence: The copula, which converts probabilities to thresholds.
+        money: The scale between the currency and the kernels' integers.
+        term_probabilities: The probability that each term applies.
+        expected_losses, exposures: One for each position, in the currency.
+        groupings: The positions' groups, by the name of the grouping.
+        power_tails: The losses with power tails, which can make a measure infinite.
+    """
 
     book: LossTerms
     sampler: FactorModel  # plain

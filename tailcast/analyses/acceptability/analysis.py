@@ -41,9 +41,30 @@ def acceptability(
     progress: Progress | None = None,
     limits: Limits | None = None,
 ) -> AcceptabilityResult:
-    """Answers what `POST /v1/acceptability` does. The arguments are those of `run`.
+    """Computes four indices of acceptability of a profit and loss (Cherny and Madan, 2009).
 
-    In a mapping, `losses`, `pnl` and `probabilities` may be NumPy arrays, which are read far faster.
+    An index is the largest stress, within one family of distortions, under which the expected profit is not
+    negative. A higher index is better.
+
+    Args:
+        request: An `AcceptabilityRequest`, or a mapping like the body of `POST /v1/acceptability`. Give
+            scenarios as `losses` or `pnl`, a named distribution as `loss_law` or `pnl_law`, or a risk request
+            as `base` with its `expected_return`. In a mapping, `losses`, `pnl` and `probabilities` may be
+            NumPy arrays, which are read far faster.
+        backend, progress, limits: As for `run`. A backend is used only for a `base`.
+
+    Returns:
+        The `indices`, each with its error and its `curve` of risk against stress.
+
+    Raises:
+        InvalidRequest: The request is malformed or exceeds a limit.
+
+    Example:
+        >>> import tailcast
+        >>> result = tailcast.acceptability({"pnl": [-1, 3], "probabilities": [0.5, 0.5]})
+        >>> aimin = next(index for index in result.indices if index.kind == "aimin")
+        >>> round(aimin.value, 3)  # The worst of exp(0.693) = 2 draws breaks even.
+        0.693
     """
     return answer(prepare, request, backend, progress, limits)
 

@@ -38,7 +38,30 @@ def backtest(
     progress: Progress | None = None,
     limits: Limits | None = None,
 ) -> BacktestResult:
-    """Tests VaR forecasts against the outcomes. The arguments are those of `run`; no backend is used."""
+    """Tests a history of VaR forecasts against the outcomes.
+
+    The tests are Kupiec's (1995) of the rate of exceptions, Christoffersen's (1998) of their independence and
+    conditional coverage, and the Basel Committee's traffic light (1996).
+
+    Args:
+        request: A `BacktestRequest`, or a mapping like the body of `POST /v1/backtest`. Give each day's
+            `var`, its confidence `level`, and the outcomes as `losses` or `pnl`.
+        backend, progress, limits: As for `run`. No backend is used.
+
+    Returns:
+        The `exceptions`, the `traffic_light`, and the tests `kupiec`, `independence` and
+        `conditional_coverage`, each with an exact and an asymptotic p-value.
+
+    Raises:
+        InvalidRequest: The request is malformed or exceeds a limit.
+
+    Example:
+        >>> import tailcast
+        >>> losses = [12 if day % 40 == 20 else 1 for day in range(250)]
+        >>> result = tailcast.backtest({"losses": losses, "var": [10] * 250, "level": 0.99})
+        >>> result.exception_count, result.traffic_light.zone
+        (6, 'yellow')
+    """
     return answer(prepare, request, backend, progress, limits)
 
 

@@ -47,7 +47,30 @@ def bounds(
     progress: Progress | None = None,
     limits: Limits | None = None,
 ) -> BoundsResult:
-    """What any dependence can make of risks with these laws. The arguments are those of `run`."""
+    """Bounds the correlations of risks, and the VaR of their sum, over every possible dependence.
+
+    Only each risk's own distribution is given. The bounds on VaR are Makarov's (1981) for two risks, and come
+    from the rearrangement algorithm for more (Embrechts, Puccetti and Rueschendorf, 2013).
+
+    Args:
+        request: A `BoundsRequest`, or a mapping like the body of `POST /v1/bounds`. Each of `risks` has a
+            name, and a sample or a named distribution. `levels` are the confidence levels.
+        backend, progress, limits: As for `run`. No backend is used.
+
+    Returns:
+        The matrices `lowest_correlation` and `highest_correlation` in the order of `keys`, and in `sums` the
+        best, worst and comonotonic VaR at each level.
+
+    Raises:
+        InvalidRequest: The request is malformed or exceeds a limit.
+
+    Example:
+        >>> import tailcast
+        >>> risks = [{"name": name, "loss_law": {"kind": "normal", "mean": 0, "std": 1}} for name in "AB"]
+        >>> total = tailcast.bounds({"risks": risks, "levels": [0.95]}).sums[0]
+        >>> round(total.comonotonic_var, 2), round(total.worst_var.estimate, 2)
+        (3.29, 3.92)
+    """
     return answer(prepare, request, backend, progress, limits)
 
 

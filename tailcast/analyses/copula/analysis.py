@@ -46,11 +46,36 @@ def copula(
     progress: Progress | None = None,
     limits: Limits | None = None,
 ) -> CopulaResult:
-    """Calibrates each family to the target, or describes it as given. The arguments are those of `run`."""
+    """Calibrates copulas of two variables to one figure of dependence, and compares them on the others.
+
+    Copulas that agree on a correlation can differ widely in their tails (Embrechts, McNeil and Straumann,
+    "Correlation and dependence in risk management").
+
+    Args:
+        request: A `CopulaRequest`, or a mapping like the body of `POST /v1/copula`. Give a `target` for the
+            `families` to meet, or give their parameters. Figures of default need the two `pds`, and Pearson's
+            correlation needs the two `risks`.
+        backend, progress, limits: As for `run`. No backend is used.
+
+    Returns:
+        In `copulas`, each family's parameter, rank correlations, joint default probability and tail
+        dependence.
+
+    Raises:
+        InvalidRequest: The request is malformed, or the target is out of reach.
+
+    Example:
+        >>> import tailcast
+        >>> request = {"families": [{"kind": "clayton"}], "target": {"kind": "kendall", "value": 0.5}}
+        >>> clayton = tailcast.copula(request).copulas[0]
+        >>> round(clayton.copula.theta, 3), round(clayton.lower_tail.dependence, 3)
+        (2.0, 0.707)
+    """
     return answer(prepare, request, backend, progress, limits)
 
 
 def prepare(document: object, limits: Limits) -> Execute[CopulaResult]:
+    """Checks that each family can reach the target, and returns the function that calibrates them."""
     request = validated(CopulaRequest, document)
     laws = [NamedDistribution.of_loss(risk.loss_law, risk.pnl_law) for risk in request.risks or []]
     InvalidRequest.raise_if_any(_faults(request, laws))

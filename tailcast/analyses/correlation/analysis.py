@@ -43,7 +43,29 @@ def correlation(
 ) -> CorrelationResult:
     """Estimates correlations, or loadings on sectors, from histories of prices, spreads or returns.
 
-    The result's `model` goes into a risk request as it is. The work is the same on every backend.
+    The estimators are Pearson's, an exponentially weighted one, Spearman's, Kendall's, and the Student-t and
+    sign estimators of Martin, Credit Portfolio Modeling Handbook, chapter 11.
+
+    Args:
+        request: A `CorrelationRequest`, or a mapping like the body of `POST /v1/correlation`. Give `dates`,
+            and series by name in `prices`, `spreads` or `returns`, with `None` for a gap. With `sectors`,
+            loadings are estimated. `method` chooses the estimator.
+        backend, progress, limits: As for `run`. No backend is used.
+
+    Returns:
+        The `correlations` or `loadings`, with the estimates' errors, and a `model` that goes into a risk
+        request as it is.
+
+    Raises:
+        InvalidRequest: The request is malformed or exceeds a limit, or the histories are too short.
+
+    Example:
+        >>> import tailcast
+        >>> dates = [f"2024-01-{day:02}" for day in range(1, 29)]
+        >>> returns = {"A": [0.01, -0.01, 0.02, -0.02] * 7, "B": [0.02, -0.02, 0.01, -0.01] * 7}
+        >>> result = tailcast.correlation({"dates": dates, "returns": returns})
+        >>> round(result.correlations.values[0][1], 2)
+        0.8
     """
     return answer(prepare, request, backend, progress, limits)
 

@@ -44,7 +44,31 @@ def diversification(
     progress: Progress | None = None,
     limits: Limits | None = None,
 ) -> DiversificationResult:
-    """Answers what `POST /v1/diversification` does. The arguments are those of `run`."""
+    """Computes each measure's capital for growing numbers of replicas of a small portfolio.
+
+    It tests whether the measure rewards diversification, by the properties of Albanese and Lawi, "Spectral
+    risk measures for credit portfolios" (2003).
+
+    Args:
+        request: A `DiversificationRequest`, or a mapping like the body of `POST /v1/diversification`. `base`
+            is a risk request for one replica, and `replicas` is the largest number of them.
+        backend, progress, limits: As for `run`.
+
+    Returns:
+        For each of the `measures`, its `capitals` at each number in `replicas`, and whether each property
+        holds or where it fails.
+
+    Raises:
+        InvalidRequest: The request is malformed or exceeds a limit.
+
+    Example:
+        >>> import tailcast
+        >>> loan = {"id": "A", "exposure": 100, "pd": 0.008, "lgd": 1}
+        >>> base = {"positions": [loan], "measures": [{"kind": "var", "level": 0.99}]}
+        >>> var = tailcast.diversification({"base": base, "replicas": 2}).measures[0]
+        >>> [round(capital, 1) for capital in var.capitals]  # VaR overlooks one such loan, but not two.
+        [-0.8, 98.4]
+    """
     return answer(prepare, request, backend, progress, limits)
 
 

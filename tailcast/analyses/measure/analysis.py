@@ -38,9 +38,30 @@ def measure(
     progress: Progress | None = None,
     limits: Limits | None = None,
 ) -> MeasureResult:
-    """Answers what `POST /v1/measure` does. The arguments are those of `run`, but no backend is used.
+    """Computes risk measures of given scenarios, or of a named distribution, and allocates them.
 
-    In a mapping, `losses`, `pnl` and `probabilities` may be NumPy arrays, which are read far faster.
+    The measures are those of `run`: losses are positive, and VaR is the lower quantile.
+
+    Args:
+        request: A `MeasureRequest`, or a mapping like the body of `POST /v1/measure`. Give one of `losses`,
+            `pnl`, `loss_law` and `pnl_law`. To allocate, give a row for each scenario and a column for each
+            of `positions`. In a mapping, `losses`, `pnl` and `probabilities` may be NumPy arrays, which are
+            read far faster.
+        backend, progress, limits: As for `run`. No backend is used.
+
+    Returns:
+        The `expected_loss`, the `measures` in the request's order, their contributions in `groups`, and the
+        loss `distribution`.
+
+    Raises:
+        InvalidRequest: The request is malformed or exceeds a limit.
+
+    Example:
+        >>> import tailcast
+        >>> measures = [{"kind": "var", "level": 0.95}, {"kind": "es", "level": 0.95}]
+        >>> result = tailcast.measure({"losses": list(range(1, 101)), "measures": measures})
+        >>> [round(each.value, 6) for each in result.measures]
+        [95.0, 98.0]
     """
     return answer(prepare, request, backend, progress, limits)
 

@@ -57,7 +57,32 @@ def operational_risk(
     progress: Progress | None = None,
     limits: Limits | None = None,
 ) -> OperationalRiskResult:
-    """Answers what `POST /v1/operational-risk` does. The arguments are those of `run`."""
+    """Computes the distribution of a firm's total operational loss over a horizon.
+
+    In each group, losses above a threshold arrive as a Poisson process and have generalised Pareto excesses
+    (Medova and Kyriacou, "Extremes in operational risk management"). The groups are independent given their
+    parameters.
+
+    Args:
+        request: An `OperationalRiskRequest`, or a mapping like the body of `POST /v1/operational-risk`. Give
+            the events as `losses` or `pnl`, with `dates` or `observed_years`; or state each group's
+            `parameters`.
+        backend, progress, limits: As for `run`. No backend is used.
+
+    Returns:
+        The firm's `expected_loss`, `measures` and loss `distribution`, and each group's figures in
+        `by_group`.
+
+    Raises:
+        InvalidRequest: The request is malformed or exceeds a limit, or too few losses exceed the threshold.
+
+    Example:
+        >>> import tailcast
+        >>> fraud = {"annual_rate": 2, "shape": 0.2, "scale": 40}
+        >>> result = tailcast.operational_risk({"parameters": {"fraud": fraud}, "threshold": 100})
+        >>> round(result.expected_loss.value, 6)  # 2 * (100 + 40 / (1 - 0.2))
+        300.0
+    """
     return answer(prepare, request, backend, progress, limits)
 
 

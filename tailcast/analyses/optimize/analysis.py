@@ -44,11 +44,38 @@ def optimize(
     progress: Progress | None = None,
     limits: Limits | None = None,
 ) -> OptimizeResult:
-    """Answers what `POST /v1/optimize` does. The arguments are those of `run`."""
+    """Finds the sizes of positions or groups that give the least risk, or the best return on risk.
+
+    The sizes are fitted on one set of scenarios, and their risk is reported on a fresh set, since the fit
+    understates it. See Martin, Credit Portfolio Modeling Handbook, chapters 10, 12 and 13.
+
+    Args:
+        request: An `OptimizeRequest`, or a mapping like the body of `POST /v1/optimize`. `base` is a risk
+            request, and `by` names the grouping to resize. The constraints are `bounds`, `group_bounds`,
+            `budget`, `limits`, `required_return` and `max_turnover`.
+        backend, progress, limits: As for `run`.
+
+    Returns:
+        The `current` and `optimum` holdings, whose `sizes` are multiples of today's in the order of `keys`;
+        the `binding` constraints; the efficient `frontier`; and the risk results `before` and `after`.
+
+    Raises:
+        InvalidRequest: The request is malformed or exceeds a limit, or no sizes meet the constraints.
+
+    Example:
+        >>> import tailcast
+        >>> safe = {"id": "safe", "exposure": 100, "pd": 0.001, "lgd": 0.5}
+        >>> risky = {"id": "risky", "exposure": 100, "pd": 0.1, "lgd": 0.5}
+        >>> request = {"base": {"positions": [safe, risky]}, "measure": {"kind": "es", "level": 0.95}}
+        >>> result = tailcast.optimize({**request, "budget": 200, "bounds": {"min": 0.5, "max": 2}})
+        >>> {key: round(size, 2) for key, size in zip(result.keys, result.optimum.sizes)}
+        {'safe': 1.5, 'risky': 0.5}
+    """
     return answer(prepare, request, backend, progress, limits)
 
 
 def prepare(document: object, limits: Limits) -> Execute[OptimizeResult]:
+    """Compiles the base and checks that the constraints can be met, and returns the search to run."""
     request = parse_decision(OptimizeRequest, document, limits)
     problem = _Problem(request, limits)
     region, today = problem.region, np.ones(len(problem.grouping.keys))

@@ -34,15 +34,42 @@ def run(
     progress: Progress | None = None,
     limits: Limits | None = None,
 ) -> RiskResult:
-    """Answers a risk request, given as its model or as the JSON document that `POST /v1/risk` takes.
+    """Computes a portfolio's loss distribution and risk measures, and allocates the measures to its parts.
 
-    `backend` is one from `select_backend`, or a name for it. `progress` is told the fraction done, and what
-    it raises stops the run. `limits` default to those of the environment. Raises `InvalidRequest`.
+    Obligors are independent given the model's factors (Martin, Credit Portfolio Modeling Handbook, chapters 2
+    to 4). Losses are positive and in the portfolio's currency, and a `level` is a confidence such as 0.999.
+    The default method is Monte Carlo, whose figures come with standard errors.
+
+    Args:
+        request: A `RiskRequest`, or a mapping like the body of `POST /v1/risk`. Only `positions` is required.
+            `model` gives the dependence, `measures` the figures, and `allocate_by` the groupings.
+        backend: A backend from `select_backend`, or a name that it takes. The default is its default choice,
+            which is started once for each process.
+        progress: Is called with the fraction done, from 0 to 1. An exception that it raises stops the run.
+        limits: The largest request to accept. The default is `Limits.from_environment()`.
+
+    Returns:
+        The `expected_loss`, the `measures` in the request's order, their contributions in `groups`, and the
+        loss `distribution`. `warnings` names any figure that may not be within its stated error.
+
+    Raises:
+        InvalidRequest: The request is malformed or inconsistent. Its `faults` say where, and what to change.
+        LimitExceeded: The request is larger than `limits` or the backend's memory allows.
+        BackendUnavailable: The backend cannot run on this machine.
+        InvalidSetting: The backend's name or a `TAILCAST_*` variable has an invalid value.
+
+    Example:
+        >>> import tailcast
+        >>> loans = [{"id": name, "exposure": 100, "pd": 0.02, "lgd": 0.5} for name in "ABC"]
+        >>> result = tailcast.run({"positions": loans, "measures": [{"kind": "var", "level": 0.99}]})
+        >>> round(result.expected_loss, 6), result.measures[0].value
+        (3.0, 50.0)
     """
     return answer(prepare, request, backend, progress, limits)
 
 
 def prepare(document: object, limits: Limits) -> Execute[RiskResult]:
+    """Validates a risk request and compiles its portfolio, and returns the function that runs its method."""
     request = parse_risk_request(document, limits)
     portfolio, method = compile_portfolio(request, limits), request.method
     most = most_scenarios(request, method, portfolio, limits) if isinstance(method, MonteCarlo) else 0

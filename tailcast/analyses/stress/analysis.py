@@ -35,7 +35,31 @@ def stress(
     progress: Progress | None = None,
     limits: Limits | None = None,
 ) -> StressResult:
-    """Answers what `POST /v1/stress` does. The arguments are those of `run`."""
+    """Computes a portfolio's risk under stresses of its factors, correlations, PDs and LGDs.
+
+    A scenario fixes some factors, and the others follow their conditional distribution (Kupiec, in Dempster,
+    Risk Management: Value at Risk and Beyond, chapter 3).
+
+    Args:
+        request: A `StressRequest`, or a mapping like the body of `POST /v1/stress`. `base` is a risk request.
+            Ask for `scenarios`, `ladders` of one factor's moves, a `span` margin, or a `reverse` stress test.
+        backend, progress, limits: As for `run`.
+
+    Returns:
+        The `unstressed` risk result, each of the `scenarios` with its own result and `change`, the `worst` of
+        them, and whichever of `ladders`, `span` and `reverse` were asked for.
+
+    Raises:
+        InvalidRequest: The base or a stress is malformed, names an unknown factor, or exceeds a limit.
+
+    Example:
+        >>> import tailcast
+        >>> loans = [{"id": name, "exposure": 100, "pd": 0.02, "lgd": 0.5} for name in "ABC"]
+        >>> downturn = {"name": "Downturn", "credit": [{"where": {}, "pd_multiplier": 2}]}
+        >>> result = tailcast.stress({"base": {"positions": loans}, "scenarios": [downturn]})
+        >>> round(result.unstressed.expected_loss, 6), round(result.scenarios[0].expected_loss, 6)
+        (3.0, 6.0)
+    """
     return answer(prepare, request, backend, progress, limits)
 
 

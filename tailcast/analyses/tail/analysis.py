@@ -46,7 +46,31 @@ def tail(
     progress: Progress | None = None,
     limits: Limits | None = None,
 ) -> TailResult:
-    """Answers what `POST /v1/tail` does. The arguments are those of `run`; the work is done on the host."""
+    """Fits an extreme value distribution to the largest losses, and reads measures off the fit.
+
+    Excesses over a threshold get a generalised Pareto distribution, by maximum likelihood or a Bayesian fit.
+    Block maxima get a generalised extreme value distribution. See Smith, in Dempster, Risk Management: Value
+    at Risk and Beyond, chapter 8.
+
+    Args:
+        request: A `TailRequest`, or a mapping like the body of `POST /v1/tail`. Give `losses` or `pnl`. A
+            `threshold` is chosen if none is given. Annual figures need `dates` or `observed_years`.
+        backend, progress, limits: As for `run`. No backend is used.
+
+    Returns:
+        The `shape`, `scale` and `measures` with their intervals, the `diagnostics` by which to judge the
+        threshold, and each group's fit in `by_group`.
+
+    Raises:
+        InvalidRequest: The request is malformed or exceeds a limit, or too few losses lie in the tail.
+
+    Example:
+        >>> import tailcast
+        >>> losses = [((rank + 0.5) / 2000) ** -0.3 for rank in range(2000)]  # A Pareto tail of shape 0.3.
+        >>> result = tailcast.tail({"losses": losses, "threshold": 1.5})
+        >>> round(result.shape.value, 1)
+        0.3
+    """
     return answer(prepare, request, backend, progress, limits)
 
 

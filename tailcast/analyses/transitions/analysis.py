@@ -43,7 +43,34 @@ def transitions(
     progress: Progress | None = None,
     limits: Limits | None = None,
 ) -> TransitionsResult:
-    """Estimates transition matrices by cohorts. The arguments are those of `run`; no backend is used."""
+    """Estimates rating transition matrices from rating histories, by the cohort method.
+
+    With `regimes`, each state of the economy also gets a matrix (Kiesel, Perraudin and Taylor, 2002).
+
+    Args:
+        request: A `TransitionsRequest`, or a mapping like the body of `POST /v1/transitions`. `histories`
+            holds parallel lists of `obligors`, `dates` and `ratings`. The request's own `ratings` is the
+            scale, from the best to default.
+        backend, progress, limits: As for `run`. No backend is used.
+
+    Returns:
+        The matrix's `rows` with their counts and errors, the `regimes` and the `distances` between them, and
+        a `model` that goes into a risk request as it is.
+
+    Raises:
+        InvalidRequest: The request is malformed or exceeds a limit.
+
+    Example:
+        >>> import tailcast
+        >>> histories = {
+        ...     "obligors": ["W", "X", "Y", "Z"] * 2,
+        ...     "dates": ["2022-12-31"] * 4 + ["2023-12-31"] * 4,
+        ...     "ratings": ["A", "A", "B", "B", "A", "B", "B", "D"],
+        ... }
+        >>> result = tailcast.transitions({"histories": histories, "ratings": ["A", "B", "D"]})
+        >>> result.rows[0].rating, result.rows[0].probabilities
+        ('A', [0.5, 0.5, 0.0])
+    """
     return answer(prepare, request, backend, progress, limits)
 
 

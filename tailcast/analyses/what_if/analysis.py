@@ -33,7 +33,30 @@ def what_if(
     progress: Progress | None = None,
     limits: Limits | None = None,
 ) -> WhatIfResult:
-    """Answers what `POST /v1/what-if` does. The arguments are those of `run`."""
+    """Computes how a trade changes a portfolio's risk, and ranks candidate trades.
+
+    Under Monte Carlo both sides share their random numbers, so the sampling error that they have in common
+    cancels in the change. The base's scenarios are cached between calls.
+
+    Args:
+        request: A `WhatIfRequest`, or a mapping like the body of `POST /v1/what-if`. `base` is a risk
+            request. The trade is `add`, `remove` and `resize`, and `candidates` lists trades to compare.
+        backend, progress, limits: As for `run`.
+
+    Returns:
+        The risk results `before` and `after` the trade, the `change` in each measure with its error, and the
+        ranked `candidates`.
+
+    Raises:
+        InvalidRequest: The base or a trade is malformed, names an unknown position, or exceeds a limit.
+
+    Example:
+        >>> import tailcast
+        >>> loans = [{"id": name, "exposure": 100, "pd": 0.02, "lgd": 0.5} for name in "ABC"]
+        >>> result = tailcast.what_if({"base": {"positions": loans}, "resize": {"A": 3}})
+        >>> round(result.change.expected_loss, 6)
+        2.0
+    """
     return answer(prepare, request, backend, progress, limits)
 
 

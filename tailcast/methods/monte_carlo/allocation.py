@@ -78,6 +78,14 @@ class _GroupSums:
 
 
 def _replay(simulation: MonteCarloRun, weightings: list[Weighting], progress: Progress) -> list[Allocation]:
+    """Allocates several measures in one more pass over the scenarios that carry weight.
+
+    A position's contribution is the mean of its own losses under the measure's scenario weights (Overbeck,
+    equations 3, 7 and 12). No loss by position and scenario is stored: the backend draws those cells again
+    from their counters, and returns positions by columns of weighted sums. The columns are split by
+    replicate, which gives the standard errors. Positions go in chunks, ordered so that groups complete early
+    and few partial sums are held.
+    """
     portfolio, book = simulation.portfolio, simulation.portfolio.book
     matrix, layouts = weight_matrix(simulation.sample, weightings)
     totals = {

@@ -53,6 +53,13 @@ def plan_mixture(
     backend: Backend,
     progress: Progress,
 ) -> Mixture:
+    """Returns the mixture of shifted drivers from which importance sampling draws the scenarios.
+
+    Each round of a pilot run fits shifts to the scenarios in the tails that the measures read, and the next
+    round draws from those shifts. Tails that the fit misses then get shifts of their own. The pilot has its
+    own range of scenario numbers, so it is independent of the run. Without drivers or terms there is nothing
+    to shift, and the mixture is `PLAIN`.
+    """
     sampler, money, to_host = portfolio.sampler, portfolio.money, backend.arrays.to_host
     if not sampler.driver_count or not len(portfolio.book.terms.amount):
         return PLAIN
