@@ -1,1 +1,1 @@
-"""From a request to the arrays that the kernels take."""
+"""Compiles a request into the arrays that the kernels take."""

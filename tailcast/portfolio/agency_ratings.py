@@ -14,7 +14,7 @@ _DASHES = str.maketrans("\u2212\u2013", "--")
 
 
 def rating_key(name: str) -> str:
-    """Equal for spellings that differ only in case, spacing or the kind of minus sign."""
+    """Returns a key that spellings share if they differ only in case, spacing or the minus sign."""
     return "".join(unicodedata.normalize("NFKC", name).casefold().translate(_DASHES).split())
 
 

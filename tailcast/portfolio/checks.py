@@ -33,5 +33,5 @@ def as_probabilities(stated: Sequence[float], *path: str) -> Floats:
 
 
 def first_out_of_order(values: Sequence[float]) -> int | None:
-    """The first entry that is not above the one before it."""
+    """Returns the index of the first entry that is not above the one before it, if any."""
     return next((place for place in range(1, len(values)) if values[place] <= values[place - 1]), None)

@@ -66,7 +66,7 @@ class CompiledPortfolio:
         return math.fsum(self.expected_losses.tolist())  # exact, so the order of the rows cannot matter
 
     def select(self, positions: Ints) -> "CompiledPortfolio":
-        """These positions alone, ungrouped."""
+        """Returns the portfolio of these positions alone, without groupings."""
         terms = take_runs(self.book.term_starts, positions)[1]
         return replace(
             self,

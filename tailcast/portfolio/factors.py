@@ -37,7 +37,7 @@ def factor_names(
 
 
 def quadratic_factors(position: QuadraticPosition) -> Iterator[tuple[str, tuple[str, ...]]]:
-    """Each mention of a factor, with its path."""
+    """Yields each factor that the position names, with the path to that mention."""
     for name in position.deltas:
         yield name, ("deltas", name)
     for name, row in position.gammas.items():
@@ -47,7 +47,7 @@ def quadratic_factors(position: QuadraticPosition) -> Iterator[tuple[str, tuple[
 
 
 def _descriptions(model: Model) -> Iterator[tuple[str, Collection[str]]]:
-    """The fields that have an entry for each factor."""
+    """Yields the model's fields that have an entry for each factor, with the factors that they name."""
     if isinstance(model.copula, CreditRiskPlus):
         yield "copula.relative_stds", model.copula.relative_stds
     if isinstance(model.copula, DiscreteStates):

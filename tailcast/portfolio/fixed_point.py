@@ -19,7 +19,7 @@ class FixedPointScale:
 
     @classmethod
     def for_sizes(cls, sizes: Floats, largest_step: float | None = None) -> "FixedPointScale":
-        """The finest unit in which amounts of these sizes cannot overflow, all together.
+        """Returns the finest unit in which amounts of these sizes cannot overflow, all together.
 
         `largest_step` leaves out the bounds of curves, which need no exact decimals.
         """

@@ -53,7 +53,10 @@ def _has_lognormal_moves(batches: Mapping[type, PositionRows[Any]]) -> bool:
 def _time_decay(
     options: PositionRows[market.EuropeanOption], builder: TermBuilder
 ) -> Iterator[ResultWarning]:
-    """An option ages by the horizon, whatever time its moves span. A year's decay swamps a day's move."""
+    """Warns where options age over a horizon that is far longer than their moves span.
+
+    An option ages by the horizon, whatever time its moves span. A year's decay swamps a day's move.
+    """
     horizon = builder.model.horizon_years
     implied = options.column("annual_volatility") * math.sqrt(horizon)
     sizes = _move_sizes(options, builder)
@@ -69,7 +72,7 @@ def _time_decay(
 
 
 def _move_sizes(options: PositionRows[market.EuropeanOption], builder: TermBuilder) -> Floats:
-    """About one standard deviation of each option's move, or NaN where the horizon itself sets that."""
+    """Returns about one standard deviation of each option's move, or NaN where the horizon sets it."""
     stated, sizes = options.positions.objects("marginal"), np.full(len(options), np.nan)
     for rows, moves in continuous_moves(stated, builder):
         if moves and type(stated[rows[0]]) is not LognormalMarginal:

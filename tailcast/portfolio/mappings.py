@@ -43,7 +43,10 @@ class Mappings:
 
     @classmethod
     def of_columns(cls, names: list[str], columns: Sequence[tuple[Ints, Array]]) -> "Mappings":
-        """Each column gives each row one entry: a place among the names, or -1 for none, and a value."""
+        """Builds the mappings from columns that each give every row one entry.
+
+        An entry is a place among the names, or -1 for none, and a value.
+        """
         keys, values = (np.column_stack(each) for each in zip(*columns, strict=True))
         is_stated = keys >= 0
         return cls(names, starts_of(is_stated.sum(axis=1)), keys[is_stated], values[is_stated])

@@ -56,7 +56,7 @@ def gather_obligors(batch: PositionRows[BasePosition], field: str = "loadings") 
 
 
 def _refuse_conflicts(batch: PositionRows[BasePosition], field: str, sources: Ints) -> None:
-    """A position that states loadings must state those of its row in `sources`, but for zeros."""
+    """Refuses a position whose stated loadings differ, zeros aside, from its row's in `sources`."""
     stated, ids = batch.positions.mappings(field), batch.positions.ids
     rows = np.flatnonzero((stated.sizes > 0) & (sources != np.arange(len(batch))))
     own, first = (stated[each].canonical(stated.names) for each in (rows, sources[rows]))

@@ -45,7 +45,7 @@ class PowerTails(NamedTuple):
         return self._replace(growth=self.growth * np.maximum(np.array(sizes)[self.side, of_row], 1e-300))
 
     def select(self, positions: Ints) -> "PowerTails":
-        """The rows of these positions, numbered afresh in this order."""
+        """Returns the rows of these positions, numbered afresh in this order."""
         rows = PowerTails._make(column[np.isin(self.position, positions)] for column in self)
         order = np.argsort(positions)
         return rows._replace(position=order[np.searchsorted(positions, rows.position, sorter=order)])

@@ -155,7 +155,10 @@ def _matrix(rows: Transitions, ratings: list[str], path: _Path, warnings: list[R
 def _carried(
     matrix: Floats, periods: float, ratings: list[str], path: _Path, warnings: list[ResultWarning]
 ) -> Floats:
-    """Whole periods by powers of the matrix, and the rest by its generator."""
+    """Returns the transition matrix over so many periods.
+
+    Whole periods come from powers of the matrix, and the rest from its generator.
+    """
     if abs(periods - 1) < 1e-9:
         return matrix
     for missing in np.flatnonzero(np.isnan(matrix[:, 0]))[:1]:
@@ -172,7 +175,10 @@ def _carried(
 
 
 def _generator(matrix: Floats, path: _Path, warnings: list[ResultWarning]) -> Floats:
-    """The logarithm, with negative rates moved to the diagonal (Israel, Rosenthal and Wei, 2001)."""
+    """Returns the matrix's generator.
+
+    That is its logarithm, with negative rates moved to the diagonal (Israel, Rosenthal and Wei, 2001).
+    """
 
     def refuse() -> NoReturn:
         detail = (

@@ -12,7 +12,7 @@ def plain_spelling(name: str) -> str:
 
 
 def similar_names(what: str, names: Sequence[str | None]) -> Iterator[ResultWarning]:
-    """At most one warning, for the first two of these distinct names that differ only in case or spacing."""
+    """Warns of the first two of these distinct names that differ only in case or spacing."""
     first: dict[str, str] = {}
     for name in checked(filter(None, names)):
         other = first.setdefault(plain_spelling(name), name)

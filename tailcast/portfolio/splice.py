@@ -14,7 +14,10 @@ from tailcast.portfolio.transfer.tabulation import joined_curves
 
 
 def can_splice(draft: Draft) -> bool:
-    """Models of default rates number their variables by PD, across the whole book."""
+    """Returns whether positions can be spliced into this draft without compiling it again.
+
+    Models of default rates number their variables by PD, across the whole book.
+    """
     return not isinstance(draft.dependence, DefaultRates)
 
 

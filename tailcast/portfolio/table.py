@@ -160,7 +160,10 @@ class PositionTable(ValidatedList[Kind_co]):
             yield from map(_model_of, self._stated(start, start + _CHUNK))
 
     def __eq__(self, other: object) -> bool:
-        """Tables that hold the same positions may differ, if only one of them states a default."""
+        """Compares the columns as stated.
+
+        Tables that hold the same positions may differ, if only one of them states a default.
+        """
         if not isinstance(other, PositionTable):
             return list(self) == other if isinstance(other, list) else NotImplemented
         return self is other or (
@@ -227,7 +230,10 @@ def detached(value: Any) -> Any:
 
 
 def _model_of(stated: dict[str, Any]) -> Any:
-    """The values are not validated again: a stress or a new size may take them past a request's bounds."""
+    """Builds a position's model from its stated fields.
+
+    The values are not validated again: a stress or a new size may take them past a request's bounds.
+    """
     kind = KINDS[stated.get("kind", DEFAULT_KIND)]
     for name, field in kind.model_fields.items():
         if name not in stated:

@@ -42,7 +42,7 @@ def compile_dependence(
 
 
 def refuse_idle_fields(model: Model) -> None:
-    """A field that the copula would ignore is a misunderstanding."""
+    """Refuses a field that the copula would ignore, since stating it shows a misunderstanding."""
     idle = [] if isinstance(model.copula, GaussianCopula) else ["factor_scenarios"]
     if isinstance(model.copula, CreditRiskPlus | DiscreteStates):
         idle += ["correlation", "market_loadings"]

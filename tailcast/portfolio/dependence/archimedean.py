@@ -66,11 +66,11 @@ class Family(ABC):
 
     @abstractmethod
     def log_frailty(self) -> list[Spline]:
-        """Functions of independent normal drivers that add up to `ln V`."""
+        """Returns functions of independent normal drivers that add up to `ln V`."""
 
     @abstractmethod
     def log_probability(self, x: Floats) -> Floats:
-        """Of a variable below `x`."""
+        """Returns the log of the probability that a variable is below `x`."""
 
     @abstractmethod
     def quantile(self, probability: Floats) -> Floats: ...
@@ -109,7 +109,7 @@ class _Gumbel(Family):
         index, power = 1 / self.theta, self.theta - 1
 
         def log_sine(share: float, z: Floats) -> Floats:
-            """`ln sin(share * pi * Phi(z))`, from the nearer end so that no digits cancel."""
+            """Returns `ln sin(share * pi * Phi(z))`, from the nearer end so that no digits cancel."""
             nearer = np.minimum(share * special.ndtr(z), (1 - share) + share * special.ndtr(-z))
             return np.log(np.maximum(np.sin(np.pi * nearer), 1e-300))
 
@@ -176,7 +176,7 @@ FAMILIES: dict[str, type[_Clayton | _Gumbel | _Frank]] = {
 
 
 def log_one_minus_exp(x: Array) -> Floats:
-    """`ln(1 - exp(-x))` (Maechler, 2012)."""
+    """Returns `ln(1 - exp(-x))` (Maechler, 2012)."""
     logs: Floats = np.where(x < 0.7, np.log(-np.expm1(-x)), np.log1p(-np.exp(-np.maximum(x, 0.7))))
     return logs
 

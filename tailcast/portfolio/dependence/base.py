@@ -28,18 +28,18 @@ class Dependence(ABC):
 
     @abstractmethod
     def residual_below(self, x: Array, arrays: ArrayLibrary) -> Array:
-        """The probability that an obligor's own draw is below `x`."""
+        """Returns the probability that an obligor's own draw is below `x`."""
 
     def score_of(self, ratios: Floats) -> Floats:
-        """The normal score of `y / w`, at which curves are read."""
+        """Returns the normal score of `y / w`, at which curves are read."""
         return ratios
 
     def ratio_of(self, scores: Floats) -> Floats:
-        """The inverse of `score_of`."""
+        """Returns the inverse of `score_of`."""
         return scores
 
     def scores(self) -> Floats:
-        """The score table, for books with curves."""
+        """Returns the score table, for books with curves."""
         return NO_SCORE_TABLE
 
 

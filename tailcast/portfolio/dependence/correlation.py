@@ -18,7 +18,7 @@ def _refuse(detail: str, *path: int) -> NoReturn:
 
 
 def correlation_matrix(model: Model, factors: list[str], warnings: list[ResultWarning]) -> Floats:
-    """Symmetric and positive semi-definite, with ones on the diagonal."""
+    """Returns the factors' correlation matrix: symmetric, positive semi-definite, with a unit diagonal."""
     count = len(factors)
     if model.market_loadings is not None:
         if model.correlation is not None:
@@ -116,7 +116,7 @@ def _without_negative_eigenvalues(values: Floats, vectors: Floats) -> Floats:
 
 
 def _common_correlation(matrix: Floats) -> float | None:
-    """The correlation of every pair, if there is one such number and it is not negative."""
+    """Returns the correlation of every pair, if there is one such number and it is not negative."""
     pairs = matrix[~np.eye(len(matrix), dtype=bool)]
     if not pairs.size:
         return 0.0
@@ -124,7 +124,10 @@ def _common_correlation(matrix: Floats) -> float | None:
 
 
 def correlation_root(model: Model, factors: list[str], matrix: Floats) -> Floats:
-    """Factors by drivers, with `root @ root.T == matrix`, and as sparse as is easy to find."""
+    """Returns a matrix of factors by drivers with `root @ root.T == matrix`.
+
+    It is as sparse as is easy to find.
+    """
     checkpoint()
     count = len(matrix)
     if model.market_loadings is not None:  # market, sector and issuer (Martin, chapter 11)

@@ -49,7 +49,7 @@ class DefaultRates(Dependence):
 
     @abstractmethod
     def _intensities(self, pds: Floats, weights: SparseRows, own_weights: Floats) -> Floats:
-        """Those that keep the PDs; infinite where none does."""
+        """Returns the default intensities that keep the PDs, or infinity where none does."""
 
     def to_thresholds(self, variables: Variables, terms: Terms) -> tuple[Variables, Terms]:
         self._refuse(

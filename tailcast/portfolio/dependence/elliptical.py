@@ -52,7 +52,7 @@ class Elliptical(Dependence):
         self.sampler = sampler_of(seed, len(factors), root, splines)
 
     def normal_variables(self, obligors: Obligors, keys: Words) -> Variables:
-        """With the residual that makes up a variance of 1."""
+        """Returns the obligors' variables, each with the residual that makes up a variance of 1."""
         loadings = obligors.loadings(self.factors)
         with np.errstate(over="ignore", invalid="ignore"):
             explained = np.nan_to_num(self.covariances(loadings, loadings), nan=np.inf, posinf=np.inf)
@@ -68,7 +68,7 @@ class Elliptical(Dependence):
         return Variables(keys, residuals, loadings._replace(values=loadings.values / excess))
 
     def covariances(self, left: SparseRows, right: SparseRows, of_factors: Floats | None = None) -> Floats:
-        """`c'Rd` for each pair of rows. `R` is the correlation, unless another matrix is given."""
+        """Returns `c'Rd` for each pair of rows. `R` is the correlation, unless another matrix is given."""
         of_factors = self.correlation if of_factors is None else of_factors
         covariances, width = np.zeros(left.height), len(self.correlation)
         step = _CHUNK_CELLS // max(width, 1)
@@ -105,7 +105,7 @@ class Elliptical(Dependence):
         return np.clip(student_quantile(self.dof, distinct), -1e200, 1e200)[place]
 
     def given_default(self, pd: float, step: float) -> tuple[Floats, Floats]:
-        """Nodes and weights for the law of an obligor's normal variable `y`, given that it defaults."""
+        """Returns nodes and weights for an obligor's normal variable `y`, given that it defaults."""
         grid = np.linspace(-6.5, 6.5, math.ceil(13 / step))
         ratios = self._quantile(np.maximum(pd * special.ndtr(grid), 1e-300))
         weights = np.exp(-(grid**2) / 2)
@@ -125,7 +125,7 @@ def _radii(dof: float) -> tuple[Floats, Floats]:
 
 @lru_cache(maxsize=32)
 def _log_scale(dof: float) -> Spline:
-    """`log sqrt(chi2 / dof)` as a function of a normal driver."""
+    """Returns `log sqrt(chi2 / dof)` as a function of a normal driver."""
     return Spline.fit(lambda z: np.log(gamma_of_score(dof / 2, z) / (dof / 2)) / 2, DRIVER_KNOTS)
 
 

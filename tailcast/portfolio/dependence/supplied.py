@@ -53,7 +53,7 @@ class Supplied(Elliptical):
         return super().normal_variables(obligors, keys)
 
     def systematic(self, variables: Variables, variable: int) -> Floats:
-        """What the factors add to the variable in each scenario, summed in the kernels' order."""
+        """Returns what the factors add to the variable in each scenario, summed in the kernels' order."""
         starts, columns, values = variables.loadings
         total = np.zeros(len(self.probabilities))
         for entry in range(starts[variable], starts[variable + 1]):
@@ -61,7 +61,7 @@ class Supplied(Elliptical):
         return total
 
     def spans(self, variables: Variables, reach: Floats) -> tuple[Floats, Floats]:
-        """Each variable's least and greatest value, when its residual is within `reach`."""
+        """Returns each variable's least and greatest value, when its residual is within `reach`."""
         count, step = len(variables.keys), max(_CHUNK_CELLS // len(self.probabilities), 1)
         low, high = -reach * variables.residuals, reach * variables.residuals
         for start in range(0, count, step):
@@ -79,7 +79,7 @@ class Supplied(Elliptical):
         return np.array([np.sqrt(values**2 @ self.probabilities) for values in self.scenarios.factors])
 
     def sizes_of(self, variables: Variables) -> Floats:
-        """An upper bound on the root mean square of each variable."""
+        """Returns an upper bound on the root mean square of each variable."""
         loadings = variables.loadings
         parts = np.abs(loadings.values) * self._factor_sizes[loadings.columns]
         return np.hypot(

@@ -61,7 +61,7 @@ def compile_equity(batch: PositionRows[BarrierEquity], builder: TermBuilder) -> 
 
 
 def _touched_and_above(distance: Floats, shift: Floats, deviation: Floats, level: Array) -> Floats:
-    """The probability that a Brownian distance touches 0 and ends above `level`, by reflection."""
+    """Returns the probability that a Brownian distance touches 0 and ends above `level`, by reflection."""
     logs: Floats = special.log_ndtr((shift - distance - level) / deviation)
     return np.exp(np.minimum(logs - 2 * shift * distance / deviation**2, 0))
 
@@ -92,7 +92,7 @@ class _Firms:
         return price(self.distance, self.maturity, self.volatility, self.jumps)
 
     def shapes(self, price: _Price, unit: Array) -> Shapes:
-        """A survivor's price at the horizon, over `unit`."""
+        """Returns a survivor's price at the horizon over `unit`, as a function of its normal score."""
 
         def formula(
             z: Floats,
@@ -115,7 +115,7 @@ class _Firms:
 
 
 def _survivor(z: Floats, start: Floats, shift: Floats, deviation: Floats, jumps: Floats) -> Floats:
-    """The distance at the horizon that has this rank among all outcomes."""
+    """Returns the distance at the horizon that has this rank among all outcomes."""
     # Given no jump: the probability of a lower outcome or, where that is near 1, minus that of a higher.
     side, tail = np.where(z < 0, 1.0, -1.0), special.ndtr(-np.abs(z))
     wanted = np.where(z < 0, tail + np.expm1(-jumps), -tail) * np.exp(jumps)

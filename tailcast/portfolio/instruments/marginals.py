@@ -81,7 +81,10 @@ class Moves(NamedTuple):
 
 
 def continuous_moves(stated: Sequence[Any], builder: TermBuilder) -> Iterator[tuple[Ints, Moves | None]]:
-    """The rows with each kind of marginal, and their moves: `None` where no marginal is stated."""
+    """Yields the rows with each kind of marginal, and their moves.
+
+    The moves are `None` where no marginal is stated.
+    """
     kinds = np.fromiter((each and each.kind for each in stated), object, len(stated))
     for kind in dict.fromkeys(kinds.tolist()):
         if kind != "empirical":
@@ -112,7 +115,7 @@ def _moves(alike: list[Any], builder: TermBuilder) -> Moves | None:
 def add_empirical(
     positions: Ints, stated: Sequence[Any], builder: TermBuilder, loss: Callable[[int, Floats], Floats]
 ) -> None:
-    """A step for each move of the rows with an empirical marginal. `loss` takes a row and its moves."""
+    """Adds a step for each move of the rows with an empirical marginal. `loss` takes a row and its moves."""
     for row, marginal in enumerate(stated):
         if type(marginal) is marginals.EmpiricalMarginal:
             checkpoint()

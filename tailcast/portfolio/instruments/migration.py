@@ -115,7 +115,10 @@ def _add_survivals(
 
 
 def _bond_values(batch: PositionRows[RatedBond], model: Model, ratings: list[str]) -> Floats:
-    """Per unit of face at the horizon, in each rating but default. What is paid by then counts as cash."""
+    """Returns the bonds' values at the horizon per unit of face, in each rating but default.
+
+    What is paid by then counts as cash.
+    """
     tenors, yields = _curves(model, ratings, batch.positions.ids[0])
     maturities, frequencies = batch.column("maturity_years"), batch.column("coupons_per_year")
     first, place = distinct_rows(maturities, frequencies)

@@ -30,7 +30,7 @@ def compile_options(batch: PositionRows[EuropeanOption], builder: TermBuilder) -
     signs = np.array([1.0 if side == "call" else -1.0 for side in batch.positions.objects("option_type")])
 
     def contract(years: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """As `_value` takes it, per unit of today's spot."""
+        """Returns the contract's terms as `_value` takes them, per unit of today's spot."""
         return (
             strikes * np.exp(-rate * years),
             carry * years - np.log(strikes),
@@ -59,7 +59,7 @@ def compile_options(batch: PositionRows[EuropeanOption], builder: TermBuilder) -
 
 
 def _value(move: Floats, strike: Floats, moneyness: Floats, deviation: Floats, sign: Floats) -> Floats:
-    """The underlying cannot fall below nothing."""
+    """Returns the option's value after a relative move. The underlying cannot fall below 0."""
     return strike * black(moneyness + np.log1p(np.maximum(move, -1)), deviation, sign)
 
 

@@ -61,7 +61,10 @@ def _standard(count: int) -> Moves:
 def add_polynomials(
     positions: Ints, variables: Ints, losses: Floats, moves: Moves, builder: TermBuilder
 ) -> None:
-    """`losses` holds a row of coefficients for each position, with the constant first."""
+    """Adds losses that are polynomials in each position's move.
+
+    `losses` holds a row of coefficients for each position, with the constant first.
+    """
     # In powers of the standard move and scaled to 1, most polynomials are equal and share a curve.
     width, every = losses.shape[1], np.arange(len(positions))
     standard = np.zeros_like(losses)
@@ -87,7 +90,7 @@ def add_polynomials(
 
 
 def compile_tables(batch: PositionRows[TablePosition], builder: TermBuilder) -> None:
-    """Each segment is a ramp of its own, so that every corner is exact."""
+    """Compiles tables of gains. Each segment is a ramp of its own, so that every corner is exact."""
     tables = list(batch.positions)
     InvalidRequest.raise_if_any(
         batch.fault(

@@ -13,7 +13,7 @@ _SAME_TIME = 1e-9  # years
 
 
 def black(log_moneyness: Floats, deviation: Floats, sign: Array) -> Floats:
-    """A call (`sign` 1) or put (-1) per unit of its discounted strike (Black, 1976).
+    """Prices a call (`sign` 1) or put (-1) per unit of its discounted strike (Black, 1976).
 
     `log_moneyness` is that of the forward over the strike, and `deviation` that of the log-price at expiry.
     """
@@ -26,13 +26,16 @@ def black(log_moneyness: Floats, deviation: Floats, sign: Array) -> Floats:
 
 
 def around_strike(deviation: Floats, deviation_so_far: Array) -> list[Floats]:
-    """The log-moneyness between which an option that is about to expire bends; infinite for any other."""
+    """Returns the range of log-moneyness in which an option that is about to expire bends.
+
+    For any other option its ends are infinite.
+    """
     reach = np.where(deviation < 0.05 * deviation_so_far, 7 * deviation, np.inf)
     return [-reach, reach]
 
 
 def years_left(batch: PositionRows[Any], horizon: float) -> Floats:
-    """From the horizon to maturity."""
+    """Returns the years from the horizon to maturity, and refuses a position that matures earlier."""
     left = batch.column("maturity_years") - horizon
     batch.refuse(
         left < -_SAME_TIME,

@@ -101,7 +101,7 @@ def _checked_dependence(batch: PositionRows[QuadraticPosition], builder: TermBui
 def _derivatives(
     position: QuadraticPosition, fault: Callable[..., Fault], names: list[str], units: Floats
 ) -> tuple[Floats, Floats]:
-    """By the factors in these units, in the order of `names`."""
+    """Returns the deltas and gammas by the factors in these units, in the order of `names`."""
     place = {name: index for index, name in enumerate(names)}
     scales = position.scales or dict.fromkeys(names, 1.0)
     for name in sorted(scales.keys() ^ place.keys())[:1]:
@@ -126,7 +126,10 @@ def _derivatives(
 
 
 def _signed_size(values: Floats) -> float:
-    """Dividing by it makes a position and its opposite equal to the bit, so that they cancel exactly."""
+    """Returns the entry of the largest size, with its sign, or 1 if all are 0.
+
+    Dividing by it makes a position and its opposite equal to the bit, so that they cancel exactly.
+    """
     return float(values.flat[np.abs(values).argmax()]) if values.any() else 1.0
 
 

@@ -68,7 +68,7 @@ class Recoveries:
         sizes: Floats,
         rest: Array = 0.0,
     ) -> None:
-        """On default each position loses `sizes * lgd + rest`."""
+        """Adds the terms by which each position loses `sizes * lgd + rest` on default."""
         builder.pds[batch.indices] = pds
         lgds = fixed = batch.column("lgd")
         if self.variables is not None:

@@ -37,7 +37,7 @@ class Curve(NamedTuple):
         return alone.at(np.array(0), z)
 
     def smoothed(self, centres: Floats, spread: float, threshold: float = -np.inf) -> Floats:
-        """For normal scores with each centre: the mean of the curve, taken as 0 below the threshold."""
+        """Returns the curve's mean over a normal score about each centre, taking 0 below the threshold."""
         if not spread:
             return self(centres) * (centres >= threshold)
         # The answer is smooth on the scale of the spread, so many centres can share a grid.
@@ -68,7 +68,10 @@ class Curve(NamedTuple):
 def with_tied_recoveries(
     dependence: Elliptical, variables: Variables, terms: Terms, curves: Curves, pds: Floats, means: Floats
 ) -> Floats:
-    """Given the obligor's variable `y`, its recovery variable is normal around `correlation * y`."""
+    """Returns the terms' means, corrected for recoveries that are correlated with default.
+
+    Given the obligor's variable `y`, its recovery variable is normal around `correlation * y`.
+    """
     tied = np.flatnonzero((terms.recovery != ABSENT) & (pds < 1))
     correlations = dependence.covariances(
         variables.loadings.take(terms.recovery[tied]), variables.loadings.take(terms.variable[tied])
@@ -90,7 +93,10 @@ def with_tied_recoveries(
 def under_supplied_scenarios(
     supplied: Supplied, variables: Variables, terms: Terms, curves: Curves
 ) -> tuple[Floats, Floats]:
-    """Each term's probability, and its mean per unit. Within a scenario all variables are independent."""
+    """Returns each term's probability, and its mean per unit.
+
+    Within a scenario all variables are independent.
+    """
     laws, weights = laws_of(variables), supplied.probabilities
     second_laws = np.where(terms.recovery == ABSENT, ABSENT, laws[terms.recovery])
     first, place = distinct_rows(terms.lower, terms.upper, terms.curve, second_laws, laws[terms.variable])
@@ -124,7 +130,7 @@ def _below(threshold: float, centres: Floats, spread: float) -> Floats:
 
 
 def laws_of(variables: Variables) -> Ints:
-    """A number that is equal for variables with equal loadings and residuals."""
+    """Returns a number for each variable, which those with equal loadings and residuals share."""
     starts, columns, values = (array.tolist() for array in variables.loadings)
     seen: dict[tuple[float, ...], int] = {}
     rows = checked(zip(starts[:-1], starts[1:], variables.residuals.tolist(), strict=True))

@@ -74,7 +74,10 @@ class Tabulation:
         self._centre = np.clip(0.0, self._low, self._high)
 
     def pieces(self, room: int) -> Pieces:
-        """A row that cannot be tabulated gets a curve that is not finite."""
+        """Tabulates every row to the tolerance.
+
+        A row that cannot be tabulated gets a curve that is not finite.
+        """
         done: list[Pieces] = []
         parts, is_noisy = self._cut_at_kinks(), np.zeros(len(self._low), bool)
         while len(parts.row):
@@ -117,7 +120,10 @@ class Tabulation:
         return shapes.formula(z, *(parameter[row, None] for parameter in shapes.parameters))
 
     def _excess(self, values: Floats) -> Floats:
-        """Each row's worst error over what is allowed. A cubic errs by up to 1/24 of a fourth difference."""
+        """Returns each row's worst error over what is allowed.
+
+        A cubic errs by up to 1/24 of a fourth difference.
+        """
         sizes, small = np.abs(values), self._shapes.small
         floor = np.clip(sizes.max(axis=1, keepdims=True), 1e-6 * small, small)
         least = np.minimum(sizes[:, :-4], sizes[:, 4:]) * (values[:, :-4] * values[:, 4:] > 0)
@@ -165,7 +171,10 @@ class Tabulation:
 
 
 def _refined(parts: _Parts, excess: Floats) -> list[_Parts]:
-    """The error falls with the fourth power of the nodes, but a coarse grid can overstate it."""
+    """Returns the parts on finer grids, or in halves where no grid is fine enough.
+
+    The error falls with the fourth power of the nodes, but a coarse grid can overstate it.
+    """
     wanted = np.searchsorted(_INTERVALS, parts.intervals * np.minimum(1.02 * excess**0.25, 12))
     finer = parts._replace(intervals=_INTERVALS[np.minimum(wanted, len(_INTERVALS) - 1)])
     is_split = (wanted == len(_INTERVALS)) & (parts.intervals >= 1024) & (parts.halvings < _MOST_HALVINGS)

@@ -25,9 +25,10 @@ _STEEPEST = 1e12  # a curve that spans more would leave whole units of money too
 
 
 class TermBuilder:
-    """Until `Dependence.to_thresholds` converts them, the terms' thresholds are cumulative probabilities.
+    """Collects the instruments' terms and curves.
 
-    A term's `recovery` is its obligor, and its mean is what it would be under standard normal variables that
+    Until `Dependence.to_thresholds` converts them, the terms' thresholds are cumulative probabilities. A
+    term's `recovery` is its obligor, and its mean is what it would be under standard normal variables that
     are independent of each other.
     """
 
@@ -62,7 +63,7 @@ class TermBuilder:
         np.add.at(self.constants, positions, amounts)
 
     def add_steps(self, positions: Ints, lower: Floats, upper: Floats, amounts: Floats) -> None:
-        """A fixed loss while the obligor's variable is between two of its quantiles."""
+        """Adds a fixed loss that occurs while the obligor's variable is between two of its quantiles."""
         is_certain = (lower == 0) & (upper == 1)
         self.add_constants(positions[is_certain], amounts[is_certain])
         kept = np.flatnonzero((lower < upper) & ~is_certain & (amounts != 0))
@@ -81,7 +82,7 @@ class TermBuilder:
         pds: Array = 0.0,
         reach: Array = None,
     ) -> None:
-        """A loss that varies with the variable's normal score, unless the obligor defaults."""
+        """Adds a loss that varies with the variable's normal score, unless the obligor defaults."""
         if variables is None:
             variables = self.obligors.of_position[positions]
         pds, reach = np.broadcast_to(pds, len(positions)), self.reach if reach is None else reach
@@ -96,7 +97,10 @@ class TermBuilder:
     def add_recoveries(
         self, positions: Ints, pds: Floats, amounts: Floats, shapes: Shapes, means: Floats, seconds: Variables
     ) -> None:
-        """On default, a loss that varies with a second variable: one of `seconds`, and of `means`, each."""
+        """Adds a loss on default that varies with a second variable.
+
+        Each position has one of `seconds`, and one of `means`.
+        """
         every = np.arange(len(positions))
         kept = np.flatnonzero((amounts != 0) & (pds > 0))
         row, curve, _ = self._tabulate(positions, shapes, kept, seconds, every, None, SCORE_REACH)
@@ -110,7 +114,7 @@ class TermBuilder:
             _refuse_size()
 
     def collect(self) -> tuple[Terms, Floats, Curves]:
-        """The terms in order of position, each one's mean per unit of its amount, and the curves."""
+        """Returns the terms in order of position, each one's mean per unit of its amount, and the curves."""
         if not self._terms:
             self.add_steps(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros(0))
         terms, means = self._terms[0]
