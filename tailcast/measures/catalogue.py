@@ -17,7 +17,10 @@ from tailcast_schemas import measures
 
 
 def estimate(measure: measures.Measure, sample: Sample, expected_loss: float) -> Estimate:
-    """The measure, normalised if it asks to be. Its weighting is that of the measure before normalising."""
+    """Estimates the measure, normalised if it asks to be.
+
+    Its weighting is that of the measure before normalising.
+    """
     checkpoint()
     raw, ratio = _raw_estimate(measure, sample), normalising_ratio(measure)
     if ratio == 1:
@@ -47,7 +50,7 @@ def _raw_estimate(measure: measures.Measure, sample: Sample) -> Estimate:
 
 
 def normalising_ratio(measure: measures.Measure) -> float:
-    """VaR over the measure, on a standard normal law."""
+    """Returns VaR over the measure, on a standard normal law."""
     is_normalized = isinstance(measure, measures.MeasureAtLevel) and measure.normalized
     if not is_normalized or isinstance(measure, measures.ValueAtRisk | measures.GaussianValueAtRisk):
         return 1.0

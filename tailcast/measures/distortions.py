@@ -18,7 +18,7 @@ _BELOW_ONE = 1 - 2.0**-53
 
 
 def tail_of(level: float) -> float:
-    """`1 - level` as it is written: 0.05, where floating point gives 0.050000000000000044."""
+    """Returns `1 - level` as it is written: 0.05, where floating point gives 0.050000000000000044."""
     return float(1 - Decimal(repr(level)))
 
 
@@ -28,7 +28,7 @@ class Distortion(ABC):
 
     @property
     def kinks(self) -> list[float]:
-        """Where the slope jumps, sharpest first."""
+        """Returns where the slope jumps, sharpest first."""
         return [self.reach] if self.reach < 1 else []
 
     @abstractmethod
@@ -36,10 +36,10 @@ class Distortion(ABC):
 
     @abstractmethod
     def slope(self, s: Array, arrays: ArrayLibrary) -> Array:
-        """From the left, for `0 < s < 1`."""
+        """Returns the distortion's slope from the left, for `0 < s < 1`."""
 
     def log_weight(self, log_s: Floats, log_rest: Floats) -> Array:
-        """`log(s * slope)` on the host, from `log s` and `log(1 - s)`, of which either may be huge."""
+        """Returns `log(s * slope)` on the host, from `log s` and `log(1 - s)`. Either may be huge."""
         return np.log(self.slope(np.exp(log_s), HOST)) + log_s
 
 
@@ -47,7 +47,7 @@ class PiecewiseLinear(Distortion):
     is_curved = False
 
     def __init__(self, tails: Floats, values: Floats) -> None:
-        """From the corners, which run from (0, 0) to (reach, 1) or beyond."""
+        """Takes from the corners, which run from (0, 0) to (reach, 1) or beyond."""
         corners = int(np.argmax(values >= 1)) + 1
         self._tails, self._values = tails[:corners], values[:corners]
         self._slopes = np.append(np.diff(self._values) / np.diff(self._tails), 0.0)
@@ -134,7 +134,7 @@ class Wang(Distortion):
 
 
 def distortion_of(measure: measures.Measure) -> Distortion:
-    """The measure's own distortion or, if it has none, the one that looks at the same part of the law."""
+    """Returns the measure's own distortion or, if it has none, one that reads the same part of the tail."""
     match measure:
         case measures.PowerMeasure():
             return Power((measure.degree - 2) / (measure.degree - 1), tail_of(measure.level))

@@ -15,7 +15,10 @@ class TailIndex(NamedTuple):
 
 
 def _margin(measure: measures.Measure, index: TailIndex) -> float:
-    """The weight beyond tail probability `s`, times the amount there, falls as `s` to this power."""
+    """Returns the power of `s` at which the measure's part beyond tail probability `s` falls.
+
+    That part is the weight there times the amount.
+    """
     if isinstance(measure, measures.ValueAtRisk):
         return 1.0
     if isinstance(measure, measures.Std | measures.GaussianValueAtRisk):
@@ -32,5 +35,8 @@ def is_infinite(measure: measures.Measure, index: TailIndex) -> bool:
 
 
 def has_infinite_variance(measure: measures.Measure, index: TailIndex) -> bool:
-    """Of its estimate, whose standard error is then only a guide."""
+    """Returns whether the measure's estimate has infinite variance.
+
+    Its standard error is then only a guide.
+    """
     return _margin(measure, index) <= 0.5

@@ -8,7 +8,7 @@ from tailcast.numerics.arrays import Array
 
 
 def mean_and_std(sample: Sample, of_mean: float, of_std: float) -> Estimate:
-    """`of_mean * mean + of_std * std`."""
+    """Estimates `of_mean * mean + of_std * std`."""
     mean, std, scores = _standardised(sample)
     value = of_mean * mean + of_std * std
 
@@ -30,7 +30,7 @@ def mean_and_std(sample: Sample, of_mean: float, of_std: float) -> Estimate:
 
 
 def _standardised(sample: Sample) -> tuple[float, float, Array]:
-    """The mean, the standard deviation, and each atom's score."""
+    """Returns the mean, the standard deviation, and each atom's score."""
     excess = sample.losses - sample.losses[-1]
     mean_excess = float((sample.masses * excess).sum())
     centred = excess - mean_excess

@@ -17,7 +17,7 @@ _COURSE = np.linspace(-1, 1, 41)
 
 
 class Threshold:
-    """Where a tail probability falls among the atoms, and how far off that may be.
+    """Locates a tail probability among the atoms, and says how far off that may be.
 
     The error of a quantile is read from that of the probability (Woodruff, 1952). This needs no density, and
     holds on discrete laws too.
@@ -43,18 +43,21 @@ class Threshold:
         return sample.deviations(beyond) * math.sqrt(tail * (1 - tail) / variances[edge])
 
     def atoms_within(self, errors: float) -> tuple[int, int]:
-        """The worst and the mildest atom that the threshold reaches within so many standard errors."""
+        """Returns the worst and the mildest atom within so many standard errors of the threshold."""
         reach = errors * self.error
         return self.sample.atom_at(self.tail - reach), self.sample.atom_at(self.tail + reach)
 
     def may_jump(self) -> bool:
-        """Whether a tie nearby is wider than the error, so that the threshold sticks and jumps."""
+        """Returns whether a tie nearby is wider than the error, so that the threshold sticks and jumps."""
         worst, mildest = self.atoms_within(_FAR)
         is_tie = self.sample.xp.diff(self.sample.starts[worst : mildest + 2]) > 1
         return count_true(is_tie & (self.sample.masses[worst : mildest + 1] > self.error)) > 0
 
     def error_of(self, value_at: Callable[[int], float]) -> float:
-        """The standard error of a function of the atom. A jump that is only a few errors away counts."""
+        """Returns the standard error of a function of the atom.
+
+        A jump that is only a few errors away counts.
+        """
         value = value_at(self.atom)
         return max(
             abs(value_at(atom) - value) / errors
@@ -63,7 +66,10 @@ class Threshold:
         )
 
     def error_of_loss(self) -> float:
-        """Without ties, only a single gap counts as a jump: a tail that merely thins out is none."""
+        """Returns the standard error of the loss at the threshold.
+
+        Without ties, only a single gap counts as a jump: a tail that merely thins out is none.
+        """
         losses = self.sample.losses
         if self.may_jump():
             return self.error_of(lambda atom: float(losses[atom]))
@@ -82,12 +88,12 @@ class Threshold:
         return ThresholdSensitivity(shifts, self.may_jump(), own_error)
 
     def moves(self, error: float) -> Floats:
-        """By replicate, the deviations of what rises with the threshold and has this standard error."""
+        """Returns the replicates' deviations of a figure that rises with the threshold and has this error."""
         return self.deviations * (error / self.error if self.error else 0.0)
 
 
 def effective_scenarios(sample: Sample, weights: Array, reach: float) -> float:
-    """Kish's effective count for these weights of the worst atoms.
+    """Returns Kish's effective count for these weights of the worst atoms.
 
     An atom that straddles the reach counts only in part: ties do not make a thin tail better known.
     """
@@ -113,7 +119,7 @@ class Kernel(NamedTuple):
 
 
 def kernel_at(threshold: Threshold, tail_scenarios: float) -> Kernel:
-    """Weights for a mean given that the loss is VaR (Martin, chapter 13).
+    """Returns weights for a mean given that the loss is VaR (Martin, chapter 13).
 
     Epanechnikov's kernel is laid over the ranks, so that it always finds neighbours. Its heavier side is then
     scaled down until the mean loss is VaR, so that contributions add up with no weight below zero.
@@ -171,7 +177,7 @@ def value_at_risk(sample: Sample, tail: float) -> Estimate:
 
 
 def _slope_weights(sample: Sample, first: int, last: int) -> Span:
-    """Weights that regress a position's loss on the portfolio's, over these atoms."""
+    """Returns weights that regress a position's loss on the portfolio's, over these atoms."""
     masses, losses = sample.masses[first : last + 1], sample.losses[first : last + 1] - sample.losses[last]
     centred = losses - float((masses * losses).sum() / masses.sum())
     return sample.per_probability(first, centred / (float((masses * centred**2).sum()) or 1.0))
@@ -192,7 +198,7 @@ def tail_conditional_expectation(sample: Sample, tail: float) -> Estimate:
         return sample.by_replicate(sample.per_probability(0, excess / float(sample.exceedance[atom + 1])))
 
     def farthest_from(atom: int) -> float:
-        """After a jump to this atom, the far end of the mean's own interval."""
+        """Returns the far end of the mean's own interval, after a jump to this atom."""
         side = (atom < threshold.atom) - (atom > threshold.atom)
         return mean_from(atom) + side * sample.critical_value * float(standard_error(deviations_from(atom)))
 

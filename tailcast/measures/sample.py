@@ -35,12 +35,18 @@ class Replicates(NamedTuple):
 
 
 def count_true(mask: Array) -> int:
-    """CuPy ships sums of integers compiled, whereas `any` and sums of booleans take seconds at first use."""
+    """Counts the true entries of a mask on any device.
+
+    CuPy ships sums of integers compiled, whereas `any` and sums of booleans take seconds at first use.
+    """
     return int(np.count_nonzero(mask) if isinstance(mask, np.ndarray) else mask.astype(np.int64).sum())
 
 
 def worst_first(losses: Array, xp: Any) -> Array:
-    """The scenarios' order by falling loss. Ties keep their own order, so it is the same on every backend."""
+    """Returns the scenarios' order by falling loss.
+
+    Ties keep their own order, so it is the same on every backend.
+    """
     if xp is not np:
         return xp.argsort(-losses, kind="stable")
     # NumPy sorts 16-bit keys by radix, several times faster than wide ones. Two such passes over a rounded
@@ -71,7 +77,11 @@ class Sample:
         replicates: Replicates | None = None,
         near_order: Ints | None = None,
     ) -> None:
-        """`near_order`, on the host, is that of losses of which most are the same. It saves time."""
+        """Sorts the scenarios and merges their ties into atoms.
+
+        If given, `near_order` is the order, on the host, of losses of which most are the same. It saves time.
+        It saves time.
+        """
         self.arrays, self.xp = arrays, arrays.xp
         xp = self.xp
         self.scenario_count = len(losses)
@@ -132,13 +142,13 @@ class Sample:
         return len(self.losses)
 
     def atom_at(self, tail: float) -> int:
-        """The atom of the lower quantile: the least loss that is exceeded with probability `tail` or less."""
+        """Returns the lower quantile's atom: the least loss exceeded with probability `tail` or less."""
         bound = self.xp.asarray(np.array([tail * (1 + RANK_TOLERANCE)]))
         found = int(self.xp.searchsorted(self.exceedance, bound, side="right")[0]) - 1
         return min(max(found, 0), self.atom_count - 1)
 
     def per_probability(self, first_atom: int, densities: Array) -> Span:
-        """Each scenario's probability times its atom's density, for the atoms from `first_atom` on."""
+        """Returns each scenario's probability times its atom's density, from `first_atom` on."""
         checkpoint()
         first, stop = int(self.starts[first_atom]), int(self.starts[first_atom + len(densities)])
         return Span(first, self.probabilities[first:stop] * densities[self.atom_of[first:stop] - first_atom])
@@ -164,13 +174,13 @@ class Sample:
         return self.by_replicate(Span(0, self.probabilities))
 
     def deviations(self, span: Span) -> Floats:
-        """Each replicate's part in the error of the span's sum, given that probabilities are normalised."""
+        """Returns each replicate's part in the error of the span's sum, with probabilities normalised."""
         sums = self.by_replicate(span)
         deviations: Floats = sums - sums.sum() * self.replicate_probabilities
         return deviations
 
     def effective_count(self, span: Span, kish_count: float) -> float:
-        """Scenarios that repeat one supplied row count once."""
+        """Returns the span's effective number of scenarios. Those that repeat one supplied row count once."""
         if not self._rows:
             return kish_count
         rows = self.arrays.to_host(self.order[span.ranks]) % self._rows
@@ -178,12 +188,12 @@ class Sample:
 
     @property
     def critical_value(self) -> float:
-        """Standard errors to either side of a 95% interval."""
+        """The number of standard errors to either side of a 95% interval."""
         return float(special.stdtrit(self.replicate_count - 1, 0.975))
 
 
 def standard_error(deviations: Floats) -> Floats:
-    """From the independent replicates' parts in an error, along the last axis."""
+    """Returns the standard error from the independent replicates' deviations, along the last axis."""
     count = deviations.shape[-1]
     centred = deviations - deviations.mean(axis=-1, keepdims=True)
     errors: Floats = np.sqrt(np.einsum("...b,...b->...", centred, centred) * (count / (count - 1)))

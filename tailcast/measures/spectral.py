@@ -42,7 +42,7 @@ def spectral_measure(sample: Sample, distortion: Distortion) -> Estimate:
 
 
 def _atom_weights(sample: Sample, distortion: Distortion) -> tuple[Array, Array, Array]:
-    """`g` at the atoms' edges, each atom's weight, and the slope of `g` just below each atom."""
+    """Returns `g` at the atoms' edges, each atom's weight, and the slope of `g` just below each atom."""
     xp, tails = sample.xp, sample.exceedance[: sample.atom_at(distortion.reach) + 2]
     cumulative = distortion.value(tails, sample.arrays)
     cumulative[-1] = 1.0
@@ -60,7 +60,7 @@ def _weighting(sample: Sample, distortion: Distortion) -> Weighting:
 
 
 def _rise_in_doubt(sample: Sample, distortion: Distortion, atoms: int) -> float:
-    """The influence of the drop below a large last atom, if that atom may in truth end short of the reach."""
+    """Returns the influence of the drop below a large last atom that may in truth end short of the reach."""
     if atoms == sample.atom_count or int(sample.starts[atoms] - sample.starts[atoms - 1]) == 1:
         return 0.0
     doubt = sample.critical_value * Threshold(sample, distortion.reach).error
@@ -73,10 +73,11 @@ def _rise_in_doubt(sample: Sample, distortion: Distortion, atoms: int) -> float:
 def _influences(
     sample: Sample, distortion: Distortion, cumulative: Array, weights: Array, slopes: Array
 ) -> Iterator[InfluenceTerm]:
-    """A scenario pushes the milder ones down the ranks, and so changes their weights.
+    """Yields the terms by which the ranking's sampling error enters the contributions.
 
-    What that does to a contribution depends on the position's mean loss wherever the slope falls. One
-    influence term measures that mean at each sharp kink, and one in each band of atoms between them.
+    A scenario pushes the milder ones down the ranks, and so changes their weights. What that does to a
+    contribution depends on the position's mean loss wherever the slope falls. One influence term measures
+    that mean at each sharp kink, and one in each band of atoms between them.
     """
     xp, atoms = sample.xp, len(weights)
     densities = weights / sample.masses[:atoms]

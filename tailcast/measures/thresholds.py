@@ -16,7 +16,10 @@ def tranche_loss(sample: Sample, tranche: Tranche) -> TrancheResult:
 
 
 def exceedance(sample: Sample, loss: float, rounding: float) -> Exceedance:
-    """A loss within `rounding` of the one given is equal to it, and so does not exceed it."""
+    """Estimates the probability that a loss is exceeded.
+
+    A loss within `rounding` of the one given is equal to it, and so does not exceed it.
+    """
     value, error = _mean(sample, 1.0 * (sample.losses > loss + rounding))
     return Exceedance(loss=loss, probability=min(value, 1.0), std_error=error)
 

@@ -51,7 +51,7 @@ class Conditional:
         return gaussian_covariances(self.book)
 
     def probabilities(self, points: Points) -> list[Array]:
-        """For each block: points by states by pools."""
+        """Returns the states' probabilities for each block, as points by states by pools."""
         xp, arrays, dependence = self.work.xp, self.work.arrays, self.book.portfolio.dependence
         systematic = xp.asarray(np.ascontiguousarray((self.book.loadings @ points.factors).T))
         scales = xp.asarray(points.scales)[:, None, None]
@@ -77,7 +77,7 @@ class Conditional:
         return found
 
     def direct_losses(self, points: Points) -> Floats:
-        """Terms by points, for the terms without a residual."""
+        """Returns the losses of the terms without a residual, as terms by points."""
         terms, portfolio = self.book.direct, self.book.portfolio
         if not terms.amount.size:
             return np.zeros((0, points.size))
@@ -106,21 +106,21 @@ class Conditional:
         return Moments(means, variances)
 
     def means_by_position(self, points: Points, weights: Floats) -> Floats:
-        """For each row of weights on the points, the weighted sum of each position's conditional mean."""
+        """Returns each position's conditional mean, summed under each row of weights on the points."""
         found = self.direct_by_position(points, weights)
         for block, sums in zip(self.book.blocks, self._state_sums(points, weights, False), strict=True):
             found += block.by_position(sums, block.pool, self.book.position_count)
         return found
 
     def covariances_by_position(self, points: Points, weights: Floats) -> Floats:
-        """The same for each position's conditional covariance with the book."""
+        """Returns each position's conditional covariance with the book, summed under each row of weights."""
         found = np.zeros((len(weights), self.book.position_count))
         for block, sums in zip(self.book.blocks, self._state_sums(points, weights, True), strict=True):
             found += block.by_position(sums, block.pool, self.book.position_count, block.sizes)
         return found
 
     def direct_by_position(self, points: Points, weights: Floats) -> Floats:
-        """The same for the losses that are certain given the factors."""
+        """Sums each position's loss that is certain given the factors, under each row of weights."""
         terms = self.book.direct
         found, sums = (
             np.outer(weights.sum(axis=1), self.book.constants),

@@ -28,7 +28,10 @@ class CrossCheck(NamedTuple):
     fuller: IntervalDistribution
 
     def gap(self, figure: Measure | float) -> float:
-        """In a measure or, for a loss, in the quantiles at the probability with which either exceeds it."""
+        """Returns how far the two distributions differ in a measure, or near a loss.
+
+        For a loss, it compares their quantiles at the probability with which either exceeds it.
+        """
         if not isinstance(figure, int | float):
             return abs(self.fuller.value(figure) - self.value(figure))
         tails = np.array([law.exceedance(figure) for law in (self.law, self.fuller)])
@@ -46,7 +49,10 @@ def normal_at_nodes(
 def normal_along(
     line: Floats, moments: Moments, across: Floats, limits: tuple[float, float]
 ) -> IntervalDistribution:
-    """From moments at each value of one normal driver, by values of the others that have weights `across`."""
+    """Returns the distribution of a loss that is normal given the drivers.
+
+    The moments are at each value of one normal driver, by values of the others that have weights `across`.
+    """
     losses = _losses(moments, limits).reshape(len(line), -1)
     ends = np.sort([losses[:-1].ravel(), losses[1:].ravel()], axis=0)
     return Pieces(ends[0], ends[1], np.kron(normal_masses(line), np.kron(across, _WEIGHTS)))

@@ -21,9 +21,10 @@ _SHOWN_TAILS = np.concatenate([np.linspace(0, 1, 100)[1:], np.geomspace(1e-9, 1,
 
 
 def resolution_of(lows: Floats, highs: Floats, added: float = 0.0) -> float:
-    """The width of a piece that stands for an atom, in a mixture of these ranges with up to so much added.
+    """Returns the width of a piece that stands for an atom.
 
-    It follows the ranges, and not the size, so that a giant or a certain loss does not blur the small ones.
+    The mixture has these ranges, with up to `added` on top. It follows the ranges, and not the size, so that
+    a giant or a certain loss does not blur the small ones.
     """
     least, most = lows.min(), highs.max()
     widths = (
@@ -44,11 +45,11 @@ class IntervalDistribution(ABC):
 
     @abstractmethod
     def _share_out(self, weights: Floats) -> Floats:
-        """From weights on the intervals to weights on the components."""
+        """Converts weights on the intervals to weights on the components."""
 
     @abstractmethod
     def _band(self, tail: float) -> tuple[float, float]:
-        """The tail probabilities over which VaR's contributions are averaged."""
+        """Returns the tail probabilities over which VaR's contributions are averaged."""
 
     def _interval_at(self, tails: Floats | float) -> Floats:
         found = np.searchsorted(self.tails, tails * (1 + RANK_TOLERANCE), side="right") - 1
@@ -99,7 +100,7 @@ class IntervalDistribution(ABC):
         return distortion_of(measure)
 
     def _beyond(self, loss: float) -> Floats:
-        """The share of each interval that exceeds the loss."""
+        """Returns the share of each interval that exceeds the loss."""
         widths = self.highs - self.lows
         is_atom = widths < 3 * self.resolution
         shares = np.clip((self.highs - loss) / np.where(is_atom, 1.0, widths), 0, 1)

@@ -28,20 +28,20 @@ _TINY = 1e-100  # keeps each factor of a transform off 0, so that it can be divi
 
 
 def without_noise(masses: Array, xp: Any) -> Array:
-    """Rows of masses, with 0 for those within the transform's rounding, which negative ones reveal."""
+    """Zeroes the masses that lie within the transform's rounding, which each row's negative ones reveal."""
     floor = xp.maximum(-8 * masses.min(axis=-1), 4e-16 * masses.max(axis=-1))
     return xp.where(masses > floor[..., None], masses, 0.0)
 
 
 def slopes_of(law: Atoms, masses: Floats, measures: Sequence[Measure]) -> Floats:
-    """Each measure's weight per unit of probability, at each point."""
+    """Returns each measure's weight per unit of probability, at each point."""
     weights = np.array([law.weights(measure) for measure in measures])
     slopes: Floats = np.divide(weights, masses, out=np.zeros_like(weights), where=masses > 1e-290)
     return slopes
 
 
 class _Kinds(Kinds):
-    """With each state's steps, which count from the obligor's least loss."""
+    """Adds each state's steps on the lattice to the kinds. Steps count from the obligor's least loss."""
 
     def __init__(self, block: Block, lattice: Lattice) -> None:
         super().__init__(block, lattice.separate)
@@ -51,7 +51,10 @@ class _Kinds(Kinds):
 
 
 def _lay_out(book: ObligorPools, lattice: Lattice) -> tuple[list[_Kinds], Floats]:
-    """The kinds, and the loss at each point. A separate obligor's outcome steps over all points so far."""
+    """Returns the kinds, and the loss at each point.
+
+    A separate obligor's outcome steps over all points so far.
+    """
     blocks = [_Kinds(block, lattice) for block in book.blocks]
     steps = sum(kinds.lowest for kinds in blocks) + np.arange(sum(kinds.step_count for kinds in blocks) + 1)
     shifts = np.array([book.constants.sum()])
@@ -130,7 +133,10 @@ class _ManyStates:
 
 
 def cells_per_point(book: ObligorPools) -> int:
-    """At each node. A transform of real masses has half as many points."""
+    """Returns the work for each point of the lattice at each node.
+
+    A transform of real masses has half as many points.
+    """
     kinds = (
         len(distinct_rows(block.sizes, block.pool)[0]) * (2 + min(block.state_count // 8, 6))
         for block in book.blocks
@@ -174,7 +180,7 @@ class Fourier(OverNodes):
         return Frequencies([total[:, block.pool] for block, total in zip(blocks, sums, strict=True)], quiet)
 
     def _transforms(self) -> Iterator[tuple[slice, list[Array], Array, Array]]:
-        """For each chunk of nodes: the states' probabilities, the transform of the loss, and its masses."""
+        """Yields the states' probabilities, the loss's transform and its masses, by chunk of nodes."""
         xp, points = self.work.xp, self.nodes.points
         # With several states their transforms cost most, so more nodes share each.
         sharing = 8 if any(block.state_count > 4 for block in self.book.blocks) else 1
@@ -197,7 +203,7 @@ class Fourier(OverNodes):
             )
 
     def _factors(self, states: list[Array]) -> Iterator[tuple[int, int, _FewStates | _ManyStates]]:
-        """One obligor of each kind, at these nodes."""
+        """Yields one obligor of each kind, at these nodes."""
         xp = self.work.xp
         for block, kinds in enumerate(self._kinds):
             whole, part = xp.asarray(kinds.whole), xp.asarray(kinds.part)
@@ -237,7 +243,10 @@ class Fourier(OverNodes):
     def _add_weights_on_states(
         self, sums: list[Array], slopes: Array, states: list[Array], transform: Array, masses: Array
     ) -> None:
-        """By Parseval's identity, with each obligor in turn divided out and put back in one state."""
+        """Adds each measure's weights on the obligors' states to `sums`.
+
+        It uses Parseval's identity, with each obligor in turn divided out and put back in one state.
+        """
         xp = self.work.xp
         for start in range(0, len(slopes), 8):  # to bound memory
             chosen = slice(start, start + 8)

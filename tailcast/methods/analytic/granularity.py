@@ -74,7 +74,7 @@ class Granularity(OverNodes):
         self.laws = [law_along(_SHOWN, self._rising(copy)) for copy in range(len(self._across))]
 
     def _rising(self, copy: int) -> Floats:
-        """The adjusted quantiles, held level wherever the adjustment would turn them back."""
+        """Returns the adjusted quantiles, held level wherever the adjustment would turn them back."""
         means, variances = self._means[copy], self._variances[copy]
         mean, slope, bend = (self._basis(_SHOWN, order) @ means for order in range(3))
         variance, growth = (self._basis(_SHOWN, order) @ variances for order in range(2))
@@ -88,7 +88,7 @@ class Granularity(OverNodes):
 
     @cached_property
     def cross_check(self) -> CrossCheck:
-        """On the first rule, which is fine enough to show a gap."""
+        """Compares with a conditionally normal loss on the first rule, which is fine enough to show a gap."""
         if self._level:
             return Granularity(self.conditional, self._space, 0).cross_check
         line = max(self._line, _CHECKED, key=len)
@@ -104,7 +104,7 @@ class Granularity(OverNodes):
     def _gradient(
         self, measure: measures.Measure, means: Floats, variances: Floats
     ) -> tuple[Floats, Floats, Floats]:
-        """The weights on `l` without the adjustment, and the adjustment's derivatives by `l` and by `v`."""
+        """Returns the unadjusted weights on `l`, and the adjustment's derivatives by `l` and by `v`."""
         assert isinstance(measure, measures.MeasureAtLevel)
         z = -float(special.ndtri(tail := tail_of(measure.level)))
         at, first, second = (self._basis(z, order) for order in range(3))
@@ -138,7 +138,10 @@ class Granularity(OverNodes):
         )
 
     def values(self, measure: measures.Measure) -> Floats:
-        """The adjustment grows without bound as the mean loss nears its limit, so it is held to that."""
+        """Returns the adjusted measure, held within the possible losses.
+
+        The adjustment grows without bound as the mean loss nears its limit.
+        """
         return np.clip(self._adjusted(measure), *self.book.loss_limits)
 
     def _adjusted(self, measure: measures.Measure) -> Floats:
@@ -152,7 +155,10 @@ class Granularity(OverNodes):
         return abs(float(self._gradient(measure, self._means[0], self._variances[0])[2] @ self._variances[0]))
 
     def split(self, measures: Sequence[measures.Measure], allocate: bool) -> Split:
-        """The systematic part is that of the same adjustment without the obligors' own variance."""
+        """Returns each position's systematic part of the measures, and its whole contribution.
+
+        The systematic part is that of the same adjustment without the obligors' own variance.
+        """
         points, across = self.nodes.points, self._across[0]
 
         def parts(variances: Floats) -> tuple[Floats, Floats]:

@@ -18,7 +18,7 @@ _MOST_CHECKED = 2**15  # nodes
 
 
 def law_along(line: Floats, losses: Floats) -> Pieces:
-    """Of a loss that is linear between these values of one normal driver."""
+    """Returns the distribution of a loss that is linear between these values of one normal driver."""
     ends = np.sort([losses[:-1], losses[1:]], axis=0)
     return Pieces(ends[0], ends[1], normal_masses(line))
 
@@ -52,7 +52,7 @@ class Systematic(OverNodes):
         return CrossCheck(atoms.value, atoms, normal_at_nodes(moments, weights, self._spread, limits))
 
     def own_variance(self) -> float:
-        """What the variance of the loss leaves out."""
+        """Returns the obligors' own variance, which the variance of the systematic loss leaves out."""
         return float(self.nodes.weights[0] @ self.moments.variances)
 
     def node_weights(self, measure: Measure) -> Floats:

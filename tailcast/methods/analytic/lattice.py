@@ -39,7 +39,7 @@ class Lattice(NamedTuple):
         return Steps(whole.astype(np.int64), np.where(places - whole < _ON_LATTICE, 0.0, places - whole))
 
     def losses(self, steps: Ints, constant: Floats | float) -> Floats:
-        """Through whole units of money, so that 202 steps of 0.1 come out as 20.2."""
+        """Converts steps to losses through whole units of money, so that 202 steps of 0.1 make 20.2."""
         step, start = float(self.money.to_units(np.array(self.unit))), self.money.to_units(np.array(constant))
         step = round(step) if abs(step - round(step)) < 1e-14 * step else step
         losses: Floats = self.money.to_currency(steps * float(step) + np.rint(start))
@@ -64,7 +64,7 @@ class Kinds:
         self.span = float(block.ranges[~is_separate].sum())  # of those on the lattice
 
     def outcomes(self, kind: int, money: FixedPointScale) -> tuple[Floats, Ints]:
-        """The losses of a separate kind as a whole, and what an obligor in each state adds to the index."""
+        """Returns a separate kind's total losses, and what an obligor in each state adds to the index."""
         units, places = np.unique(np.rint(money.to_units(self.losses[:, kind])), return_inverse=True)
         losses, count = money.to_currency(units), int(self.counts[kind])
         if count > 1:
@@ -72,7 +72,10 @@ class Kinds:
         return losses, places
 
     def outcome_count(self, money: FixedPointScale) -> float:
-        """Of the separate kinds together. Like obligors can be counted only if each has two losses."""
+        """Counts the joint outcomes of the separate kinds.
+
+        Like obligors can be counted only if each has two losses.
+        """
         total = 1.0
         for kind in np.flatnonzero(self.is_separate).tolist():
             checkpoint()
@@ -84,7 +87,10 @@ class Kinds:
 
 
 def own_unit(books: Sequence[ObligorPools], positions: Array | None = None) -> float:
-    """The largest of which every loss of these positions is a multiple, or 0. The books share their money."""
+    """Returns the largest unit of which every loss of these positions is a multiple, or 0.
+
+    The books share their money.
+    """
     common = 0
     for portfolio in (book.portfolio for book in books):
         terms = portfolio.book.terms
@@ -98,7 +104,7 @@ def own_unit(books: Sequence[ObligorPools], positions: Array | None = None) -> f
 
 
 def round_unit(least: float) -> float:
-    """The next of 1, 2 or 5 times a power of ten."""
+    """Rounds up to 1, 2 or 5 times a power of ten."""
     power = math.floor(math.log10(least))
     return next(unit for digit in (1, 2, 5, 10, 20) if (unit := float(f"{digit}e{power}")) >= least)
 
@@ -106,9 +112,10 @@ def round_unit(least: float) -> float:
 def lattice_contributions(
     block: Block, kind: Ints, on_states: Floats, on_rounding: Floats, count: int
 ) -> Floats:
-    """From measures by states by kinds: the weight on the state, and the weighted error of its rounding.
+    """Returns the positions' contributions from the weights on states and on their rounding errors.
 
-    An obligor's positions share that error by their size, so that contributions add up.
+    Both inputs are measures by states by kinds. An obligor's positions share that error by their size, so
+    that contributions add up.
     """
     sizes = np.abs(block.member_losses)
     totals = np.array([np.bincount(block.member_obligor, row) for row in sizes])[:, block.member_obligor]

@@ -21,7 +21,7 @@ _WORTHWHILE_GAIN = 4  # in the unit, or in the points of an exact law
 
 
 def halvings_for(books: Sequence[ObligorPools], points: float) -> Ints:
-    """How often to halve each position's steps, so that the continuous losses share about so many states.
+    """Returns how often to halve each position's steps, so that the curves share about so many states.
 
     Each obligor's share follows its range. The books hold the same positions, in different sizes.
     """
@@ -78,7 +78,7 @@ class _Option(NamedTuple):
 def choose_lattice(
     books: Sequence[ObligorPools], usual_points: float, most_if_exact: float, traded: Array | None = None
 ) -> Lattice:
-    """One on which every book lies if that is affordable, and otherwise the finest.
+    """Returns a lattice on which every book lies exactly, or else the finest that is affordable.
 
     The `traded` positions are kept off it if they are few, so that rounding is alike with and without them.
     """
@@ -106,7 +106,7 @@ def choose_lattice(
 def _without_largest(
     books: Sequence[ObligorPools], separate: Array, most_outcomes: float
 ) -> Iterator[_Option]:
-    """With the largest obligors kept off the lattice too: one size of them, then two, and so on."""
+    """Yields options that also keep the largest obligors off the lattice: one size, then two, and so on."""
     ranges = np.zeros(len(separate))
     for block in (block for book in books for block in book.blocks):
         np.maximum.at(ranges, block.member_position, block.ranges[block.member_obligor])
@@ -124,7 +124,7 @@ def plain_lattice(
     usual_points: float,
     most_if_exact: float,
 ) -> Lattice:
-    """With every obligor on it."""
+    """Returns a lattice with every obligor on it."""
     unit = stated_unit or own_unit(books)
     if not stated_unit and not span < unit * max(most_if_exact, usual_points):
         unit = round_unit(span / usual_points) if span else 1.0

@@ -26,14 +26,17 @@ _NEAR = 3  # widths within which rounding may have carried a loss past the atom 
 
 
 def _curved_obligors(book: ObligorPools) -> list[Array]:
-    """By block, whether each obligor has a continuous loss."""
+    """Returns whether each obligor has a continuous loss, block by block."""
     terms = book.portfolio.book.terms
     is_curved = np.bincount(terms.position, terms.curve != ABSENT, book.position_count)
     return [np.bincount(block.member_obligor, is_curved[block.member_position]) > 0 for block in book.blocks]
 
 
 def largest_step(book: ObligorPools) -> float:
-    """Between neighbouring states of a continuous loss, or 0. A lone large step is a true jump."""
+    """Returns the largest step between neighbouring states of a continuous loss, or 0.
+
+    A lone large step is a true jump.
+    """
     found = 0.0
     for block, is_curved in zip(book.blocks, _curved_obligors(book), strict=True):
         sizes = block.sizes * is_curved
@@ -79,7 +82,10 @@ class _Rounding:
             self._gap = float(gap[order[np.searchsorted(np.cumsum(rate[order]), rate.sum() / 10)]])
 
     def spread(self, losses: Floats | float) -> Array:
-        """Two standard deviations. The number of events, and so the variance, grows with the loss."""
+        """Returns two standard deviations of the rounding at each loss.
+
+        The number of events, and so the variance, grows with the loss.
+        """
         variances = self._variance * (1 + np.abs(losses - self._mean) / self._gross)
         return np.minimum(2 * np.sqrt(variances), self._gap)
 
@@ -121,10 +127,11 @@ class LatticeError:
         return max(change, self._width(value) + self._of_distortion(PiecewiseLinear.shortfall(tail)))
 
     def _of_distortion(self, distortion: Distortion) -> float:
-        """The measure is a mixture of the ES beyond each atom, and rounding raises each of those.
+        """Bounds the lattice's error in a distortion measure.
 
-        It does so by at most a quarter of its width times the mass that it carries past that ES's threshold,
-        over the tail's probability.
+        The measure is a mixture of the ES beyond each atom, and rounding raises each of those. It does so by
+        at most a quarter of its width times the mass that it carries past that ES's threshold, over the
+        tail's probability.
         """
         change = _SAFETY * abs(
             self._coarser.distorted_mean(distortion) - self._law.distorted_mean(distortion)
@@ -139,7 +146,10 @@ class LatticeError:
         return max(change, -float(np.diff(slopes) @ carried))
 
     def _of_tail_expectation(self, measure: measures.TailConditionalExpectation) -> float:
-        """TCE is ES at the probability of a loss of VaR or more, and the lattice merges and splits atoms."""
+        """Bounds the lattice's error in TCE.
+
+        TCE is ES at the probability of a loss of VaR or more, and the lattice merges and splits atoms.
+        """
         law, tail = self._law, tail_of(measure.level)
         quantile, width = law.quantile(tail), self._of_quantile(tail)
         if width:
@@ -165,20 +175,20 @@ class LatticeError:
         return above, at_least
 
     def _width(self, loss: float) -> float:
-        """How far a loss near this one may lie from its place: by rounding, or by the steps there."""
+        """Returns how far a loss near this one may lie from its place: by rounding, or by the steps there."""
         at = int(np.searchsorted(self._losses, loss))
         gap = np.diff(self._losses[max(at - 3, 0) : at + 3]).max(initial=0)
         return max(self._unit + float(self._rounding.spread(loss)), min(self._step, float(gap)))
 
     @cached_property
     def _movable_tails(self) -> Floats:
-        """From each atom up, apart from the probability of no loss."""
+        """The probability from each atom up, apart from that of no loss."""
         masses, at = self._masses.copy(), np.abs(self._losses - self._certain).argmin()
         masses[at] = max(masses[at] - self._quiet, 0.0)
         return np.append(np.cumsum(masses[::-1])[::-1], 0.0)
 
     def _movable(self, losses: Floats | float, width: Floats | float) -> Array:
-        """The probability within this width of each loss that may be out of place."""
+        """Returns the probability within this width of each loss that may be out of place."""
         first = np.searchsorted(self._losses, losses - width)
         stop = np.searchsorted(self._losses, losses + width, side="right")
         return self._movable_tails[first] - self._movable_tails[stop]

@@ -45,7 +45,10 @@ class Tails(NamedTuple):
 
 
 def lugannani_rice(s: Floats, cumulants: Floats, atoms: KnownAtoms, steep: float) -> Tails:
-    """From points in rising order of `s`. A tilt of `steep` leaves each obligor in its worst state."""
+    """Returns the tails by Lugannani and Rice's formula, from points in rising order of `s`.
+
+    A tilt of `steep` leaves each obligor in its worst state.
+    """
     tails, bounds, rates, is_sound = _formula(s, cumulants)
     held = np.where(np.isfinite(tails), tails, 0.5)
     held = np.where(s > 0, np.minimum(held, bounds), np.maximum(held, 1 - bounds))
@@ -91,7 +94,7 @@ def lugannani_rice(s: Floats, cumulants: Floats, atoms: KnownAtoms, steep: float
 
 
 def _formula(s: Floats, cumulants: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """The tail, Chernoff's bound on the nearer tail, the rates, and whether the rates can be used."""
+    """Returns the tail, Chernoff's bound on the nearer tail, the rates, and whether the rates can be used."""
     logs, losses, variances, thirds = cumulants
     with np.errstate(all="ignore"):
         r = np.copysign(np.sqrt(2 * np.maximum(s * losses - logs, 0)), s)
@@ -107,7 +110,7 @@ def _formula(s: Floats, cumulants: Floats) -> tuple[Floats, Floats, Floats, Floa
 
 
 def _widened(table: Floats, *columns: Floats | float) -> Floats:
-    """With the first two columns before it, and the other two after it."""
+    """Pads the table with the first two columns before it, and the other two after it."""
     wider = np.pad(table, ((0, 0), (2, 2)))
     for place, column in zip((0, 1, -2, -1), columns, strict=True):
         wider[:, place] = column
@@ -115,7 +118,10 @@ def _widened(table: Floats, *columns: Floats | float) -> Floats:
 
 
 def _with_mode(losses: Floats, modes: Floats) -> tuple[Ints, Ints]:
-    """For rows with two more points, at the mode: the point that each copies, and -1 and 1 at those two."""
+    """Inserts two points at each row's mode.
+
+    It returns the point that each column copies, and a side that is -1 and 1 at the new points.
+    """
     columns, place = np.arange(losses.shape[1] + 2), (losses < modes).sum(axis=1, keepdims=True)
     side = (columns == place + 1).astype(np.int64) - (columns == place)
     nearest = np.abs(losses - modes).argmin(axis=1, keepdims=True)

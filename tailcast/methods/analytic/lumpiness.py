@@ -10,7 +10,7 @@ _LARGEST_SHARE_AT_ATOM, _ATOM_FALL = 0.05, 0.1
 
 
 def reach_of(solution: Solution, loss: float, expected_loss: float) -> float:
-    """How far the loss is from the middle of the law, and at least the width of that middle.
+    """Returns how far the loss is from the middle of the law, and at least the width of that middle.
 
     One rare giant can make the expected loss far larger than any usual loss, so the median counts too.
     """
@@ -28,7 +28,10 @@ def is_lumpy(kind: str, solution: Solution, loss: float, reach: float) -> bool:
 
 
 def atom_spacing(book: ObligorPools) -> float:
-    """About how far apart the possible losses are: the smallest obligor's, or the usual gap between sizes."""
+    """Returns about how far apart the possible losses are.
+
+    That is the smallest obligor's loss, or the usual gap between sizes.
+    """
     sizes = np.unique(np.concatenate([block.ranges for block in book.blocks]))
     gaps = np.diff(sizes)
     gaps = gaps[gaps > 1e-9 * sizes[1:]]  # the others are rounding

@@ -39,7 +39,10 @@ class Outcomes(NamedTuple):
 
 class Mixture(OverNodes):
     def _mix(self, quantiles: Quantiles, outcomes: Outcomes, like: "Mixture | None") -> None:
-        """On the grid of a book that is nearly the same, if one is given, so that differences are smooth."""
+        """Mixes the nodes' conditional distributions on one grid.
+
+        If `like` is given, a book that is nearly the same, its grid is used so that differences are smooth.
+        """
         self._quantiles, self._outcomes, weights = quantiles, outcomes, self.nodes.weights
         self._anchors: Floats = like._anchors if like else _anchors(quantiles, weights[0])
         # Where there are many nodes, their error is far above that of a coarser grid.
@@ -59,7 +62,11 @@ class Mixture(OverNodes):
 
     @abstractmethod
     def _contributions(self, on_points: Floats, on_outcomes: Floats, means: Floats) -> Floats:
-        """From each measure's weights on nodes by points and on the outcomes, and its systematic parts."""
+        """Returns the positions' contributions.
+
+        They come from each measure's weights on nodes by points and on the outcomes, and from its systematic
+        parts.
+        """
 
     def split(self, measures: Sequence[Measure], allocate: bool) -> Split:
         losses, shape = self._quantiles.losses, self._masses.shape
@@ -90,7 +97,10 @@ class Mixture(OverNodes):
 
 
 def _locate(losses: Floats, grid: Floats) -> tuple[Ints, Floats]:
-    """For each row and point of the grid: the flat index of the loss before it, and the way to the next."""
+    """Locates each point of the grid in each row of losses.
+
+    It returns the flat index of the loss before the point, and the share of the way to the next.
+    """
     count, width = losses.shape
     marks = np.searchsorted(grid, losses[:, 1:-1]) + (len(grid) + 1) * np.arange(count)[:, None]
     passed = np.bincount(marks.ravel(), minlength=count * (len(grid) + 1)).reshape(count, -1)
@@ -101,7 +111,7 @@ def _locate(losses: Floats, grid: Floats) -> tuple[Ints, Floats]:
 
 
 def _anchors(quantiles: Quantiles, weights: Floats) -> Floats:
-    """Rough quantiles of the mixture, half a standard deviation apart."""
+    """Returns rough quantiles of the mixture, half a standard deviation apart."""
     tails = special.ndtr(-quantiles.scores)
     edges = np.pad((tails[:, 1:] + tails[:, :-1]) / 2, ((0, 0), (1, 1)), constant_values=((0, 0), (1, 0)))
     order = np.argsort(-quantiles.losses.ravel(), kind="stable")
@@ -111,7 +121,10 @@ def _anchors(quantiles: Quantiles, weights: Floats) -> Floats:
 
 
 def _bridged(anchors: Floats) -> Floats:
-    """With more in each gap that is far wider than its neighbour, as a giant leaves, in widening steps."""
+    """Adds anchors, in widening steps, to each gap that is far wider than its neighbour.
+
+    A giant obligor leaves such gaps.
+    """
     gaps = np.diff(anchors)
     found = [anchors]
     for near, wide, side in ((gaps[:-1], gaps[1:], 1), (gaps[1:], gaps[:-1], -1)):
@@ -122,7 +135,7 @@ def _bridged(anchors: Floats) -> Floats:
 
 
 def _grid(anchors: Floats, least: float, most: float, margin: float, cells: int) -> Floats:
-    """Even between the anchors, with a narrow cell at each end for the atoms there."""
+    """Returns a grid that is even between the anchors, with a narrow cell at each end for its atom."""
     anchors = np.unique(
         np.clip(np.append(anchors, [least, most]), least + margin, max(most - margin, least + margin))
     )
@@ -149,7 +162,7 @@ class Normal(Mixture):
         self._mix(quantiles, Outcomes(np.zeros(1), np.ones((len(losses), 1))), like)
 
     def values(self, measure: Measure) -> Floats:
-        """A normal law has no ends, so a measure is held to the losses that are possible."""
+        """Returns the measure, held within the possible losses, since a normal distribution has no ends."""
         return np.clip(super().values(measure), *self.book.loss_limits)
 
     def split(self, measures: Sequence[Measure], allocate: bool) -> Split:

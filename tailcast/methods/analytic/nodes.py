@@ -32,7 +32,10 @@ class Nodes:
     line: Floats | None = None  # the driver at each node, if there is just one and it is continuous
 
     def error(self, values: Floats) -> float:
-        """From a figure under each row of weights: a 95% bound if random, else the coarser rules' error."""
+        """Returns a figure's error of integration, from its value under each row of weights.
+
+        That is a 95% bound if the nodes are random, and otherwise the coarser rules' error.
+        """
         if self.is_random:
             count = len(values) - 1
             spread = math.sqrt(((values[1:] - values[0]) ** 2).sum() / (count * (count - 1)))
@@ -63,7 +66,10 @@ class FactorSpace:
         self._across: Floats | None = None
 
     def facing(self, conditional: Conditional) -> "FactorSpace":
-        """For the same positions in other sizes: the first axis is theirs, and the rest stay near these."""
+        """Returns this space, turned for the same positions in other sizes.
+
+        The first axis is theirs, and the rest stay near these.
+        """
         if conditional is self._conditional:
             return self
         turned = shallow_copy(self)
@@ -82,7 +88,10 @@ class FactorSpace:
 
     @cached_property
     def axes(self) -> Floats:
-        """Orthonormal columns, the first towards the largest mean loss at three standard deviations."""
+        """The axes, as orthonormal columns.
+
+        The first points towards the largest mean loss at three standard deviations.
+        """
         eye = np.eye(self.dimension)
         tried = np.hstack([eye, -eye])
         point = np.zeros(self.dimension)
@@ -102,7 +111,7 @@ class FactorSpace:
         return np.asarray(axes * np.sign(axes[:, 0] @ direction), np.float64)
 
     def count(self, level: int) -> int:
-        """About how many nodes the rule has."""
+        """Returns about how many nodes the rule has."""
         if self.is_supplied or not self.dimension:
             return max(self._sampler.supplied.weights.size, 1)
         if self.has_atoms:
@@ -126,7 +135,10 @@ class FactorSpace:
         return Nodes(self.points(drivers), weights, is_discrete=not self.dimension, line=line)
 
     def _shifted_sobol(self, level: int) -> Nodes:
-        """The first driver is evenly spaced under a wider law, moved towards the tail, and weighted back."""
+        """Returns Sobol nodes that favour the tail.
+
+        The first driver is evenly spaced under a wider law, moved towards the tail, and weighted back.
+        """
         count = _COPY_NODES << level
         drivers = sobol_scores(self.dimension, count)
         scores = drivers[0].copy()
@@ -147,7 +159,7 @@ class FactorSpace:
         return self._conditional.moments(self.points(drivers)).means
 
     def _steps(self, level: int) -> tuple[Floats, Floats, Floats]:
-        """Where each piece of the factor's spline starts and stops, and how many nodes it takes."""
+        """Returns where each piece of the factor's spline starts and stops, and how many nodes it takes."""
         starts, knots, cubics = self._sampler.splines
         knots, is_smooth = knots[: starts[1]], cubics[: starts[1], 1:].any(axis=1)
         stops = np.append(knots[1:], 41.0)
@@ -168,12 +180,12 @@ class FactorSpace:
 
 
 def normal_masses(edges: Floats) -> Floats:
-    """Between rising edges, each from its nearer tail."""
+    """Returns the normal probabilities between rising edges, each computed from its nearer tail."""
     return np.where(edges[1:] <= 0, np.diff(special.ndtr(edges)), -np.diff(special.ndtr(-edges)))
 
 
 def grid_rule(dimension: int, level: int, reach: float) -> tuple[Floats, Floats]:
-    """Drivers and weights. The copies are the grids of twice the step."""
+    """Returns the drivers and weights of an even grid. The copies are the grids of twice the step."""
     if not dimension:
         return np.zeros((0, 1)), np.ones((1, 1))
     step = (_LINE_STEP if dimension == 1 else _PLANE_STEP) / 2 ** (level / dimension)
@@ -201,7 +213,10 @@ def sobol_scores(dimension: int, count: int) -> Floats:
 
 
 def mirrored_rule(dimension: int, level: int) -> tuple[Floats, Floats]:
-    """For nearly quadratic integrands: Sobol directions and their opposites, at Gauss-Laguerre radii."""
+    """Returns a rule for nearly quadratic integrands.
+
+    It takes Sobol directions and their opposites, at Gauss-Laguerre radii.
+    """
     count = 2 << level
     directions = special.ndtri(sobol_copies(dimension, count))
     directions /= np.linalg.norm(directions, axis=0)
@@ -215,7 +230,10 @@ def mirrored_rule(dimension: int, level: int) -> tuple[Floats, Floats]:
 
 
 def sobol_copies(dimension: int, count: int) -> Floats:
-    """Independently scrambled and shifted sets of uniform points, side by side. The seeds are fixed."""
+    """Returns independently scrambled and shifted sets of uniform points, side by side.
+
+    The seeds are fixed.
+    """
     from scipy.stats import qmc  # slow to import, and only books with many factors need it
 
     sets = [qmc.Sobol(dimension, rng=np.random.default_rng(copy)).random(count) for copy in range(_COPIES)]

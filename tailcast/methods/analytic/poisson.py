@@ -43,7 +43,10 @@ class Sectors:
         return sum(parts, np.zeros(len(self.variances)))
 
     def reach(self, unit: float) -> float:
-        """Chernoff's bound on the loss that is all but never exceeded, were each loss up to a unit larger."""
+        """Returns Chernoff's bound on a loss that is all but never exceeded.
+
+        It allows for each loss to be up to a unit larger.
+        """
         largest = max((float(losses.max()) for losses in self.losses), default=0.0) + unit
         best = np.inf
         for s in np.geomspace(1e-7, 40, 60) / largest if largest else ():
@@ -58,7 +61,7 @@ class Sectors:
         return max(best, largest) if largest else 0.0
 
     def by_position(self, factors: Floats) -> Floats:
-        """Each position's expected loss, were the sectors at each row of these values."""
+        """Returns each position's expected loss, were the sectors at each row of these values."""
         found = np.zeros((len(factors), self.book.position_count))
         for block, rates, weights in zip(self.book.blocks, self.rates, self.weights, strict=True):
             on_states = rates * (weights @ factors.T).T[:, None]
@@ -67,7 +70,10 @@ class Sectors:
 
 
 def _rates(block: Block) -> Floats:
-    """States by pools. The last cut's rank is the PD, and survival is no event."""
+    """Returns the rates of events, as states by pools.
+
+    The last cut's rank is the PD, and survival is no event.
+    """
     pds = np.diff(block.cuts.ranks, axis=0, prepend=0, append=block.cuts.ranks[-1:])
     shares = np.diff(special.ndtr(block.recovery_cuts.thresholds), axis=0, prepend=0, append=1)
     rates: Floats = (pds[:, None] * shares).reshape(block.shapes.shape)
@@ -75,7 +81,10 @@ def _rates(block: Block) -> Floats:
 
 
 def _weights(book: ObligorPools, block: Block) -> sparse.csr_array:
-    """A cut's threshold and loadings are the obligor's own weight and its sectors', times an intensity."""
+    """Returns each pool's weights on its own risk and on the sectors.
+
+    A cut's threshold and loadings are the obligor's own weight and its sectors', times an intensity.
+    """
     parts = sparse.hstack([sparse.csr_array(block.cuts.thresholds[:1].T), -book.loadings[block.cuts.laws[0]]])
     return sparse.csr_array(sparse.diags_array(1 / np.ravel(parts.sum(axis=1))) @ parts)
 
@@ -98,7 +107,7 @@ class Poisson(Solution):
         self.laws = [self._law]
 
     def _sums(self) -> Iterator[tuple[int, float, Array]]:
-        """Each sector that has obligors, its variance, and its `Q`."""
+        """Yields each sector that has obligors, its variance, and its `Q`."""
         sectors, xp = self._sectors, self._work.xp
         for sector in np.flatnonzero(sectors.total(sectors.rates)).tolist():
             self._work.advance(self._length)
@@ -117,7 +126,10 @@ class Poisson(Solution):
             yield sector, float(sectors.variances[sector]), turns * xp.fft.rfft(xp.asarray(larger))
 
     def frequencies(self) -> Frequencies:
-        """The probability of no loss is `G(0)`, were no loss rounded."""
+        """Returns the rates of events, and the probability of no loss.
+
+        The latter is `G(0)`, were no loss rounded.
+        """
         sectors = self._sectors
         rates = sectors.total(
             [

@@ -64,7 +64,7 @@ class Block:
 
     @property
     def coarsest_step(self) -> float:
-        """Between neighbouring states that stand for a continuous loss."""
+        """The largest step between neighbouring states that stand for a continuous loss."""
         shapes = self.shapes.reshape(len(self.cuts.laws) + 1, -1, self.shapes.shape[1])
         steps = np.abs(np.diff(shapes, axis=1)).max(axis=(0, 1), initial=0)
         if len(shapes) > 2 * _REACH / _WIDEST_STEP:
@@ -75,7 +75,7 @@ class Block:
         return np.bincount(self.pool, self.sizes**power).astype(np.float64)
 
     def by_position(self, weights: Floats, column: Ints, count: int, factors: Floats | None = None) -> Floats:
-        """Each position's losses, weighted by state. Obligor `o` reads `weights[:, :, column[o]]`."""
+        """Returns each position's losses, weighted by state. Obligor `o` reads `weights[:, :, column[o]]`."""
         of_member = column[self.member_obligor]
         scale = 1.0 if factors is None else factors[self.member_obligor]
         sums = ((row[:, of_member] * self.member_losses).sum(axis=0) * scale for row in weights)
@@ -102,7 +102,7 @@ class ObligorPools:
         return sum(block.shapes.size for block in self.blocks) + len(self.direct.amount) + 1
 
     def obligors_of(self, positions: Array) -> list[tuple[int, int]]:
-        """The block and obligor of those that hold any of the marked positions."""
+        """Returns the block and index of each obligor that holds any of the marked positions."""
         return [
             (place, obligor)
             for place, block in enumerate(self.blocks)
@@ -110,12 +110,15 @@ class ObligorPools:
         ]
 
     def is_real(self, losses: Floats) -> Array:
-        """Whether each is a unit of money or more in size. Less stands for a position that is not held."""
+        """Returns whether each loss is a unit of money or more in size.
+
+        Less stands for a position that is not held.
+        """
         return self.portfolio.money.to_units(np.abs(losses)) >= 0.5
 
     @property
     def smallest_range(self) -> float:
-        """Among the obligors whose loss is not certain."""
+        """The smallest range of loss among the obligors whose loss is not certain."""
         ranges = (block.ranges[self.is_real(block.ranges)].min(initial=np.inf) for block in self.blocks)
         return float(min(ranges, default=np.inf))
 
@@ -125,7 +128,7 @@ class ObligorPools:
 
     @cached_property
     def extreme_losses(self) -> Floats:
-        """Two rows by positions: the losses with every obligor in its best state, and in its worst."""
+        """The positions' losses with every obligor in its best state, and in its worst, as two rows."""
         found, terms = np.tile(self.constants, (2, 1)), self.direct
         for block in self.blocks:
             states = np.array([block.shapes.argmin(axis=0), block.shapes.argmax(axis=0)])
@@ -138,7 +141,7 @@ class ObligorPools:
 
     @property
     def loss_limits(self) -> tuple[float, float]:
-        """No loss lies outside them."""
+        """The least and the greatest possible loss."""
         least, most = self.extreme_losses.sum(axis=1).tolist()
         return least, most
 
@@ -152,7 +155,10 @@ class ObligorPools:
 def pool_book(
     portfolio: CompiledPortfolio, multipliers: Floats | None = None, halvings: Ints | None = None
 ) -> ObligorPools:
-    """With each position scaled by its multiplier, and its steps halved so often, if those are given."""
+    """Pools the portfolio's obligors for the analytic methods.
+
+    Each position is scaled by its multiplier, and its steps are halved so often, if those are given.
+    """
     book, money = portfolio.book, portfolio.money
     scale = np.ones(book.position_count) if multipliers is None else multipliers
     terms, pds = book.terms, portfolio.term_probabilities
@@ -188,7 +194,7 @@ def pool_book(
 
 
 def read_curves(curves: Curves, index: Ints, scores: Floats) -> Floats:
-    """Row `r` of the scores on curve `index[r]`, and 1 where that is absent."""
+    """Reads row `r` of the scores on curve `index[r]`, and gives 1 where that is absent."""
     values, order = np.ones(scores.shape), np.argsort(index, kind="stable")
     distinct, starts = np.unique(index[order], return_index=True)
     for curve, rows in zip(distinct.tolist(), np.split(order, starts[1:]), strict=False):
@@ -238,7 +244,7 @@ def _blocks(
 def _cuts(
     portfolio: CompiledPortfolio, terms: Terms, tops: Floats, obligor: Ints, residuals: Floats, finer: Ints
 ) -> tuple[Ints, Cuts]:
-    """Every obligor's distinct cuts, in order of obligor."""
+    """Returns every obligor's distinct cuts, in order of obligor."""
     parts = [
         (obligor, terms.lower, terms.variable, terms.lower),
         (obligor, terms.upper, terms.variable, tops),
@@ -279,7 +285,7 @@ def _recovery_grid(kind: int, halvings: int) -> tuple[Floats, Floats]:
 def _term_losses(
     portfolio: CompiledPortfolio, terms: Terms, tops: Floats, ranks: Floats, recovery: Floats
 ) -> Floats:
-    """Terms by states, from the ranks of the cuts of each term's obligor."""
+    """Returns the losses as terms by states, from the ranks of the cuts of each term's obligor."""
     curves = portfolio.book.curves
     edges = np.pad(ranks, ((0, 0), (1, 1)), constant_values=((0, 0), (-np.inf, np.inf)))
     losses = ((edges[:, :-1] >= terms.lower[:, None]) & (edges[:, 1:] <= tops[:, None])) * terms.amount[

@@ -12,7 +12,7 @@ class Probability(NamedTuple):
         return law.exceedance(self.loss)
 
     def blur(self, width: float, mass: float) -> float:
-        """What the figure could change by if this mass near its threshold moved by up to this width."""
+        """Returns how much the figure could change if this mass near its threshold moved by this width."""
         return mass
 
 

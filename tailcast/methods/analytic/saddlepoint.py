@@ -31,7 +31,10 @@ class Plan(NamedTuple):
 
 
 def plan_for(book: ObligorPools, std: float, traded: Array | None = None) -> Plan:
-    """A few traded obligors are exact too, since the error in one name is large beside its own effect."""
+    """Chooses the obligors to treat exactly, and the bins of the rest.
+
+    A few traded obligors are exact too, since the error in one name is large beside its own effect.
+    """
     own = [] if traded is None else book.obligors_of(traded)
     if _bits(book, own) > math.log2(_MOST_TRADE_OUTCOMES):
         own = []
@@ -43,7 +46,10 @@ def _bits(book: ObligorPools, names: list[tuple[int, int]]) -> float:
 
 
 def _exact_names(book: ObligorPools, std: float, apart: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """All of a tiny book, and otherwise the largest of those that can lose more than the book's std."""
+    """Returns the obligors to treat exactly.
+
+    They are all of a tiny book, and otherwise the largest of those that can lose more than the book's std.
+    """
     bits = sum(len(block.pool) * math.log2(block.state_count) for block in book.blocks) - _bits(book, apart)
     least = 0.0 if bits <= math.log2(_MOST_OUTCOMES) else std
     largest = [
@@ -65,7 +71,10 @@ def _exact_names(book: ObligorPools, std: float, apart: list[tuple[int, int]]) -
 
 
 def _labels(block: Block) -> Floats:
-    """In a large pool, obligors of similar size share a label. The others' is their size."""
+    """Labels the obligors, so that in a large pool those of similar size share a label.
+
+    The others' is their size.
+    """
     tops = np.zeros(block.shapes.shape[1])
     np.maximum.at(tops, block.pool, block.sizes)
     shares = np.maximum(block.sizes, 1e-300) / np.maximum(tops, 1e-300)[block.pool]
@@ -163,7 +172,10 @@ class Saddlepoint(Mixture):
         return Quantiles(losses, scores), Outcomes(outcomes, np.vstack(chances))
 
     def _march(self, parts: list[Cumulants], count: int) -> tuple[Floats, Floats]:
-        """Out from `s = 0` on both sides, in even steps of `r`, or shorter ones where `K''` changes fast."""
+        """Tabulates the cumulants outwards from `s = 0` on both sides.
+
+        It takes even steps of `r`, or shorter ones where `K''` changes fast.
+        """
         xp, steps = self.work.xp, self._steps
         sides, s = xp.asarray(np.array([[-1.0], [1.0]])), xp.zeros((2, count))
         cumulants: Array = sum(part.at(s) for part in parts)
@@ -215,7 +227,7 @@ class Saddlepoint(Mixture):
         return found
 
     def _gradients(self, on_points: Floats) -> list[tuple[Floats, Floats]]:
-        """Each measure's derivatives, by one obligor's loss in each state and by the count of each kind."""
+        """Returns each measure's derivatives by one obligor's loss in each state, and by kinds' counts."""
         xp, points = self.work.xp, self.nodes.points
         node, point = np.nonzero(on_points.max(axis=0) > _NEGLIGIBLE)
         sums = [[xp.zeros((len(on_points), *each.shape)) for each in kinds[1:]] for kinds in self._kinds]

@@ -35,7 +35,7 @@ class Solution(ABC):
         return np.array([law.value(measure) for law in self.laws])
 
     def adjustment(self, measure: Measure) -> float:
-        """The size of the part of the measure that comes from a second-order expansion."""
+        """Returns the size of the part of the measure that comes from a second-order expansion."""
         return 0.0
 
     @abstractmethod
@@ -49,7 +49,7 @@ class Solution(ABC):
 
     @abstractmethod
     def split_variance(self) -> tuple[Floats, Floats]:
-        """Each position's covariance with the book: between values of the factors, and given them."""
+        """Returns each position's covariance with the book: between values of the factors, and given them."""
 
 
 class OverNodes(Solution):

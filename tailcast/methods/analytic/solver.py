@@ -66,7 +66,7 @@ class Solved(NamedTuple):
         return of_std and abs(of_std * float(self.coarser.stds()[0] - self.solution.stds()[0]))
 
     def read(self, reading: Reading) -> tuple[float, float, float | None]:
-        """A figure of the law, its error of integration, and that of the lattice."""
+        """Returns a figure of the distribution, its error of integration, and that of the lattice."""
         values = np.array([reading(law) for law in self.solution.laws])
         change = self.discretisation.of_reading(reading) if self.discretisation else 0.0
         return values[0], self.solution.error(values), None if self.loss_unit is None else change
@@ -77,7 +77,7 @@ class Solved(NamedTuple):
 
 
 def values_of(solution: Solution, measure: measures.Measure, expected_loss: float) -> Floats:
-    """Before normalising, under the rule of integration and under each of its copies."""
+    """Returns the measure before normalising, under the rule of integration and under each of its copies."""
     if not isinstance(measure, MOMENTS):
         return solution.values(measure)
     of_mean, of_std = moment_weights(measure)
@@ -85,14 +85,14 @@ def values_of(solution: Solution, measure: measures.Measure, expected_loss: floa
 
 
 def moment_weights(measure: measures.Measure) -> tuple[float, float]:
-    """Of the mean and of the standard deviation."""
+    """Returns the multiples of the mean and of the standard deviation that make up the measure."""
     if isinstance(measure, measures.GaussianValueAtRisk):
         return 1.0, float(special.ndtri(measure.level))
     return (0.0, 1.0) if isinstance(measure, measures.Std) else (1.0, 0.0)
 
 
 def reach_for(wanted: Sequence[measures.Measure]) -> float:
-    """How many standard deviations of a driver hold all but a billionth of each measure's weight."""
+    """Returns how many standard deviations of a driver hold all but a billionth of each measure's weight."""
     beyond = [distortion_of(measure).value(special.ndtr(-_REACHES), HOST) for measure in wanted]
     return float(_REACHES[min(int((np.max(beyond, axis=0) > 1e-9).sum()), len(_REACHES) - 1)])
 
@@ -178,7 +178,10 @@ class Solver:
         first: int = 0,
         loss_unit: float | None = None,
     ) -> list[Solved]:
-        """Up to a modest amount of work or, if a tolerance is stated, up to the limit."""
+        """Solves on ever finer rules until the result is precise.
+
+        It stops at a modest amount of work or, if a tolerance is stated, at the limit.
+        """
         count, tolerance, work = count or self.space.count, self._method.tolerance, self._work
         searched = 12 * self.space.dimension * self._book.width  # for the direction of the loss
         work.allow(count(first) * cells_per_node + searched, _ADVICE, "method", "kind")
@@ -209,7 +212,7 @@ class Solver:
         return any(is_lumpy(kind, solution, loss, reach_of(solution, loss, expected_loss)) for loss in losses)
 
     def _has_coarse_lattice(self, sides: list[Solved]) -> bool:
-        """One that holds every side, and on which the exact law is cheap."""
+        """Returns whether one lattice holds every side and makes the exact distribution cheap."""
         books = self._books
         if any(book.direct.amount.size or largest_step(book) for book in books):
             return False
@@ -268,7 +271,7 @@ class Solver:
         return [_with_error(*each, lattice, coarser) for each in zip(solved, coarser_books, strict=True)]
 
     def _in_steps(self, states: float) -> tuple[list[ObligorPools], list[ObligorPools]]:
-        """The sides with about so many states for their continuous losses, and with half as many."""
+        """Returns the sides with about so many states for their continuous losses, and with half as many."""
         if not any(map(largest_step, self._books)):
             return self._books, self._books
         halvings = halvings_for(self._books, states)

@@ -18,7 +18,7 @@ class Kinds(NamedTuple):
 
 
 class Cumulants(ABC):
-    """Of one block's kinds, at some nodes, on the device."""
+    """The cumulant generating function of one block's kinds, at some nodes, on the device."""
 
     def __init__(self, kinds: Kinds, states: Array, xp: Any) -> None:
         self._kinds, self._xp = kinds, xp
@@ -27,17 +27,18 @@ class Cumulants(ABC):
 
     @abstractmethod
     def at(self, s: Array) -> Array:
-        """`K` and its first three derivatives, at rows of `s` that have one value for each node."""
+        """Returns `K` and its first three derivatives, at rows of `s` that have one value for each node."""
 
     @abstractmethod
     def gradients(self, node: Array, s: Array, rates: Array, weights: Array) -> tuple[Array, Array]:
-        """For each row of weights on points `(node, s)`, derivatives of `rates . (K, K', K'')` at fixed `s`.
+        """Returns the derivatives of `rates . (K, K', K'')` at fixed `s`, for each row of weights.
 
-        The first are by one obligor's loss in each state, and the second by the count of each kind.
+        The weights are on points `(node, s)`. The first are by one obligor's loss in each state, and the
+        second by the count of each kind.
         """
 
     def atoms(self) -> Array:
-        """The rows of `KnownAtoms` that run over nodes. Each adds up over blocks."""
+        """Returns the rows of `KnownAtoms` that run over nodes. Each adds up over blocks."""
         xp, (_, losses, counts), chances = self._xp, self._kinds, self._probabilities
         is_likeliest = chances == chances.max(axis=1)[:, None]
         modes = xp.where(is_likeliest, losses, self._least).max(axis=1)
@@ -57,7 +58,7 @@ def _by_count(rates: Array, weights: Array, logs: Array, means: Array, variances
 
 class _ManyStates(Cumulants):
     def _tilted(self, probabilities: Array, s: Array) -> tuple[Array, Array, Array, Array]:
-        """Each kind's law weighted by `exp(s * loss)`, its states' deviations, `K` and `K'`."""
+        """Returns each kind's distribution tilted by `exp(s * loss)`, its deviations, `K` and `K'`."""
         xp, losses = self._xp, self._kinds.losses
         top = xp.maximum(s[:, None] * self._most, s[:, None] * self._least)
         tilted = s[:, None, None] * losses - top[:, None]
@@ -97,7 +98,7 @@ class _TwoStates(Cumulants):
         self._gaps = kinds.losses[0] - kinds.losses[1]
 
     def _tilted(self, log_odds: Array) -> tuple[Array, Array, Array, Array]:
-        """`ln(1 + odds)`, and the first three cumulants of the indicator of default."""
+        """Returns `ln(1 + odds)`, and the first three cumulants of the indicator of default."""
         xp = self._xp
         odds = xp.exp(xp.clip(log_odds, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
         logs = xp.maximum(xp.log1p(odds), log_odds)

@@ -23,7 +23,10 @@ _MOST_PAIRS, _MOST_CELLS = 2**22, 2 * 10**8
 
 
 def gaussian_covariances(book: ObligorPools) -> tuple[Floats, Floats] | None:
-    """Between values of the factors, and given them. None where the series is slow or does not apply."""
+    """Returns each position's covariance with the book: between values of the factors, and given them.
+
+    It returns `None` where the series is slow or does not apply.
+    """
     dependence, laws = book.portfolio.dependence, len(book.residuals)
     if not isinstance(dependence, Elliptical) or dependence.dof is not None:
         return None
@@ -86,7 +89,7 @@ class _Series:
 
 
 def _between(below: Floats, whole: float) -> Floats:
-    """From integrals up to each cut, and over the whole line, to those over each state."""
+    """Converts integrals up to each cut, and over the whole line, to integrals over each state."""
     return (
         np.diff(below, axis=0, prepend=0.0, append=whole)
         if len(below)
@@ -95,7 +98,10 @@ def _between(below: Floats, whole: float) -> Floats:
 
 
 def _hermite_integrals(cuts: Floats) -> Iterator[Floats]:
-    """Up to each cut, of the normal density times the orthonormal polynomial of degree 1, 2 and so on."""
+    """Yields the integrals up to each cut of the normal density times each orthonormal polynomial.
+
+    Their degrees are 1, 2 and so on.
+    """
     before, now = np.zeros(cuts.shape), normal_density(cuts)
     for degree in itertools.count(1):
         yield -now / math.sqrt(degree)

@@ -73,7 +73,7 @@ def measure_warnings(
 def _lumpiness(
     method: methods.Analytic, solution: Solution, name: str, loss: float, reach: float
 ) -> Iterator[ResultWarning]:
-    """Where the method's own approximation is too coarse for a figure so far into the law."""
+    """Warns where the method's own approximation is too coarse for a figure so far into the tail."""
     if is_lumpy(method.kind, solution, loss, reach):
         better = "fourier" if isinstance(method, methods.Saddlepoint) else "saddlepoint, fourier"
         message = (
@@ -97,7 +97,10 @@ def _missed_atom(
     reach: float,
     expected_loss: float,
 ) -> Iterator[ResultWarning]:
-    """TCE counts the whole atom at VaR, which a continuous law spreads over one obligor's loss."""
+    """Warns where the method cannot resolve the atom at VaR.
+
+    TCE counts the whole atom at VaR, which a continuous law spreads over one obligor's loss.
+    """
     if not solution.largest_approximated:
         return
     law, tail = solution.laws[0], tail_of(measure.level)
@@ -116,7 +119,11 @@ def _missed_atom(
 def _own_risk(
     solution: Systematic, name: str, reach: float, node_weights: Floats, figure: measures.Measure | float
 ) -> Iterator[ResultWarning]:
-    """At the nodes that decide the figure, and then at all, since own risk may bring others into the tail."""
+    """Warns where the obligors' own risk, which the method ignores, would move a figure.
+
+    It looks at the nodes that decide the figure, and then at all, since own risk may bring others into the
+    tail.
+    """
     if (own := math.sqrt(node_weights @ solution.moments.variances)) > _NOTABLE_OWN_RISK * reach:
         yield _own_risk_ignored(name, f"whose standard deviation there is {own:.4g}")
     elif (largest := solution.book.largest_range) > _NOTABLE_NAME * reach:

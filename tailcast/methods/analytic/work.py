@@ -1,4 +1,4 @@
-"""Where the array work runs, how much of it is allowed, and how far it has come."""
+"""Says where the array work runs, how much of it is allowed, and how far it has come."""
 
 from collections.abc import Iterator
 
@@ -31,7 +31,7 @@ class Work:
         self._expected = self._expected or float(total)
 
     def chunks(self, count: int, width: int) -> Iterator[slice]:
-        """Rows of `width` cells, as many at a time as keep memory bounded."""
+        """Yields slices of rows of `width` cells, as many at a time as keep memory bounded."""
         step = max((_HOST_CHUNK if self.xp is np else _DEVICE_CHUNK) // max(width, 1), 1)
         for start in range(0, count, step):
             self.advance(min(step, count - start) * width)

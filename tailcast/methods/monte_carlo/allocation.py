@@ -22,7 +22,7 @@ _ROUNDING = 1e-11
 
 
 def allocate(simulation: MonteCarloRun, progress: Progress) -> list[Allocation]:
-    """One for each measure, before any normalising."""
+    """Returns each measure's contributions by every grouping, before any normalising."""
     allocations: list[Allocation] = []
     count = len(simulation.estimates)
     for weightings in _passes(estimate.weighting() for estimate in simulation.estimates):
@@ -62,7 +62,7 @@ class _GroupSums:
         self._open, self._sums = np.zeros(0, np.int64), np.zeros((0, width))
 
     def add(self, positions: Ints, rows: Floats) -> tuple[Ints, Floats]:
-        """The groups that these positions complete, and their sums."""
+        """Adds the positions' rows, and returns the groups that they complete, with their sums."""
         groups = self._grouping.of_position[positions]
         if len(self._grouping.keys) == len(self._grouping.of_position):
             return groups, rows
@@ -127,7 +127,7 @@ def _replay(simulation: MonteCarloRun, weightings: list[Weighting], progress: Pr
 
 
 def _completing_order(groupings: Iterable[Grouping]) -> Ints:
-    """An order of positions in which the groups of the finest grouping complete one after another."""
+    """Returns an order of positions in which the groups of the finest grouping complete one after another."""
     finest = max(groupings, key=lambda grouping: int((grouping.sizes > 1).sum()))
     return np.argsort(finest.of_position, kind="stable")
 

@@ -25,7 +25,10 @@ class Cluster(NamedTuple):
 
 
 def find_clusters(points: Floats, weights: Floats) -> list[Cluster]:
-    """`points` has a column for each scenario, and `weights` add up to 1."""
+    """Splits the weighted points into clusters.
+
+    `points` has a column for each scenario, and `weights` add up to 1.
+    """
     clusters: list[Cluster] = []
     waiting = [np.arange(len(weights))]
     while waiting:
@@ -69,7 +72,7 @@ def _split(points: Floats, weights: Floats, cluster: Cluster) -> np.typing.NDArr
 
 
 def without_noise(cluster: Cluster, trusted: Floats) -> Floats:
-    """The centre, with what lies off the trusted unit direction shrunk by Breiman's garrote.
+    """Returns the centre, with what lies off the trusted unit direction shrunk by Breiman's garrote.
 
     Among hundreds of drivers, the noise in those that do not matter would otherwise undo the gain.
     """

@@ -35,7 +35,7 @@ class Columns:
         return min(len(weighting.normaliser), _BATCHES) + len(weighting.influences)
 
     def read(self, sums: Floats) -> tuple[Floats, Floats]:
-        """The contribution and the standard error of each row."""
+        """Returns the contribution and the standard error of each row."""
         deviations = sums[:, self.replicates] * self.scale
         values = deviations.sum(axis=1)
         deviations -= np.einsum(
@@ -84,7 +84,10 @@ def weight_matrix(sample: Sample, weightings: list[Weighting]) -> tuple[Scenario
 def _by_scenario(
     sample: Sample, pieces: list[tuple[Span, Array | int, float]], width: int
 ) -> ScenarioWeights:
-    """A counting sort of the entries, since each piece names a scenario at most once."""
+    """Arranges the weights by scenario.
+
+    It uses a counting sort, since each piece names a scenario at most once.
+    """
     xp = sample.xp
     depth = max(span.ranks.stop for span, _, _ in pieces)
     scenarios = sample.order[:depth]

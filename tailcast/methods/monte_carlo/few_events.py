@@ -22,7 +22,10 @@ def is_few(shares: Array) -> bool:
 
 
 def few_events_error(deviations: Floats, one_event: float = 0.0) -> float:
-    """To be added in quadrature. `one_event` is what a further event might add, if more than those seen."""
+    """Returns the error to add in quadrature where few events drive an estimate.
+
+    `one_event` is what a further event might add, if more than those seen.
+    """
     if len(deviations) < REPLICATES:  # so few replicates always look like few events
         return 0.0
     centred = deviations - np.median(deviations)

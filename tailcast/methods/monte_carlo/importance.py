@@ -86,7 +86,7 @@ def plan_mixture(
 
 
 def blended(plans: Sequence[Mixture]) -> Mixture:
-    """One plan for several books on the same drivers."""
+    """Returns one plan for several books on the same drivers."""
     shifts = [
         Shift(share, drivers)
         for plan in plans
@@ -96,7 +96,7 @@ def blended(plans: Sequence[Mixture]) -> Mixture:
 
 
 def rungs_for(measures: Sequence[Measure], index: float) -> dict[float, float]:
-    """The share of the shifted scenarios for each tail probability, by where the measures weigh most."""
+    """Returns each tail probability's share of the shifted scenarios, by where the measures weigh most."""
     rungs: dict[float, float] = defaultdict(float)
     tails = special.ndtr(-_RUNGS)
     for distortion in map(distortion_of, measures):
@@ -114,7 +114,7 @@ def rungs_for(measures: Sequence[Measure], index: float) -> dict[float, float]:
 
 
 def _guess_direction(portfolio: CompiledPortfolio) -> Floats:
-    """The drivers' direction along which the book's likely losses load, up to its sign; or zero."""
+    """Returns the drivers' direction along which the book's likely losses load, up to its sign; or zero."""
     book, sampler = portfolio.book, portfolio.sampler
     loadings, root = book.variables.loadings, sampler.root
     sizes = np.copysign(book.terms.bounds(book.curves), book.terms.amount) * portfolio.term_probabilities
@@ -153,7 +153,10 @@ def _fit(sample: Sample, drivers: Floats, rungs: dict[float, float], guess: Floa
 
 
 def _depth(tail: float) -> float:
-    """The mean of a normal law's tail. No event of this probability has drivers whose mean is longer."""
+    """Returns the mean of a normal law's tail.
+
+    No event of this probability has drivers whose mean is longer.
+    """
     return math.exp(-(float(special.ndtri(tail)) ** 2) / 2) / (math.sqrt(2 * math.pi) * tail)
 
 

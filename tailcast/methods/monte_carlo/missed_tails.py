@@ -47,7 +47,10 @@ def missed_tails(
     backend: Backend,
     progress: Progress,
 ) -> list[MissedTail]:
-    """`sample` shows how large a loss is at each of the tail probabilities, in the currency."""
+    """Finds the tails that the plan's shifts do not reach.
+
+    `sample` shows how large a loss is at each of the tail probabilities, in the currency.
+    """
     # The flanks of a shift thin out gradually, so their error shows, and further shifts would only dilute it.
     directions = [
         direction
@@ -87,7 +90,10 @@ def missed_tails(
 
 
 def _directions(portfolio: CompiledPortfolio, plan: Mixture) -> list[Floats]:
-    """Both ways along the plan's shifts, the largest factors and the largest obligors' loadings."""
+    """Returns the directions in which to search.
+
+    They run both ways along the plan's shifts, the largest factors and the largest obligors' loadings.
+    """
     book, sampler = portfolio.book, portfolio.sampler
     loadings, root = book.variables.loadings, sampler.root
     sizes = book.terms.bounds(book.curves) * portfolio.term_probabilities

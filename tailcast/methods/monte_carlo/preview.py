@@ -18,7 +18,10 @@ class Preview(NamedTuple):
 
 
 def preview(sampler: FactorModel, backend: Backend) -> Preview:
-    """Half are unshifted, and the shifts share the rest evenly, so that the least of them is seen too."""
+    """Draws a few scenarios' factors, with the weights that the run would give them.
+
+    Half are unshifted, and the shifts share the rest evenly, so that the least of them is seen too.
+    """
     plan = sampler.mixture
     if count := len(plan.offsets):
         shares = np.append(count - 1.0, np.ones(count - 1))
@@ -28,7 +31,7 @@ def preview(sampler: FactorModel, backend: Backend) -> Preview:
 
 
 def likelihood_ratios(plan: Mixture, drivers: Floats) -> Floats:
-    """The weight that the plan would give to each column of drivers."""
+    """Returns the weight that the plan would give to each column of drivers."""
     if not plan.offsets.size:
         return np.ones(drivers.shape[1])
     checkpoint()

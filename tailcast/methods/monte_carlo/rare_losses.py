@@ -36,7 +36,7 @@ class RareLosses(NamedTuple):
         return RareLosses._make(column[first:stop] for column in self)
 
     def seldom(self) -> "RareLosses":
-        """Without those that importance sampling draws often."""
+        """Returns these losses without those that importance sampling draws often."""
         return RareLosses._make(column[self.counts < OFTEN] for column in self)
 
 
@@ -56,7 +56,10 @@ class Jumps(NamedTuple):
 def rare_losses(
     portfolio: CompiledPortfolio, owner_of_position: Ints, scenarios: int, draws: Callable[[], Preview] | None
 ) -> RareLosses:
-    """`draws` gives some of the run's scenarios, if it samples by importance."""
+    """Finds the losses that are too rare for this many scenarios to show reliably.
+
+    `draws` gives some of the run's scenarios, if it samples by importance.
+    """
     terms, edge = portfolio.book.terms, _edge(scenarios)
     parts = [*_step_jumps(portfolio, 0, edge), *_curve_jumps(portfolio, edge)]
     jumps = Jumps._make(map(np.concatenate, zip(*parts, strict=True)))
@@ -96,7 +99,10 @@ def rare_losses(
 
 
 def joint_losses(portfolio: CompiledPortfolio, scenarios: int, draws: Callable[[], Preview]) -> RareLosses:
-    """The largest obligors may each default often enough, and yet seldom together. The book owns these."""
+    """Finds the rare joint losses of the largest obligors.
+
+    The largest obligors may each default often enough, and yet seldom together. The book owns these.
+    """
     jumps = Jumps._make(map(np.concatenate, zip(*_step_jumps(portfolio, _edge(scenarios), 0.5), strict=True)))
     variables = portfolio.book.terms.variable[jumps.term]
     # An obligor loses most beyond its rarest step, and the steps before it add to that loss.
@@ -126,7 +132,7 @@ def joint_losses(portfolio: CompiledPortfolio, scenarios: int, draws: Callable[[
 
 
 def largest_loss(portfolio: CompiledPortfolio) -> float:
-    """A bound on the book's loss."""
+    """Returns an upper bound on the book's loss."""
     book, terms = portfolio.book, portfolio.book.terms
     most = np.where(terms.curve == ABSENT, np.maximum(terms.amount, 0), terms.bounds(book.curves))
     return float(portfolio.money.to_currency(float(book.constants.sum()) + float(most.sum())))
@@ -137,7 +143,7 @@ def _edge(scenarios: int) -> float:
 
 
 def _step_jumps(portfolio: CompiledPortfolio, least: float, most: float) -> list[Jumps]:
-    """The steps whose tail probability lies between these."""
+    """Returns the steps whose tail probability lies between these."""
     checkpoint()
     terms, (lower, upper) = portfolio.book.terms, portfolio.term_thresholds
     is_step = (terms.curve == ABSENT) | (terms.recovery != ABSENT)
@@ -182,7 +188,7 @@ def _curve_jumps(portfolio: CompiledPortfolio, edge: float) -> list[Jumps]:
 
 
 def _chances(portfolio: CompiledPortfolio, jumps: Jumps, draws: Draws) -> Floats:
-    """Of passing each jump, given each scenario's factors."""
+    """Returns the probability of passing each jump, given each scenario's factors."""
     variables = portfolio.book.variables.take(portfolio.book.terms.variable[jumps.term])
     starts, columns, values = variables.loadings
     loadings = sparse.csr_array((values, columns, starts), (len(jumps.term), len(draws.factors)))
@@ -195,7 +201,10 @@ def _chances(portfolio: CompiledPortfolio, jumps: Jumps, draws: Draws) -> Floats
 
 
 def _arrival_weights(portfolio: CompiledPortfolio, jumps: Jumps, shown: Preview) -> Floats:
-    """The usual weight of the scenarios that pass each jump, or NaN. It is small if the shifts lead there."""
+    """Returns the usual weight of the scenarios that pass each jump, or NaN.
+
+    It is small if the shifts lead there.
+    """
     draws, run_weights = shown
     arrivals = _chances(portfolio, jumps, draws) * draws.weights
     seen = arrivals.mean(axis=1)

@@ -44,7 +44,7 @@ class MonteCarloRun:
 
     @property
     def some_draws(self) -> Callable[[], Preview] | None:
-        """Under importance sampling."""
+        """A function that previews the run's draws under importance sampling, and otherwise `None`."""
         return self.first_draws if self.sampler.mixture.offsets.size else None
 
     def rare_losses(self, grouping: Grouping) -> RareLosses:
@@ -66,7 +66,10 @@ def sample_of(
 
 
 def _replicates(row_weights: Floats, count: int) -> Replicates | None:
-    """Many supplied rows are a sample, with an error of its own. A few are the law, and only passes vary."""
+    """Chooses the replicates for supplied factor scenarios.
+
+    Many supplied rows are a sample, with an error of its own. A few are the law, and only passes vary.
+    """
     rows = len(row_weights)
     if not rows:
         return None
@@ -156,7 +159,10 @@ def simulate_keeping(
 
 
 def _growth_needed(found: Estimate, target: float) -> float:
-    """How many times more scenarios it takes. An error read off too few of them is not believed."""
+    """Returns how many times more scenarios the target error takes.
+
+    An error read off too few of them is not believed.
+    """
     growth = FEW_TAIL_SCENARIOS / found.tail_scenarios
     allowed = target * abs(found.value)
     if missed_target(found, target):

@@ -18,7 +18,11 @@ from tailcast_schemas.measures import Measure
 def standalone(
     simulation: MonteCarloRun, grouping: Grouping, measures: Sequence[Measure], progress: Progress
 ) -> list[Shares]:
-    """On the portfolio's own scenarios, so that a coherent measure's contribution never exceeds it."""
+    """Returns each group's measures on its own.
+
+    They use the portfolio's scenarios, so that a coherent measure's contribution never exceeds the
+    stand-alone value.
+    """
     portfolio, backend, count = simulation.portfolio, simulation.backend, len(grouping.keys)
     found = [Shares(*np.full((2, count), np.inf)) for _ in measures]
     expected_losses = grouping.total(portfolio.expected_losses).tolist()

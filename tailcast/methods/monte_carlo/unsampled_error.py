@@ -39,7 +39,7 @@ class UnsampledError:
     def of(
         cls, portfolio: CompiledPortfolio, sample: Sample, rare: RareLosses, draws: Callable[[], Preview]
     ) -> "UnsampledError":
-        """From the book's single rare losses, and some of the run's scenarios."""
+        """Builds the allowance from the book's single rare losses, and some of the run's scenarios."""
         if portfolio.sampler.supplied.weights.size:  # the rows take every value that the factors can
             return cls(sample, rare, portfolio.tail_index)
         joint = joint_losses(portfolio, sample.scenario_count, draws)
@@ -70,7 +70,10 @@ class UnsampledError:
         )
 
     def _highest_quantile(self, tail: float) -> float:
-        """A quantile feels only how likely rare losses are to pass it, so they widen that probability."""
+        """Returns the highest value that the rare losses could give the quantile.
+
+        A quantile feels only how likely rare losses are to pass it, so they widen that probability.
+        """
         if not self._rare.owners.size:
             return -math.inf
         sample, threshold, (unit, laws) = self._sample, Threshold(self._sample, tail), self._laws
@@ -90,7 +93,10 @@ class UnsampledError:
         )
 
     def _dilution(self, measure: measures.Measure) -> float:
-        """TCE's allowances are those of ES, but spread over the whole of a tie at VaR if VaR stays there."""
+        """Returns the multiple that converts ES's allowances to this measure's.
+
+        TCE's allowances are those of ES, but spread over the whole of a tie at VaR if VaR stays there.
+        """
         if not isinstance(measure, measures.TailConditionalExpectation):
             return 1.0
         sample, tail = self._sample, tail_of(measure.level)
@@ -99,7 +105,10 @@ class UnsampledError:
         return tail / float(sample.exceedance[atom + 1]) if stays else 1.0
 
     def _next_step(self, measure: measures.Measure) -> float:
-        """What a scenario one step beyond the worst would add, if those are tied and more can be lost."""
+        """Returns what a scenario one step beyond the worst would add, if the worst are tied.
+
+        It is 0 if no more can be lost.
+        """
         sample, ties = self._sample, int(self._sample.starts[1])
         if self._ceiling is None or ties == 1 or sample.atom_count == 1:
             return 0.0
@@ -110,7 +119,7 @@ class UnsampledError:
         return abs(normalising_ratio(measure)) * rise * weight
 
     def contribution_errors(self, measure: measures.Measure, rare: RareLosses, groups: int) -> Floats:
-        """The least error that each group's own rare losses leave in its contribution."""
+        """Returns the least error that each group's own rare losses leave in its contribution."""
         rare = rare.seldom()
         if not rare.owners.size or isinstance(measure, measures.ValueAtRisk):
             return np.zeros(groups)
@@ -146,7 +155,7 @@ class UnsampledError:
         return unit, laws
 
     def _rare_errors(self, measure: measures.Measure) -> list[float]:
-        """For each tier, Poisson's error in what it adds; or all that it adds, if it may well not come up."""
+        """Returns for each tier Poisson's error in what it adds, or all of that if it may not come up."""
         if not self._rare.owners.size:
             return []
         if isinstance(measure, measures.TailConditionalExpectation):  # or the outline's steps would be felt
@@ -157,7 +166,7 @@ class UnsampledError:
         return [unit * abs(value - base) / math.sqrt(max(count, 1)) for value, (_, count) in tiers]
 
     def _density_after(self, measure: measures.Measure, amounts: Floats) -> Floats:
-        """The measure's mean weight per probability, in scenarios to which each amount is added."""
+        """Returns the measure's mean weight per probability, in scenarios to which each amount is added."""
         losses, masses = self._outline
         if isinstance(measure, measures.Std | measures.GaussianValueAtRisk):
             std = math.sqrt((masses * (losses - (masses * losses).sum()) ** 2).sum())
@@ -169,7 +178,7 @@ class UnsampledError:
         return densities
 
     def _beyond_the_worst(self, measure: measures.Measure) -> float:
-        """What the weight beyond the worst scenario would add, if losses rose on as they do near it."""
+        """Returns what the weight beyond the worst scenario would add, if losses rose on as near it."""
         sample, distortion = self._sample, distortion_of(measure)
         deepest = float(sample.exceedance[1])
         is_plateau = int(sample.starts[1]) > 2 and deepest > 100 * _DEEPEST_TABULATED
@@ -182,7 +191,7 @@ class UnsampledError:
 
 
 def _binned(amounts: Floats, probabilities: Floats) -> tuple[Floats, Ints]:
-    """The mean of each class of like amounts, and each amount's class."""
+    """Returns the mean of each class of like amounts, and each amount's class."""
     classes = np.floor(np.log(np.abs(amounts)) / _AMOUNT_STEP) * 2 + (amounts < 0)
     place = np.unique(classes, return_inverse=True)[1]
     return np.bincount(place, probabilities * amounts) / np.bincount(place, probabilities), place

@@ -1,4 +1,4 @@
-"""When a standard error does not tell the whole story."""
+"""Warnings for runs whose standard errors may understate the error."""
 
 from collections.abc import Iterator
 
