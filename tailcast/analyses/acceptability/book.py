@@ -62,7 +62,10 @@ class SimulatedScenarios(Scenarios):
 
 
 def _worst_loss(portfolio: CompiledPortfolio) -> float:
-    """An upper bound. A curve of a market move may go on rising beyond its table, and so gives none."""
+    """Returns an upper bound on the loss.
+
+    A curve of a market move may go on rising beyond its table, and so gives none.
+    """
     terms = portfolio.book.terms
     return (
         math.inf if ((terms.curve != ABSENT) & (terms.recovery == ABSENT)).any() else largest_loss(portfolio)

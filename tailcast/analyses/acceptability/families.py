@@ -29,7 +29,10 @@ class Family(NamedTuple):
     stress_at: Callable[[float], float] = float  # that weighs tails of about `exp(-depth)`
 
     def crossing(self, risk: Risk, level: float, unit: float) -> float:
-        """The largest stress at which the risk is at most the level. `unit` is a usual size of loss."""
+        """Returns the largest stress at which the risk is at most the level.
+
+        `unit` is a usual size of loss.
+        """
 
         def excess(depth: float) -> float:
             return math.atan((risk(self.stress_at(depth)) - level) / unit)  # bounded, though a risk is not

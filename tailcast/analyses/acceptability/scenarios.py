@@ -49,7 +49,7 @@ class Scenarios(ABC):
 
     @abstractmethod
     def estimate(self, measure: measures.Measure) -> Estimate:
-        """Its errors are those of the moved sample, though its value is not moved."""
+        """Estimates the measure. Its errors are those of the moved sample, though its value is not moved."""
 
     @abstractmethod
     def has_error(self, measure: measures.Measure, found: Estimate) -> bool: ...
@@ -138,7 +138,7 @@ class GivenScenarios(Scenarios):
 
 
 def _outline(losses: Floats, tails: Floats, masses: Floats) -> tuple[Floats, Floats]:
-    """Neighbouring atoms merged at their mean, so that a search need not pass over them all."""
+    """Merges neighbouring atoms at their mean, so that a search need not pass over them all."""
     checkpoint()
     if len(losses) <= 2 * _OUTLINE_POINTS:
         return losses, tails

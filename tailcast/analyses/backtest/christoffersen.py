@@ -30,7 +30,7 @@ class Shape(NamedTuple):
 
     @classmethod
     def of(cls, places: Ints, days: int) -> "Shape":
-        """From the places of the exceptions, in rising order."""
+        """Builds the shape from the places of the exceptions, in rising order."""
         runs = int(np.count_nonzero(np.diff(places, prepend=-2) > 1))
         return cls(days, len(places), runs, int(0 in places[:1]), int(days - 1 in places[-1:]))
 
@@ -40,7 +40,7 @@ class Shape(NamedTuple):
 
 
 def statistic(shape: Shape) -> Array:
-    """Twice the log of the likelihood ratio of a Markov chain to independent days."""
+    """Returns twice the log of the likelihood ratio of a Markov chain to independent days."""
     pairs = (
         (shape.days - shape.exceptions - shape.quiet_runs, shape.runs - shape.first),
         (shape.runs - shape.last, shape.exceptions - shape.runs),
@@ -52,13 +52,19 @@ def statistic(shape: Shape) -> Array:
 
 
 def independence_p_value(shape: Shape) -> float:
-    """Given the number of exceptions, so that it holds whatever their rate."""
+    """Returns the exact p-value of independence.
+
+    It is conditional on the number of exceptions, so that it holds whatever their rate.
+    """
     statistics, chances = _law_given(shape.days, shape.exceptions)
     return min(float(chances[statistics >= kupiec.with_ties(statistic(shape))].sum()), 1.0)
 
 
 def coverage_p_value(observed: float, days: int, rate: float, progress: Progress) -> float | None:
-    """Of the sum of Kupiec's statistic and that of independence; `None` where the chi-square law will do."""
+    """Returns the exact p-value of the sum of Kupiec's statistic and that of independence.
+
+    It is `None` where the chi-square distribution will do.
+    """
     if days * rate * (1 - rate) > _LARGEST_EXACT_VARIANCE or observed > _HOPELESS_STATISTIC:
         return None
     least = kupiec.with_ties(observed)
@@ -75,7 +81,7 @@ def coverage_p_value(observed: float, days: int, rate: float, progress: Progress
 
 
 def _law_given(days: int, count: int) -> tuple[Floats, Floats]:
-    """The statistic and the chance of each shape, when `count` exceptions fall at random."""
+    """Returns the statistic and the chance of each shape, when `count` exceptions fall at random."""
     quiet = days - count
     if not count or not quiet:
         return np.zeros(1), np.ones(1)
@@ -90,6 +96,6 @@ def _law_given(days: int, count: int) -> tuple[Floats, Floats]:
 
 
 def _log_choose(total: int, chosen: Ints) -> Floats:
-    """Short of a term that depends on `total` alone."""
+    """Returns the log of the binomial coefficient, short of a term that depends on `total` alone."""
     logs: Floats = -special.gammaln(chosen + 1) - special.gammaln(total - chosen + 1)
     return logs

@@ -24,7 +24,7 @@ class History(NamedTuple):
 
     @property
     def is_daily(self) -> bool:
-        """Without dates it is taken to be."""
+        """Whether the history is daily, as it is taken to be without dates."""
         return self.days is None or len(self.days) < 2 or bool(np.median(np.diff(self.days)) == 1)
 
     def at(self, places: Ints) -> BacktestDays:
@@ -40,7 +40,10 @@ class History(NamedTuple):
         )
 
     def thinned(self) -> BacktestDays:
-        """Of each stretch, the largest loss, the largest gain, and the day that stood highest against VaR."""
+        """Returns few enough days to plot.
+
+        Each stretch keeps its largest loss, its largest gain, and the day that stood highest against VaR.
+        """
         checkpoint()
         count = len(self.losses)
         if count <= MOST_PLOTTED:

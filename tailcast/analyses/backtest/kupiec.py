@@ -14,13 +14,13 @@ SIGNIFICANCE = 0.05
 
 
 def statistic(count: Array, days: int, rate: float) -> Array:
-    """Twice the log of the likelihood ratio of the observed rate to the promised one."""
+    """Returns twice the log of the likelihood ratio of the observed rate to the promised one."""
     divergence = special.rel_entr(count, days * rate) + special.rel_entr(days - count, days * (1 - rate))
     return np.maximum(2 * divergence, 0.0)
 
 
 def with_ties(observed: float) -> float:
-    """Just under a statistic, so that outcomes which equal it but for rounding count as at least as large."""
+    """Returns just under the statistic, so that outcomes equal to it but for rounding count as ties."""
     return observed - 1e-9 * (1 + observed)
 
 
@@ -30,12 +30,15 @@ def exact_p_value(count: int, days: int, rate: float) -> float:
 
 
 def power(days: int, rate: float, true_rate: float) -> float:
-    """The chance that the exact test rejects `rate`, when exceptions come at `true_rate`."""
+    """Returns the chance that the exact test rejects `rate`, when exceptions come at `true_rate`."""
     return _chance_that(lambda count: exact_p_value(count, days, rate) <= SIGNIFICANCE, days, rate, true_rate)
 
 
 def _chance_that(is_extreme: Callable[[int], bool], days: int, rate: float, true_rate: float) -> float:
-    """The statistic falls up to the expected count and rises after it, so extreme counts form two tails."""
+    """Returns the probability of an extreme count, when exceptions come at `true_rate`.
+
+    The statistic falls up to the expected count and rises after it, so extreme counts form two tails.
+    """
     middle = math.floor(days * rate) + 1
     low = bisect_left(range(middle), True, key=lambda count: not is_extreme(count))
     high = bisect_left(range(days + 1), True, lo=middle, key=is_extreme)

@@ -136,7 +136,7 @@ def _faults(request: BoundsRequest) -> Iterator[Fault]:
 
 
 def _margins(risks: list[BoundsRisk]) -> list[Margin]:
-    """Risks with one named law share a margin, and so the work on it."""
+    """Returns each risk's margin. Risks with one named distribution share a margin, and so the work on it."""
     margins: list[Margin] = []
     named: dict[object, Continuous] = {}
     for place, risk in enumerate(risks):
@@ -186,7 +186,10 @@ def _highest(
     seed: int,
     tick: Callable[[], None],
 ) -> list[float]:
-    """The highest quantile of the sum: attained, estimated and bounded. `is_var` asks for the lower one."""
+    """Returns the highest quantile of the sum: attained, estimated and bounded.
+
+    `is_var` asks for the lower one.
+    """
     if len(margins) == 2:
         return [max(highest_quantile(margins[0], margins[1], tail, is_var), comonotonic)] * 3
     bound = max(quantile_bound(margins, tail, is_var, tick), comonotonic)

@@ -19,7 +19,7 @@ from tailcast.numerics.arrays import Floats
 
 
 def attainable_correlations(margins: Sequence[Margin], tick: Callable[[], None]) -> tuple[Floats, Floats]:
-    """The lowest and the highest of each pair (Hoeffding; Frechet). NaN where there is no correlation."""
+    """Returns each pair's lowest and highest correlation (Hoeffding; Frechet), or NaN where it has none."""
     has_one = [has_correlation(margin) for margin in margins]
     lowest = np.full((len(margins), len(margins)), np.nan)
     np.fill_diagonal(lowest, np.where(has_one, 1.0, np.nan))
@@ -32,7 +32,7 @@ def attainable_correlations(margins: Sequence[Margin], tick: Callable[[], None])
 
 
 def worst_var_correlation(first: Margin, second: Margin, tail: float) -> float | None:
-    """Of risks that rise together outside this tail, and against each other within it."""
+    """Returns the correlation of risks that rise together outside this tail, and are opposed within it."""
     if not (has_correlation(first) and has_correlation(second)):
         return None
     outside = _product(first, second, 1.0, False) - _product(first, second, tail, False)
@@ -44,7 +44,7 @@ def _rounded(correlation: float) -> float:
 
 
 def _product(first: Margin, second: Margin, tail: float, is_opposed: bool) -> float:
-    """The integral over the tail of the product of the standardised losses."""
+    """Returns the integral over the tail of the product of the standardised losses."""
     checkpoint()
     if isinstance(first, Discrete):
         edges = np.minimum(first.edges[: np.searchsorted(first.edges, tail) + 1], tail)
@@ -62,5 +62,5 @@ def _product(first: Margin, second: Margin, tail: float, is_opposed: bool) -> fl
 
 
 def _powers(margin: Continuous, tail: float) -> Floats:
-    """How fast the loss grows at the mild and at the worst end of the tail."""
+    """Returns how fast the loss grows at the mild and at the worst end of the tail."""
     return np.array([(tail == 1) / margin.law.lower_index, 1 / margin.law.upper_index])

@@ -20,7 +20,7 @@ BEYOND_REACH = float(special.ndtr(-REACH))
 
 
 def score_rule(low: float, high: float, panel: float) -> tuple[Floats, Floats]:
-    """Normal scores between these two, and the probability that each stands for."""
+    """Returns normal scores between these two, and the probability that each stands for."""
     scores, weights = panel_rule(np.linspace(low, high, max(math.ceil((high - low) / panel), 1) + 1))
     return scores, weights * normal_density(scores)
 
@@ -40,18 +40,18 @@ class Continuous:
         return self.law.std
 
     def var(self, tails: Array) -> Floats:
-        """The least loss that is exceeded with each probability or less."""
+        """Returns the least loss that is exceeded with each probability or less."""
         return self.law.upper_quantile(tails)
 
     def floor(self, tails: Array) -> Floats:
-        """The least loss within each tail. It is above `var` only where the tail ends at a gap."""
+        """Returns the least loss within each tail. It is above `var` only where the tail ends at a gap."""
         return self.law.upper_quantile(tails)
 
     def exceedance(self, losses: Floats) -> Floats:
         return self.law.exceedance(losses)
 
     def mean_between(self, near: float, far: float) -> float:
-        """The mean loss over the tail probabilities from `near` to `far`. From 0, it is the ES."""
+        """Returns the mean loss over the tail probabilities from `near` to `far`. From 0, it is the ES."""
         index = self.law.upper_index
         if near == 0 and index <= 1:
             return math.inf
@@ -60,7 +60,7 @@ class Continuous:
         return mean if near else mean + float(self.var(BEYOND_REACH)) * BEYOND_REACH / (1 - 1 / index) / far
 
     def standardised(self, tail: float) -> Floats:
-        """The standardised loss at the `SCORES` within this tail, and then at its mild and its worst end."""
+        """Returns the standardised loss at the `SCORES` within this tail, then at its mild and worst ends."""
         if tail == 1:
             return self._whole
         scores = np.append(SCORES, [-REACH, REACH])
@@ -71,7 +71,7 @@ class Continuous:
         return standardised_loss(self.law, np.append(SCORES, [-REACH, REACH]))
 
     def standardised_integral(self, tails: Floats) -> Floats:
-        """Of the standardised loss, over the tail probabilities from 0 to each of these."""
+        """Integrates the standardised loss over the tail probabilities from 0 to each of these."""
         return np.asarray(self._integral(np.clip(special.ndtri(tails), -REACH, REACH)))
 
     @cached_property

@@ -35,7 +35,7 @@ def quantile_bound(margins: Sequence[Margin], tail: float, is_var: bool, tick: C
 
     @cache
     def window_of(margin: Margin, near: float, width: float) -> tuple[float, float, float]:
-        """Its mean, and the losses at its ends."""
+        """Returns the window's mean loss, and the losses at its ends."""
         top, bottom = margin.var(np.array([near, near + width])).tolist()
         return margin.mean_between(near, near + width), top, bottom
 

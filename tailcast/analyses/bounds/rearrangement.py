@@ -22,7 +22,10 @@ _GAIN = 1e-6
 def rearranged_quantile(
     margins: Sequence[Margin], tail: float, is_var: bool, bound: float, seed: int, tick: Callable[[], None]
 ) -> tuple[float, float]:
-    """With each cell at its least loss, which some dependence attains, and at its greatest."""
+    """Returns the rearranged quantile with each cell at its least loss, and at its greatest.
+
+    Some dependence attains the first.
+    """
     cells = _cell_count(margins, tail)
     # To lift the lower quantile over a gap, the rows must hold more than the tail.
     rows = cells + (is_var and any(isinstance(margin, Discrete) for margin in margins))
@@ -42,7 +45,10 @@ def rearranged_quantile(
 
 
 def _cell_count(margins: Sequence[Margin], tail: float) -> int:
-    """Such that atoms fill whole cells, if they can: a cell that straddles two counts as the lesser."""
+    """Returns a number of cells at which atoms fill whole cells, if they can.
+
+    A cell that straddles two atoms counts as the lesser.
+    """
     unit = 1
     for margin in margins:
         for edge in margin.edges[1:17].tolist() if isinstance(margin, Discrete) else []:
@@ -53,7 +59,10 @@ def _cell_count(margins: Sequence[Margin], tail: float) -> int:
 
 
 def _least_row(falling: Floats, places: Ints, bound: float, tick: Callable[[], None]) -> float:
-    """`places` says in which row each loss stands, and is rearranged in place."""
+    """Rearranges the losses to raise the least sum of a row, and returns that sum.
+
+    `places` says in which row each loss stands, and is rearranged in place.
+    """
     base = math.fsum(falling[:, -1])
     # A loss that lifts its row to the bound alone gains nothing by being larger, and would cost digits.
     room = max(bound - base, 0.0)

@@ -91,7 +91,10 @@ class StatedCorrelations:
             yield from self._contradictions()
 
     def _contradictions(self) -> Iterator[Fault]:
-        """Only a monotone function of a continuous risk is at a bound with it. Two such fix their pair."""
+        """Yields a fault where two correlations at their bounds force a third to another value.
+
+        Only a monotone function of a continuous risk is at a bound with it. Two such fix their pair.
+        """
         names = self._names
         for hub, margin in enumerate(self._margins):
             signs = np.outer(self._extremes[hub], self._extremes[hub]) * isinstance(margin, Continuous)
@@ -108,7 +111,10 @@ class StatedCorrelations:
                 return
 
     def gaussian(self, warnings: list[ResultWarning], tick: Callable[[], None]) -> Floats | None:
-        """Each pair's correlation is a power series in that of its normal scores (Mehler's formula)."""
+        """Returns the Gaussian copula's matrix for the stated correlations, or warns and returns `None`.
+
+        Each pair's correlation is a power series in that of its normal scores (Mehler's formula).
+        """
         rows, columns = np.triu_indices(len(self._names), 1)
         series = np.array([_hermite_coefficients(margin, tick) for margin in self._margins])
         terms, wanted = (series[rows] * series[columns]).T.copy(), self._matrix[rows, columns]
@@ -148,7 +154,7 @@ class StatedCorrelations:
 
 
 def _hermite_coefficients(margin: Margin, tick: Callable[[], None]) -> Floats:
-    """Of the standardised loss as a function of its score, in the orthonormal Hermite polynomials."""
+    """Expands the standardised loss, as a function of its score, in orthonormal Hermite polynomials."""
     if isinstance(margin, Continuous):
         scores, current = SCORES, margin.standardised(1.0)[:-2] * PROBABILITIES
     else:

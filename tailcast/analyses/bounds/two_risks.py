@@ -14,9 +14,10 @@ _EDGES = np.linspace(-8.25, 8.25, 67)
 
 
 def highest_quantile(first: Margin, second: Margin, tail: float, is_var: bool) -> float:
-    """The least sum when the two tails are laid against each other (Makarov, 1981; Rueschendorf, 1982).
+    """Returns the least sum when the two tails are laid against each other.
 
-    VaR, the lower quantile, also counts the atoms that only touch the tail. The upper quantile does not.
+    See Makarov (1981) and Rueschendorf (1982). VaR, the lower quantile, also counts the atoms that only touch
+    the tail. The upper quantile does not.
     """
     if isinstance(first, Discrete):
         rests = tail - first.edges[:-1]
@@ -42,7 +43,10 @@ def highest_quantile(first: Margin, second: Margin, tail: float, is_var: bool) -
 def independent_var(
     first: Margin, second: Margin, tail: float, low: float, high: float, tick: Callable[[], None]
 ) -> float:
-    """Between the best VaR, `low`, and the worst, `high`."""
+    """Returns the sum's VaR under independence.
+
+    It lies between the best VaR, `low`, and the worst, `high`.
+    """
     if isinstance(second, Discrete) and isinstance(first, Continuous):
         first, second = second, first
 
@@ -75,7 +79,7 @@ def independent_var(
 
 
 def _nodes(first: Continuous, second: Margin, total: float) -> tuple[Floats, Floats]:
-    """Losses of the first risk and their probabilities, on panels that follow the shapes of both laws."""
+    """Returns the first risk's losses and probabilities, on panels that follow both distributions."""
     crossings = special.ndtri(first.exceedance(total - second.var(special.ndtr(_EDGES))))
     scores, weights = panel_rule(np.unique(np.append(_EDGES, np.clip(crossings, _EDGES[0], _EDGES[-1]))))
     tails = special.ndtr(-np.abs(scores))

@@ -22,14 +22,14 @@ Standardised = Callable[[Floats], Array]
 
 
 def panel_rule(edges: Floats) -> tuple[Floats, Floats]:
-    """Gauss-Legendre nodes and weights on the panels between these edges, along the last axis."""
+    """Returns Gauss-Legendre nodes and weights on the panels between these edges, along the last axis."""
     nodes, weights = gauss_panels(1)
     widths, shape = np.diff(edges)[..., None], (*edges.shape[:-1], -1)
     return (edges[..., :-1, None] + widths * nodes).reshape(shape), (widths * weights).reshape(shape)
 
 
 def standardised_loss(law: NamedDistribution, scores: Floats) -> Floats:
-    """The loss that has each normal score, less its mean and over its standard deviation."""
+    """Returns the loss that has each normal score, less its mean and over its standard deviation."""
     family, depths = law.family, -special.log_ndtr(-np.abs(scores))
     values, is_upper = np.empty_like(depths), law.upper_side * scores > 0
     values[is_upper] = family.quantile(1, depths[is_upper])
@@ -50,7 +50,7 @@ def spearman(pair: Pair) -> float:
 
 
 def pearson(pair: Pair, first: NamedDistribution, second: NamedDistribution) -> float:
-    """Each loss falls as its variable rises."""
+    """Returns Pearson's correlation of the two losses, each of which falls as its variable rises."""
     return _mean_product(
         pair,
         lambda scores: standardised_loss(first, -scores),
@@ -60,7 +60,7 @@ def pearson(pair: Pair, first: NamedDistribution, second: NamedDistribution) -> 
 
 
 def _reach(law: NamedDistribution) -> float:
-    """A score beyond which no variance is left."""
+    """Returns a score beyond which no variance is left."""
     scores = np.arange(-_FARTHEST_REACH, _FARTHEST_REACH + 0.1, 0.5)
     matters = standardised_loss(law, scores) ** 2 * normal_density(scores) > 1e-13
     return min(float(np.abs(scores[matters]).max()) + 0.5, _FARTHEST_REACH)

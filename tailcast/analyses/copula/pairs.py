@@ -24,30 +24,33 @@ class Pair(ABC):
 
     @abstractmethod
     def both_below(self, u: float, v: float) -> float:
-        """The copula itself."""
+        """Returns the probability that the two are below `u` and `v`, which is the copula itself."""
 
     def both_above(self, tail: float) -> float:
-        """The probability that both are above `1 - tail`. Unless overridden, the two tails are alike."""
+        """Returns the probability that both are above `1 - tail`.
+
+        Unless overridden, the two tails are alike.
+        """
         return self.both_below(tail, tail)
 
     @abstractmethod
     def rank_given(self, first: Floats, second: Floats) -> Array:
-        """The score of `second` in the second variable's law given the first."""
+        """Returns the score of `second` in the second variable's law given the first."""
 
     @abstractmethod
     def second_given(self, first: Floats, rank: Floats) -> Array:
-        """The inverse of `rank_given`."""
+        """Returns the inverse of `rank_given`."""
 
     @abstractmethod
     def kendall(self) -> float: ...
 
     def tail_dependence(self) -> tuple[float, float]:
-        """Lower and upper."""
+        """Returns the coefficients of lower and upper tail dependence."""
         return 0.0, 0.0
 
 
 def _tanh_sinh() -> tuple[Floats, Floats, Floats]:
-    """Each node's distance from 0 and from 1, and its weight (Takahasi and Mori, 1974)."""
+    """Returns each node's distance from 0 and from 1, and its weight (Takahasi and Mori, 1974)."""
     step = 1 / 64
     t = np.arange(-3.3, 3.3, step)
     near, far = special.expit(math.pi * np.sinh(t)), special.expit(-math.pi * np.sinh(t))
@@ -80,7 +83,7 @@ class EllipticalPair(Pair):
         return min(least + angle * float(np.exp(-depths / 2) @ _WEIGHTS) / (2 * math.pi), most)
 
     def _spread(self, x: Floats) -> Array:
-        """Of the second variable, given the first."""
+        """Returns the spread of the second variable, given the first."""
         spread = max(math.sqrt((1 - self.correlation) * (1 + self.correlation)), 1e-30)
         return spread if self.dof is None else spread * np.sqrt((self.dof + x * x) / (self.dof + 1))
 
@@ -113,7 +116,7 @@ class _ArchimedeanPair(Pair):
     theta: float
 
     def _log_both_below(self, u: float, v: float) -> float:
-        """From the same generator as the simulation's thresholds."""
+        """Returns the log of the copula, from the same generator as the simulation's thresholds."""
         checkpoint()
         family = FAMILIES[self.kind](self.theta)
         thresholds = family.quantile(np.array([u, v]))
@@ -129,7 +132,7 @@ class _ArchimedeanPair(Pair):
 
 
 def _depth(score: Floats) -> Floats:
-    """`-ln u`."""
+    """Returns `-ln u`, where `u` is the probability below the score."""
     return -special.log_ndtr(score)
 
 
@@ -161,7 +164,10 @@ class _Clayton(_ArchimedeanPair):
 
 
 class _Gumbel(_ArchimedeanPair):
-    """For `d = ln(ln C / ln u)`, the conditional law has the depth `-ln(u) expm1(d) + (theta - 1) d`."""
+    """Gumbel's copula.
+
+    For `d = ln(ln C / ln u)`, the conditional law has the depth `-ln(u) expm1(d) + (theta - 1) d`.
+    """
 
     def rank_given(self, first: Floats, second: Floats) -> Array:
         depth = _depth(first)
@@ -206,7 +212,7 @@ class _Frank(_ArchimedeanPair):
         return np.copysign(special.ndtri(np.minimum(low, high)), low - high)
 
     def kendall(self) -> float:
-        """Debye's integral, without the terms that cancel."""
+        """Returns Kendall's tau by Debye's integral, without the terms that cancel."""
         theta = self.theta
         if theta < 0.01:
             return theta / 9 - theta**3 / 900

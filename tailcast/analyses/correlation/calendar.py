@@ -12,7 +12,7 @@ _BESIDE_WEEKEND = (3, 4, 7, 8)  # days after the Monday before it
 
 
 def open_days(days: Ints, table: Floats, are_returns: bool) -> tuple[Ints, Floats]:
-    """Without the dates on which nothing is quoted, nor weekends on which only some series ever are."""
+    """Drops the dates on which nothing is quoted, and weekends on which only some series ever are."""
     is_quoted = ~np.isnan(table)
     is_open = is_quoted.any(axis=1)
     days, table, is_quoted = days[is_open], table[is_open], is_quoted[is_open]
@@ -32,7 +32,7 @@ def open_days(days: Ints, table: Floats, are_returns: bool) -> tuple[Ints, Float
 
 
 def even_places(days: Ints, warnings: list[ResultWarning]) -> Ints:
-    """Each date's place on a calendar of equal steps."""
+    """Returns each date's place on a calendar of equal steps."""
     lengths = np.diff(days)
     usual = int(np.sort(lengths)[(len(lengths) - 1) // 2])
     is_break = lengths > usual + max(usual / 2, _HOLIDAY_DAYS)

@@ -20,7 +20,7 @@ class Estimates(NamedTuple):
 
 
 def membership(groups: list[Ints]) -> Floats:
-    """Windows by groups, so that a product with it sums each group."""
+    """Returns an indicator matrix of windows by groups, so that a product with it sums each group."""
     table = np.zeros((sum(map(len, groups)), len(groups)))
     for group, rows in enumerate(groups):
         table[rows, group] = 1
@@ -41,7 +41,10 @@ class Jackknife:
         self._squares, self._fourths, self._concentration = np.zeros((3, *shape))
 
     def add(self, changes: Floats, shares: Floats) -> None:
-        """For one group, or with a row for each. `shares` are its part of the weight behind each estimate."""
+        """Adds the estimates' changes without one group, or with a row for each of several.
+
+        `shares` are the group's part of the weight behind each estimate.
+        """
         shape = (len(changes) if changes.ndim > self._squares.ndim else 1, *self._squares.shape)
         squares = ((1 - shares) * changes**2).reshape(shape)
         self._squares += squares.sum(axis=0)
@@ -49,7 +52,7 @@ class Jackknife:
         self._concentration += (shares**2).reshape(shape).sum(axis=0)
 
     def add_influences(self, influences: Floats, shares: Floats) -> None:
-        """To first order, from each group's sum of the influence function over the number of windows."""
+        """Adds first-order changes, from each group's sum of influences over the number of windows."""
         self.add(influences / (1 - shares), shares)
 
     @property
@@ -61,7 +64,10 @@ class Jackknife:
 
     @property
     def margins(self) -> Floats:
-        """Half a 95% interval. It is wider where a few groups hold the variance (Satterthwaite)."""
+        """The half-widths of the 95% intervals.
+
+        They are wider where a few groups hold the variance (Satterthwaite).
+        """
         total = np.maximum(self._squares**2, np.finfo(float).tiny)
         unevenness = np.maximum(self._fourths / total - self._concentration, 1e-9)
         dof = np.clip(2 / unevenness, 1, np.maximum(1 / self._concentration - 1, 1))
@@ -69,14 +75,17 @@ class Jackknife:
         return margins
 
     def of_correlations(self, values: Floats) -> Estimates:
-        """The interval is symmetric in Fisher's z."""
+        """Returns the correlations with their errors, and intervals that are symmetric in Fisher's z."""
         # tanh(z - m) and tanh(z + m), in a form that holds at a correlation of 1.
         reach = np.minimum(np.tanh(self.margins / np.maximum(1 - values**2, 1e-12)), 1 - 1e-12)
         lows, highs = (values - reach) / (1 - values * reach), (values + reach) / (1 + values * reach)
         return Estimates(values, self.std_errors, np.clip(lows, -1, values), np.clip(highs, values, 1))
 
     def of_variances(self, values: Floats) -> Estimates:
-        """For changes in the logarithms. The interval is that of a chi-square with the same margin."""
+        """Returns the variances with their errors, where the changes added were in their logarithms.
+
+        The interval is that of a chi-square with the same margin.
+        """
         shapes = (special.ndtri(0.975) / np.clip(self.margins, 1e-6, _WIDEST_MARGIN)) ** 2
         lows, highs = (values * shapes / special.gammaincinv(shapes, p) for p in (0.975, 0.025))
         return Estimates(values, values * self.std_errors, lows, highs)

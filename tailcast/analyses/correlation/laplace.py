@@ -46,7 +46,10 @@ class Laplace:
         return float(scores @ scores) / 2 - value, scores / self.prior.std - gradient
 
     def start(self, count: int) -> Floats:
-        """Uneven, since from equal angles two series that move against each other lead to a saddle."""
+        """Returns the angles from which the search starts.
+
+        They are uneven, since from equal angles two series that move against each other lead to a saddle.
+        """
         return np.asarray(np.arctanh(self.prior.mode) - 0.05 * np.arange(count) / count)
 
     def mode(self, start: Floats) -> Floats:
@@ -60,10 +63,11 @@ class Laplace:
         ).x
 
     def posterior(self, mode: Floats, hessian: Floats) -> Posterior:
-        """From the likelihood's curvature at the mode; the mean has Tierney and Kadane's second-order term.
+        """Approximates the posterior from the likelihood's curvature at the mode.
 
-        The mode would not do. The data say little of the loadings' common scale, and there the pull of many
-        priors adds up, so that the mode lies well below most of the posterior.
+        The mean has Tierney and Kadane's second-order term. The mode would not do. The data say little of the
+        loadings' common scale, and there the pull of many priors adds up, so that the mode lies well below
+        most of the posterior.
         """
         precisions, axes = np.linalg.eigh(np.eye(len(mode)) / self.prior.std**2 - hessian)
         if precisions[0] <= 0:
@@ -83,7 +87,10 @@ class Laplace:
 
 
 def _probes(covariance: Floats) -> Floats:
-    """Steps that have this covariance. Among very many angles they have it on average, over fixed signs."""
+    """Returns steps that have this covariance.
+
+    Among very many angles they have it on average, over fixed signs.
+    """
     size = len(covariance)
     count = min(2 ** (size - 1).bit_length(), _MOST_PROBES)
     signs = linalg.hadamard(count)[:, np.arange(size) % count] * np.random.default_rng(0).choice(

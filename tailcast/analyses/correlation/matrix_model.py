@@ -54,7 +54,7 @@ class MatrixModel:
             warnings.append(ResultWarning(code="sectors_ignored", message=message))
 
     def fit(self, progress: Progress) -> dict[str, Any]:
-        """Fields of the result."""
+        """Estimates the correlation matrix, and returns the result's fields."""
         method, moves, names = self._method, self._moves, self._moves.names
         fields: dict[str, Any] = {}
         dof = None
@@ -94,7 +94,7 @@ class MatrixModel:
         }
 
     def _checked(self, estimates: Estimates) -> Estimates:
-        """With an exact diagonal."""
+        """Makes the diagonal exact, and refuses a pair that has no estimate."""
         for part, exact in zip(estimates, (1, 0, 1, 1), strict=True):
             np.fill_diagonal(part, exact)
         moves = self._moves

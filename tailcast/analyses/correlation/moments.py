@@ -19,7 +19,7 @@ _MOST_PRODUCTS = 2**32  # at once; about a fifth of a second
 
 
 def summed_products(left: Floats, right: Floats) -> Floats:
-    """`left.T @ right`, in blocks of rows with a checkpoint before each."""
+    """Returns `left.T @ right`, in blocks of rows with a checkpoint before each."""
     sums = np.zeros((left.shape[1], right.shape[1]))
     step = max(_MOST_PRODUCTS // max(sums.size, 1), 1)
     for start in range(0, len(left), step):
@@ -50,7 +50,7 @@ class _Sums(NamedTuple):
         )
 
     def correlations(self, recentre: bool, whole: "_Sums") -> Floats:
-        """NaN where a series does not vary."""
+        """Returns the correlations, with NaN where a series does not vary."""
         means = self.firsts / self.weights * recentre
         squares = self.squares - means * self.firsts
         spreads = np.sqrt(np.where(squares > _ROUNDING * whole.squares, squares, np.nan))
@@ -86,7 +86,10 @@ def annual_volatilities(moves: Moves, weights: Floats, columns: Ints) -> Estimat
 
 
 def variance_ratios(moves: Moves, weights: Floats, columns: Ints) -> Estimates:
-    """For the error, each window is set against its own steps, so that a change of volatility cancels."""
+    """Returns each series' variance over a window, as a ratio to what its single steps imply.
+
+    For the error, each window is set against its own steps, so that a change of volatility cancels.
+    """
     squares, steps = moves.about_drift[:, columns] ** 2, moves.step_squares_within[:, columns]
     gaps = np.isnan(squares + steps)
     long, long_changes, shares = _mean_squares(moves, np.where(gaps, np.nan, squares), weights)
@@ -108,7 +111,7 @@ def _cochrane(window: int, spans: Floats) -> Floats:
 
 
 def _mean_squares(moves: Moves, squares: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-    """The means; and for each group, the change in their logarithms without it, and its share."""
+    """Returns the mean squares, each group's effect on their logarithms, and each group's share."""
     checkpoint()
     by_group = membership(groups_of(moves)).T * weights
     sums, totals = by_group @ np.nan_to_num(squares), by_group @ ~np.isnan(squares)

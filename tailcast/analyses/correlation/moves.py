@@ -1,4 +1,4 @@
-"""From dated quotes with gaps to moves over windows of one length."""
+"""Turns dated quotes with gaps into moves over windows of one length."""
 
 import datetime
 from dataclasses import dataclass
@@ -122,7 +122,7 @@ def moves_of(request: CorrelationRequest, warnings: list[ResultWarning]) -> Move
 
 
 def _reach(levels: Floats, places: Ints) -> tuple[Floats, Ints]:
-    """The move from each series' first quote to its last, and the steps between them."""
+    """Returns the move from each series' first quote to its last, and the steps between them."""
     known, columns = ~np.isnan(levels), np.arange(levels.shape[1])
     first, last = known.argmax(axis=0), len(levels) - 1 - known[::-1].argmax(axis=0)
     return levels[last, columns] - levels[first, columns], places[last] - places[first]
@@ -157,7 +157,7 @@ def _sorted_table(request: CorrelationRequest) -> tuple[Ints, Floats]:
 
 
 def _previous(table: Floats) -> Floats:
-    """The latest value before each row."""
+    """Returns the latest value before each row."""
     checkpoint()
     rows = np.where(np.isnan(table), 0, np.arange(len(table))[:, None])
     latest = np.take_along_axis(table, np.maximum.accumulate(rows, axis=0), axis=0)
@@ -169,14 +169,20 @@ def _without_stale_quotes(table: Floats) -> Floats:
 
 
 def _without_stale_returns(table: Floats) -> Floats:
-    """The return after a stale one makes up for it, and so spans more than a step."""
+    """Turns stale returns into gaps, and the returns after them too.
+
+    The return after a stale one makes up for it, and so spans more than a step.
+    """
     fresh = np.where(table == 0, np.nan, table)
     on_open_days = np.where(np.isnan(fresh).all(axis=1, keepdims=True), np.nan, table)
     return np.where(_previous(on_open_days) == 0, np.nan, fresh)
 
 
 def _window_sums(steps: Floats, starts: Ints, ends: Ints) -> Floats:
-    """A gap adds nothing. Runs of 1, 2, 4... steps are summed, as a wild one would swamp a running total."""
+    """Sums the steps within each window, counting a gap as 0.
+
+    Runs of 1, 2, 4... steps are summed, as a wild one would swamp a running total.
+    """
     checkpoint()
     runs, sums = np.nan_to_num(steps), np.zeros((len(starts), steps.shape[1]))
     lengths, size = ends - starts, 1

@@ -21,7 +21,7 @@ _LEAST_WINDOWS = 5  # that do not overlap
 def pulls(
     moves: Moves, members: dict[str, list[int]], issuers: Floats, sectors: Floats | None
 ) -> Iterator[str]:
-    """A message for the pairs within sectors, and one for those across, if the loadings miss them."""
+    """Yields a message for the pairs within sectors, and one for those across, if the loadings miss them."""
     signs = np.sign(np.nan_to_num(moves.values))
     sums, gaps = [], {}
     for name, columns in members.items():
@@ -45,12 +45,12 @@ def pulls(
 
 
 def _over_pairs(terms: Floats) -> Floats:
-    """The sum of the products of two different entries along the last axis."""
+    """Returns the sum of the products of two different entries along the last axis."""
     return np.asarray(terms.sum(axis=-1) ** 2 - (terms**2).sum(axis=-1))
 
 
 def _gap(sums: Floats, window: int) -> tuple[float, float] | None:
-    """The mean correlation by the loadings and by the signs, if the two clearly differ."""
+    """Returns the mean correlation by the loadings and by the signs, if the two clearly differ."""
     products, pairs, correlations = sums
     if np.count_nonzero(pairs) < _LEAST_WINDOWS * window:
         return None

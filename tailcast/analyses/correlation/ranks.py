@@ -16,12 +16,12 @@ _SIGNS = 2**21  # multiplied at once; sums of so few are exact in single precisi
 
 
 def linear_of_spearman(rho: Estimates) -> Estimates:
-    """Under a Gaussian copula."""
+    """Converts Spearman's rho to the linear correlation that it implies under a Gaussian copula."""
     return _implied(rho, np.pi / 6, 2)
 
 
 def linear_of_kendall(tau: Estimates) -> Estimates:
-    """Under any elliptical copula."""
+    """Converts Kendall's tau to the linear correlation that it implies under any elliptical copula."""
     return _implied(tau, np.pi / 2, 1)
 
 
@@ -34,7 +34,7 @@ def _implied(ranks: Estimates, angle: float, size: float) -> Estimates:
 
 
 def _places(values: Floats) -> tuple[Ints, Ints, Ints]:
-    """For each row: its order, and how many entries lie below each one, and below or level with it."""
+    """Returns each row's order, and how many entries lie below each one, and below or level with it."""
     order, below, up_to = np.empty((3, *values.shape), np.int64)
     for index, row in enumerate(values):
         checkpoint()
@@ -58,7 +58,10 @@ def _balance(order: Ints, below: Ints, up_to: Ints) -> Callable[[Floats], Floats
 
 
 def spearman(moves: Moves, progress: Progress) -> Estimates:
-    """Ties share their mean rank. The influence of a window includes its effect on all other ranks."""
+    """Estimates Spearman's rho for every pair.
+
+    Ties share their mean rank. The influence of a window includes its effect on all other ranks.
+    """
     values, by_group = np.ascontiguousarray(moves.values.T), membership(groups_of(moves)).T
     present, places = 1.0 * ~np.isnan(values), _places(values)
     count, length = values.shape
@@ -84,7 +87,10 @@ def spearman(moves: Moves, progress: Progress) -> Estimates:
 
 
 def kendall(moves: Moves, progress: Progress) -> Estimates:
-    """Tau-b. The signs of all differences form one tall matrix, whose square holds every pair's score."""
+    """Estimates Kendall's tau-b for every pair.
+
+    The signs of all differences form one tall matrix, whose square holds every pair's score.
+    """
     groups, present = groups_of(moves), moves.present
     _, below, up_to = _places(moves.values.T)
     has_ties = bool(((up_to - below).T[present] > 1).any())

@@ -78,7 +78,7 @@ class SectorModel:
         return messages
 
     def fit(self, progress: Progress) -> dict[str, Any]:
-        """Fields of the result."""
+        """Estimates the loadings on sectors and on the market, and returns the result's fields."""
         moves, names, power = self._moves, list(self._members), 1 / self._moves.window
         found, fits = np.zeros((4, len(moves.names))), []
         loadings: dict[str, dict[str, float]] = {issuer: {} for issuer in moves.names}
@@ -112,7 +112,10 @@ class SectorModel:
 
 
 def _members(sectors: dict[str, str], moves: Moves) -> dict[str, list[int]]:
-    """The columns of each sector, in order of first appearance. `sectors` may name further issuers."""
+    """Returns the columns of each sector, in order of first appearance.
+
+    `sectors` may name further issuers.
+    """
     members: dict[str, list[int]] = {}
     for column, name in enumerate(moves.names):
         if name not in sectors:

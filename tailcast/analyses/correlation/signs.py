@@ -33,7 +33,7 @@ def _grid(step: float) -> Floats:
 
 
 def _normalised(logarithms: Floats) -> tuple[Floats, Floats]:
-    """Each row as probabilities, and the logarithm of its sum."""
+    """Returns each row as probabilities, and the logarithm of its sum."""
     peaks = logarithms.max(axis=1, keepdims=True)
     weights = np.exp(np.maximum(logarithms - peaks, -300))  # products of smaller numbers are slow
     totals = weights.sum(axis=1, keepdims=True)
@@ -60,11 +60,11 @@ class Sector:
 
     @staticmethod
     def _width(angles: Floats) -> float:
-        """The least standard deviation that the factor can have, given one window's signs."""
+        """Returns the least standard deviation that the factor can have, given one window's signs."""
         return float((1 + 2 / np.pi * (np.sinh(angles) ** 2).sum()) ** -0.5)
 
     def _tables(self, angles: Floats) -> tuple[Floats, Floats]:
-        """Issuers by nodes: the log probability of a rise, and its slope in the angle.
+        """Returns the log probability of a rise, and its slope in the angle, as issuers by nodes.
 
         The grid is symmetric, so a fall has the same tables in reverse.
         """
@@ -77,7 +77,7 @@ class Sector:
         return self._rises @ logs + (self._falls @ logs)[:, ::-1]
 
     def _tally(self, weights: Floats) -> Floats:
-        """Issuers by nodes: the weight on each entry of the tables."""
+        """Returns the weight on each entry of the tables, as issuers by nodes."""
         return self._rises.T @ weights + (self._falls.T @ weights)[:, ::-1]
 
     def _likelihood(self, angles: Floats) -> tuple[float, Floats]:
@@ -87,7 +87,7 @@ class Sector:
         return self._power * float(totals.sum()), self._power * (self._tally(weights) * slopes).sum(axis=1)
 
     def _hessian(self, angles: Floats) -> Floats:
-        """The mean curvature given the factor, plus the covariance of the scores (Louis)."""
+        """Returns the Hessian: the mean curvature given the factor, plus the scores' covariance (Louis)."""
         logs, slopes = self._tables(angles)
         weights, _ = _normalised(self._given_factor(logs) + _log_normal(self.nodes))
         bends = np.tanh(angles)[:, None] - np.outer(np.sinh(angles) * np.cosh(angles), self.nodes**2) - slopes
@@ -104,11 +104,14 @@ class Sector:
         return np.asarray(self._power * hessian)
 
     def evidence(self) -> Floats:
-        """Windows by nodes: the probability of the signs given the factor, up to a number for each window."""
+        """Returns the probability of the signs given the factor, as windows by nodes.
+
+        Each window's row is known only up to a multiple.
+        """
         return _normalised(self._given_factor(self._tables(self.posterior.angles)[0]))[0]
 
     def scores(self, weights: Floats) -> Floats:
-        """The likelihood's gradient in the issuers' angles, under this law of the factor in each window."""
+        """Returns the likelihood's gradient in the issuers' angles, under these weights on the factor."""
         return np.asarray((self._tally(weights) * self._tables(self.posterior.angles)[1]).sum(axis=1))
 
 
@@ -134,7 +137,10 @@ class Market:
         self.posterior = Posterior(means, covariance + covariance @ carried @ covariance)
 
     def _kernel(self, sector: Sector, angle: float) -> tuple[Floats, Floats]:
-        """The market's nodes by the sector's: the law of the sector's factor, and its slope in the angle."""
+        """Returns the distribution of the sector's factor given the market, and its slope in the angle.
+
+        Both are the market's nodes by the sector's.
+        """
         cosh, sinh = np.cosh(angle), np.sinh(angle)
         residuals = cosh * sector.nodes - sinh * self._nodes[:, None]
         kernel, _ = _normalised(-(residuals**2) / 2)
@@ -142,7 +148,7 @@ class Market:
         return kernel, kernel * (slopes - (kernel * slopes).sum(axis=1, keepdims=True))
 
     def _likelihood(self, angles: Floats, with_issuers: bool = False) -> tuple[float, Floats, list[Floats]]:
-        """Its logarithm, its gradient and, if asked, its gradient in each sector's issuers' angles."""
+        """Returns the log likelihood, its gradient and, if asked, its gradient in the issuers' angles."""
         kernels, given_market = [], []
         for sector, evidence, angle in zip(self._sectors, self._evidence, angles, strict=True):
             self._tick()

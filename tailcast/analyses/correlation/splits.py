@@ -16,7 +16,10 @@ _MOST_NAMED = 5
 
 
 def describe_jumps(names: Sequence[str], place: Callable[[int], str], prices: Floats) -> list[str]:
-    """At most one message. `prices` has a column for each name, and `place` gives the day of a row."""
+    """Returns at most one message about prices that jump as a split would make them.
+
+    `prices` has a column for each name, and `place` gives the day of a row.
+    """
     jumps = []
     for name, column in zip(names, prices.T, strict=True):
         rows = np.flatnonzero(~np.isnan(column))
@@ -41,7 +44,7 @@ def describe_jumps(names: Sequence[str], place: Callable[[int], str], prices: Fl
 
 
 def _as_split(step: float) -> str:
-    """The change, and the usual ratio that comes nearest to it."""
+    """Returns the change, and the usual ratio that comes nearest to it."""
     ratios = [*_SMALL_RATIOS, (max(round(np.exp(abs(step))), 2), 1)]
     more, fewer = min(ratios, key=lambda ratio: abs(np.log(ratio[0] / ratio[1]) - abs(step)))
     split = f"a split of {more} for {fewer}" if step < 0 else f"a reverse split of {fewer} for {more}"

@@ -61,7 +61,7 @@ class _Pairs:
         return np.array([x, y, *scales, np.clip((xy - x * y) / scales.prod(axis=0), -1, 1)])
 
     def _standardised(self) -> tuple[Floats, Floats, Floats]:
-        """Both moves, and their squared Mahalanobis distance."""
+        """Returns both moves, and their squared Mahalanobis distance."""
         x_centre, y_centre, x_scale, y_scale, rho = self._fit[:, :, None]
         x, y = (self._x - x_centre) / x_scale, (self._y - y_centre) / y_scale
         return x, y, x * x + (y - rho * x) ** 2 / np.maximum(1 - rho**2, _COLLINEAR)
@@ -85,7 +85,10 @@ class _Pairs:
         refuse(self._moves.field, one, detail=detail)
 
     def log_likelihoods(self, fatness: float) -> Floats:
-        """Of each window, summed over the pairs. In two dimensions the constant is the same for any dof."""
+        """Returns each window's log likelihood, summed over the pairs.
+
+        In two dimensions the constant is the same for any dof.
+        """
         distances = self._standardised()[2]
         kernels = (1 + 2 * fatness) * np.log1p(fatness * distances) / fatness if fatness else distances
         spreads = (
@@ -94,7 +97,11 @@ class _Pairs:
         return np.asarray(-((kernels / 2 + spreads[:, None]) * self.both)[~self.is_collinear].sum(axis=0))
 
     def estimates(self, fatness: float, by_group: Floats) -> Estimates:
-        """By the influence function of an M-estimate of shape, under any elliptical law (Tyler)."""
+        """Returns the correlations with their errors.
+
+        Those come from the influence function of an M-estimate of shape, under any elliptical distribution
+        (Tyler).
+        """
         x, y, distances = self._standardised()
         weights = self.both / (1 + fatness * distances)
         scores = weights * (x * y - self.correlations[:, None] / 2 * (x * x + y * y))
@@ -116,7 +123,7 @@ def _batches(moves: Moves, ones: Ints, others: Ints) -> Iterator[_Pairs]:
 
 
 def student_t(moves: Moves, dof: float | None, progress: Progress) -> Estimates:
-    """`None` stands for infinite degrees of freedom."""
+    """Estimates each pair's correlation under a Student-t distribution. A `dof` of `None` is infinite."""
     count, fatness = len(moves.names), 0.0 if dof is None else 1 / dof
     by_group, found = membership(groups_of(moves)).T, np.zeros((4, count, count))
     found[[0, 2, 3]] = np.eye(count)
@@ -174,7 +181,10 @@ def fitted_dof(moves: Moves, tick: Callable[[], None]) -> Estimated:
 
 
 def _best_fatness(likelihood: Callable[[float], float]) -> float:
-    """The first peak from the normal law. Further out, equal moves can make the likelihood unbounded."""
+    """Returns `1 / dof` at the likelihood's first peak, going out from the normal distribution.
+
+    Further out, equal moves can make the likelihood unbounded.
+    """
     for place in range(1, len(_FATNESSES)):
         if likelihood(_FATNESSES[place - 1]) > likelihood(_FATNESSES[place]):
             break
@@ -190,7 +200,10 @@ def _best_fatness(likelihood: Callable[[float], float]) -> float:
 
 
 def _pairs_for_dof(names: list[str]) -> tuple[Ints, Ints]:
-    """All pairs, or among many series each with its next few by name, since further pairs add little."""
+    """Returns the pairs from which to estimate the degrees of freedom.
+
+    Among many series each is paired only with its next few by name, since further pairs add little.
+    """
     count = len(names)
     if count * (count - 1) // 2 <= _MOST_PAIRS_FOR_DOF:
         ones, others = np.triu_indices(count, 1)

@@ -17,7 +17,7 @@ _LEAST_WEIGHT = 0.01  # of that of a series without gaps
 
 
 def _independent(totals: Floats, squares: Floats) -> Floats:
-    """How many equal groups of the jackknife the weight amounts to (Kish)."""
+    """Returns how many equal groups of the jackknife the weight amounts to (Kish)."""
     return np.round(totals**2 / np.maximum(squares, np.finfo(float).tiny), 9)
 
 
@@ -28,7 +28,10 @@ def measurable_series(moves: Moves, weights: Floats, present: NDArray[np.bool_])
 
 
 def common_moves(moves: Moves, weights: Floats, warnings: list[ResultWarning]) -> Ints:
-    """How many each pair has. Refuses a pair with too few, and warns of one with few."""
+    """Counts the moves that each pair has in common.
+
+    It refuses a pair with too few, and warns of one with few.
+    """
     present = moves.present.astype(np.float64)
     counts = summed_products(present, present).astype(np.int64)
     totals, squares = np.zeros((2, *counts.shape))
@@ -39,7 +42,10 @@ def common_moves(moves: Moves, weights: Floats, warnings: list[ResultWarning]) -
     windows = _independent(totals, squares)
 
     def thinnest(amounts: Floats | Ints, least: float) -> tuple[tuple[int, int], str, str]:
-        """A series that falls short on its own comes before any pair."""
+        """Returns the pair with the least data, a name and a description.
+
+        A series that falls short on its own comes before any pair.
+        """
         one, other = map(int, np.unravel_index(amounts.argmin(), amounts.shape))
         if np.diag(amounts).min() < least:
             one = other = int(np.diag(amounts).argmin())

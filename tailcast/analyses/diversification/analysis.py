@@ -121,7 +121,10 @@ def _std(law: Atoms) -> float:
 
 
 def _affordable_unit(laws: ReplicaDistributions, count: int, measure_count: int) -> float:
-    """The replica's own if it can be, since the sums are then exact."""
+    """Returns the finest affordable lattice unit.
+
+    The replica's own is best, since the sums are then exact.
+    """
     unit = laws.unit
     while True:
         lattice = Lattice.of(*laws.law, unit)
@@ -163,7 +166,7 @@ def _curve(measure: measures.Measure, values: Floats, errors: Floats, std: float
 
 
 def _never_rises(values: Floats, errors: Floats) -> DiversificationProperty:
-    """A rise counts only if it is more than the errors can explain."""
+    """Tests that the values never rise by more than their errors can explain."""
     rises = np.flatnonzero(np.diff(values) > errors[:-1] + errors[1:]) + 2
     return DiversificationProperty(holds=not rises.size, fails_at=rises.tolist())
 

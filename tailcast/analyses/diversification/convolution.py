@@ -30,7 +30,10 @@ class Lattice(NamedTuple):
 
     @classmethod
     def of(cls, losses: Floats, masses: Floats, unit: float) -> "Lattice":
-        """A loss between two points is split between them, so that its mean is kept."""
+        """Puts the losses on a lattice.
+
+        A loss between two points is split between them, so that its mean is kept.
+        """
         places = (losses.max() - losses) / unit
         whole = np.floor(places + 1e-6)
         parts = np.where(places - whole < 1e-6, 0.0, places - whole)
@@ -40,11 +43,11 @@ class Lattice(NamedTuple):
 
     @property
     def cost(self) -> float:
-        """Of adding it to a sum, for each point of that sum."""
+        """The cost of adding this distribution to a sum, for each point of that sum."""
         return min(int(np.count_nonzero(self.masses)), len(self.masses) / _DOT_SPEED)
 
     def sums(self, count: int) -> Iterator["Lattice"]:
-        """Of 1 replica, then 2, and so on."""
+        """Yields the distribution of the sum of 1 replica, then of 2, and so on."""
         total, atoms = self, np.flatnonzero(self.masses).tolist()
         yield total
         for _ in range(count - 1):

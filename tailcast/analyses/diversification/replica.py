@@ -87,7 +87,10 @@ class Replica:
 
 
 def _is_one_name(request: RiskRequest) -> bool:
-    """Then its law is its variable's own, whatever ties that variable to others."""
+    """Returns whether the book depends on one obligor's variable alone.
+
+    Its distribution is then that variable's own, whatever ties the variable to others.
+    """
     positions, model = PositionTable.of(request.positions), request.model
     return (
         len(set(positions.labels("obligor"))) == 1

@@ -13,7 +13,10 @@ _FEWER_IF_BOTH = 16  # times, along each variable, since their cells then multip
 
 
 def law_on_grid(portfolio: CompiledPortfolio, cells: int) -> tuple[Floats, Floats]:
-    """Losses and their masses, for standard normal variables. Every threshold is an edge of the grid."""
+    """Returns one obligor's losses and their masses, for standard normal variables.
+
+    Every threshold is an edge of the grid.
+    """
     book, terms = portfolio.book, portfolio.book.terms
     amounts, is_second = portfolio.money.to_currency(terms.amount), terms.recovery != ABSENT
     has_own, has_second = ((terms.curve != ABSENT) & ~is_second).any(), is_second.any()

@@ -37,7 +37,7 @@ class Allocator:
     def allocate(
         self, measure: measures.Measure, found: Estimate, has_error: bool
     ) -> tuple[dict[str, Contributions], float | None]:
-        """The contributions by each grouping, and the bandwidth."""
+        """Returns the contributions by each grouping, and the bandwidth."""
         if not self._groupings:
             return {}, None
         weighting = self._weighting(measure, found)

@@ -82,7 +82,7 @@ def prepare(document: object, limits: Limits) -> Execute[MeasureResult]:
 
 
 def _headers(document: object) -> list[str]:
-    """Those of a data frame, if they can serve as ids."""
+    """Returns a data frame's headers, if they can serve as ids."""
     frames = (member(document, field) for field in ("losses", "pnl"))
     headers = [header for frame in frames for header in getattr(frame, "columns", ())]
     are_names = all(isinstance(header, str) and 0 < len(header) <= _LONGEST_ID for header in headers)

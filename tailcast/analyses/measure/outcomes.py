@@ -34,7 +34,7 @@ class Table(NamedTuple):
 
 
 def parse(schema: type[_Request], document: object, limits: Limits) -> tuple[_Request, Table | None]:
-    """The request, whose own lists are not to be read, and its scenarios if it has any."""
+    """Returns the request and its scenarios, if it has any. The request's own lists are not to be read."""
     arrays: dict[str, Floats] = {}
     if isinstance(document, Mapping):
         held = {name: np.asanyarray(document[name]) for name in _RANGES if _is_array(document.get(name))}
@@ -71,7 +71,10 @@ def _is_sound(array: Floats, name: str) -> bool:
 
 
 def _as_written(singles: Floats) -> Floats:
-    """0.05 in single precision is a little more than 0.05, which would move VaR 95% to the next loss."""
+    """Restores the decimals from which single-precision numbers were rounded.
+
+    0.05 in single precision is a little more than 0.05, which would move VaR 95% to the next loss.
+    """
     scales = 10.0 ** (5 - np.floor(np.log10(np.where(singles > 0, singles, 1.0))))
     decimals = np.round(singles * scales) / scales
     return np.where(decimals.astype(np.float32) == singles, decimals, singles)

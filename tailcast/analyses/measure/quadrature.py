@@ -30,7 +30,7 @@ class Integral(NamedTuple):
 
 
 def divergence(law: NamedDistribution, distortion: Distortion) -> float:
-    """0 if the measure is finite, and otherwise what it is: infinite of either sign, or NaN."""
+    """Returns 0 if the measure is finite, and otherwise its value: infinite of either sign, or NaN."""
     above = distortion.exponent if isinstance(distortion, Power) else 1.0
     below = distortion.draws if isinstance(distortion, WorstOf) else 1.0
     # Wang's weight on gains falls more slowly than any further power, which decides only the very edge.
@@ -62,7 +62,7 @@ class _Half:
         self.areas = np.maximum(heights[:-1], heights[1:]) + np.log(np.diff(self._edges))  # rough logarithms
 
     def integral(self, top: float) -> Integral:
-        """`top` is the largest of the areas of both halves."""
+        """Integrates this half. `top` is the largest of the areas of both halves."""
         if not (kept := self.areas >= top - _NEGLIGIBLE).any():
             return Integral(0.0)
         if top > 2 * _LOG_LARGEST:
@@ -93,7 +93,10 @@ class _Half:
     def _sums(
         self, starts: Floats, widths: Floats, top: float, may_rise: bool = False
     ) -> tuple[Floats, Floats, Floats, float]:
-        """Each panel's integral, that of the size, and its rounding, in units of `exp(top)`; and `top`."""
+        """Returns each panel's integral, that of the size, and its rounding, then `top`.
+
+        The first three are in units of `exp(top)`.
+        """
         nodes, weights = gauss_panels(1)
         signs, logs, spans = self._integrand(starts[:, None] + widths[:, None] * nodes)
         logs = logs + np.log(widths[:, None] * weights)
@@ -103,7 +106,7 @@ class _Half:
         return (signs * terms).sum(axis=1), terms.sum(axis=1), noise.sum(axis=1), top
 
     def _integrand(self, depths: Floats) -> tuple[Floats, Floats, Floats]:
-        """Its sign, its logarithm, and the size of the logarithms that were added to give that."""
+        """Returns the integrand's sign, its logarithm, and the size of the logarithms that add up to that."""
         family, near, far = self._law.family, -depths, -other_depth(depths)
         quantiles = family.quantile(self._side, depths)
         sizes = np.log(np.abs(quantiles))

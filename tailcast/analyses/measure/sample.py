@@ -70,7 +70,7 @@ class DataSample(Sample):
 
 
 def _totals(matrix: Floats) -> tuple[Floats, Floats]:
-    """Each row's sum, and the sum of its sizes."""
+    """Returns each row's sum, and the sum of its sizes."""
     totals, sizes = np.empty((2, len(matrix)))
     step = max(_CHUNK_CELLS // matrix.shape[1], 1)
     for start in range(0, len(matrix), step):

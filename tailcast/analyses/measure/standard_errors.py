@@ -27,14 +27,14 @@ _REMEDY = "Give more scenarios, or fit the tail with the tail analysis."
 
 
 class _Shape(NamedTuple):
-    """Of a generalised Pareto tail."""
+    """The shape of a generalised Pareto tail, with its standard error."""
 
     value: float = 0.0
     error: float = 0.0
 
     @property
     def clear_index(self) -> float:
-        """Infinite, unless a power tail is beyond doubt."""
+        """The tail's index, which is infinite unless the shape is significantly positive."""
         return 1 / self.value if self.value > 2.5 * self.error else math.inf
 
 
@@ -45,7 +45,10 @@ class Evidence:
         self._sample = sample
 
     def estimate(self, measure: measures.Measure, mean: float) -> Estimate:
-        """As in a simulation, but the expected loss has an error too, and samples are often small."""
+        """Estimates the measure as a simulation does, but with an error in the expected loss too.
+
+        It also allows for samples that are small.
+        """
         sample, ratio = self._sample, normalising_ratio(measure)
         found = estimate(measure, sample, mean)
         if isinstance(measure, measures.ValueAtRisk):
@@ -60,7 +63,10 @@ class Evidence:
         return unsampled_error.widen(measure, with_mean(sample, found, 1 - ratio))
 
     def support(self, measure: measures.Measure, found: Estimate) -> float:
-        """How many scenarios the error rests on. Where nearly all are equal, only the others show any."""
+        """Returns how many scenarios the error rests on.
+
+        Where nearly all are equal, only the others show any.
+        """
         is_quantile = isinstance(measure, measures.ValueAtRisk)
         return found.tail_scenarios if is_quantile else min(found.tail_scenarios, self._varied)
 
@@ -104,7 +110,7 @@ class Evidence:
 
     @cached_property
     def _shapes(self) -> list[_Shape]:
-        """Of the losses' tail, and of the gains'."""
+        """The shapes of the losses' tail and of the gains'."""
         sample = self._sample
         count = min(int(3 * math.sqrt(len(sample.order))), len(sample.order) // 5) + 1
         return [
@@ -114,7 +120,7 @@ class Evidence:
 
 
 def with_mean(sample: Sample, found: Estimate, multiple: float) -> Estimate:
-    """With the errors of the estimate plus this multiple of the sample's mean, allowing for skewness."""
+    """Gives the estimate the error of itself plus this multiple of the mean, allowing for skewness."""
     deviations = found.deviations
     if multiple:
         of_mean = sample.deviations(sample.per_probability(0, sample.losses - sample.losses[-1]))
@@ -127,7 +133,7 @@ def with_mean(sample: Sample, found: Estimate, multiple: float) -> Estimate:
 
 
 def _skew_allowance(deviations: Floats, critical: float) -> tuple[float, float]:
-    """Standard errors to add below and above an interval.
+    """Returns standard errors to add below and above an interval.
 
     A sample that is short of large losses has both a low estimate and a low error. So the long side is moved
     out by the Cornish-Fisher term of a studentised mean (Johnson, "Modified t tests and confidence intervals
@@ -142,7 +148,10 @@ def _skew_allowance(deviations: Floats, critical: float) -> tuple[float, float]:
 
 
 def _shape_of(extremes: Floats, probabilities: Floats) -> _Shape:
-    """From falling values, by their excesses' probability-weighted moments (Hosking and Wallis, 1987)."""
+    """Estimates a tail's shape from falling values.
+
+    It uses their excesses' probability-weighted moments (Hosking and Wallis, 1987).
+    """
     excess, shares = extremes[:-1] - extremes[-1], probabilities[:-1] / (probabilities[:-1].sum() or 1.0)
     if len(np.unique(excess)) < _FEWEST_EXTREMES:
         return _Shape()

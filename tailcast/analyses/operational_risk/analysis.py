@@ -224,7 +224,10 @@ def _learn(
 
 
 def _about_any_mean(chance: float | None) -> Iterator[ResultWarning]:
-    """No group's own interval reaches a shape of 1, but the chances add up."""
+    """Warns where the firm's mean may be infinite.
+
+    No group's own interval reaches a shape of 1, but the chances add up.
+    """
     if chance is not None and chance >= 0.025:
         message = f"With probability {chance:.0%} some shape is 1 or more, at which {_INFINITE} infinite."
         yield ResultWarning(code="heavy_tail" if chance < 0.5 else "infinite_measure", message=message)

@@ -49,7 +49,7 @@ class Sources(NamedTuple):
         return losses
 
     def capped_losses(self, cap: Array) -> Floats:
-        """The expected total, were no loss above the cap."""
+        """Returns the expected total, were no loss above the cap."""
         threshold, shape, scale = self.tails
         depths = np.minimum(depth_of_pareto(shape, (cap - threshold) / scale), _DEEPEST)
         losses: Floats = self.counts * (
@@ -58,7 +58,7 @@ class Sources(NamedTuple):
         return losses
 
     def guess(self, wanted: Wanted) -> Floats:
-        """By case: the usual total, and on top of it one large loss or many ordinary ones."""
+        """Guesses the measure by case: the usual total, plus one large loss or many ordinary ones."""
         chance, counts = 1 - wanted.level, np.maximum(self.counts, 2 * (1 - wanted.level))
         large = self.tails.loss_at(counts, chance).max(axis=1, keepdims=True)
         crowding = (counts * self.tails.survival(large)).sum(axis=1, keepdims=True) / chance
@@ -75,7 +75,10 @@ class Sources(NamedTuple):
 
 
 def most_points(groups: int, measures: int) -> int:
-    """Losses of nearly one size have a total that no lattice settles, and must not take minutes."""
+    """Returns the cap on a lattice's points.
+
+    Losses of nearly one size have a total that no lattice settles, and must not take minutes.
+    """
     return min(_MOST_POINTS, _MOST_IN_ALL // (groups * measures))
 
 
@@ -88,11 +91,11 @@ class Compound(NamedTuple):
     most: int = _MOST_POINTS
 
     def values(self, sources: Sources) -> Floats:
-        """By case."""
+        """Returns the measure's value in each case."""
         return np.concatenate([self._values(sources.take(rows)) for rows in self._chunks(sources)])
 
     def refined(self, case: Sources) -> tuple[float, float, "Compound"]:
-        """The value, its error, and the coarsest lattice that comes near it."""
+        """Refines the lattice, and returns the value, its error, and the coarsest lattice that comes near."""
         lattices, values = [self], [float(self.values(case)[0])]
         while True:
             lattices.append(self._replace(points=2 * lattices[-1].points))
@@ -106,7 +109,7 @@ class Compound(NamedTuple):
                 return value, error, lattices[last_off + 1]
 
     def nudged(self, case: Sources, moved: Sources) -> tuple[float, Floats]:
-        """The value of one case, and what it becomes as each group in turn takes each of its moved laws."""
+        """Returns one case's value, and its values as each group in turn takes each moved distribution."""
         _, units, _ = self._located(case)
         groups = [(slice(None), [group]) for group in range(case.counts.shape[1])]
         total = self._larger(case, units)
@@ -119,11 +122,11 @@ class Compound(NamedTuple):
         return float(value), found
 
     def mixed_quantile(self, sources: Sources, weights: Floats) -> float:
-        """VaR of the mixture of the cases."""
+        """Returns VaR of the mixture of the cases."""
         return float(self._located(sources, weights)[2][0])
 
     def distribution(self, sources: Sources, weights: Floats) -> Distribution:
-        """Of the mixture of the cases, from 0 to beyond VaR."""
+        """Returns the distribution of the mixture of the cases, from 0 to beyond VaR."""
         survival, units, _ = self._located(sources, weights)
         places = np.unique(np.geomspace(4, _HIGHEST * self.points, _CURVE_POINTS).astype(np.int64))
         chances = np.minimum.accumulate(np.append(weights @ _any_loss(sources), survival[0, places]))
@@ -140,7 +143,10 @@ class Compound(NamedTuple):
         return self._read(survival, units, sources)
 
     def _located(self, sources: Sources, weights: Floats | None = None) -> tuple[Floats, Floats, Floats]:
-        """Survival functions on lattices that suit them, their steps, and VaR: by case, or of the mixture."""
+        """Returns survival functions on lattices that suit them, their steps, and VaR.
+
+        They are by case or, with `weights`, of the mixture.
+        """
         guesses, any_loss = sources.guess(FittedVar(level=self.wanted.level)), _any_loss(sources)
         if weights is not None:
             guesses, any_loss = np.exp([weights @ np.log(guesses)]), np.array([weights @ any_loss])
@@ -164,7 +170,7 @@ class Compound(NamedTuple):
         return survival, units, quantiles
 
     def _larger(self, sources: Sources, units: Floats) -> Floats:
-        """By case and point: the expected number of losses beyond it."""
+        """Returns the expected number of losses beyond each point, by case and point."""
         edges = units[:, None] * np.arange(self.points + 1)
         total = np.zeros((len(sources.counts), self.points + 1))
         for group in range(sources.counts.shape[1]):
@@ -174,7 +180,10 @@ class Compound(NamedTuple):
         return larger
 
     def _survival(self, larger: Floats) -> Floats:
-        """With `Q` the transform of `larger`, that of `P[total > j]` is `(exp((z - 1) Q) - 1) / (z - 1)`."""
+        """Returns the total's survival function.
+
+        With `Q` the transform of `larger`, that of `P[total > j]` is `(exp((z - 1) Q) - 1) / (z - 1)`.
+        """
         steps = np.arange(self.points) / self.points
         damping = np.exp(-_DAMPING * steps)
         turns = np.expm1(-_DAMPING / self.points - 2j * np.pi * steps[: self.points // 2 + 1])
@@ -182,7 +191,10 @@ class Compound(NamedTuple):
         return survival
 
     def _crossings(self, survival: Floats, any_loss: Floats) -> tuple[Array, Floats, Floats]:
-        """The first point past VaR, and in steps VaR and its density. Point `j` is the loss `j + 1/2`."""
+        """Returns the first point past VaR, and in steps VaR and its density.
+
+        Point `j` is the loss `j + 1/2`.
+        """
         chance, rows = 1 - self.wanted.level, np.arange(len(survival))
         after = (survival <= chance).argmax(axis=1)
         below = survival[rows, after]

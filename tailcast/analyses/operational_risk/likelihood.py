@@ -29,7 +29,7 @@ class _Objective(NamedTuple):
 
 
 def lower_radius(groups: int) -> float:
-    """For the lower end of a figure that may follow the heaviest of several tails.
+    """Returns the radius for the lower end of a figure that may follow the heaviest of several tails.
 
     To lower it, every group that chance has made heavy must come down. At worst the deviance is then the sum
     of the squares of all positive scores: a binomial mixture of chi-square laws.
@@ -63,7 +63,10 @@ class _Ball:
         )
 
     def _at(self, scores: Floats) -> Sources:
-        """From cases of scores. Each fit's own radius stands where the normal quantile would."""
+        """Returns the groups' parameters at these cases of scores.
+
+        Each fit's own radius stands where the normal quantile would.
+        """
         groups = [fit.at(own) for fit, own in zip(self._fits, (scores * self._widening).T, strict=True)]
         return side_by_side(groups, self._exposure)
 

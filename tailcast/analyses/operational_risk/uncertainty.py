@@ -28,7 +28,10 @@ class Reading(NamedTuple):
 
 
 def side_by_side(groups: Sequence[tuple[Tails, Floats]], exposure: float) -> Sources:
-    """From each group's tails and counts. `exposure` is the horizon over the time that they count."""
+    """Joins the groups' tails and counts into one set of sources.
+
+    `exposure` is the horizon over the time that they count.
+    """
     shapes, scales = (np.column_stack([tails[part] for tails, _ in groups]) for part in (1, 2))
     thresholds = np.array([tails.threshold for tails, _ in groups])
     counts = np.column_stack([counts for _, counts in groups])
@@ -46,7 +49,7 @@ class SeverityUncertainty(ABC):
 
     @abstractmethod
     def distribution(self, compound: Compound) -> Distribution:
-        """Of the firm."""
+        """Returns the distribution of the firm's total loss."""
 
     def count(self, members: Members) -> Summary:
         return self.total(lambda sources: sources.counts, members)
@@ -111,7 +114,7 @@ class Posterior(SeverityUncertainty):
         return compound._replace(points=points).distribution(cases, weights)
 
     def _strata(self, compound: Compound, members: Members) -> tuple[Sources, Floats, int]:
-        """A draw for each stratum of the measure's guess, the strata's weights, and which holds the median.
+        """Returns a draw for each stratum of the measure's guess, the weights, and the median's stratum.
 
         The guess ranks the draws almost as the measure does, so these few stand well for all.
         """

@@ -162,7 +162,11 @@ class _Problem:
         return found._replace(sizes=low * found.sizes, risk=low * found.risk)
 
     def _best_ratio(self, risk: Risk, progress: Progress) -> Found:
-        """From the most return downwards, since loose bounds can put it far above the best sizes'."""
+        """Finds the sizes with the best return on risk.
+
+        It works from the most return downwards, since loose bounds can put that far above the best sizes'
+        return.
+        """
         start: Floats | None = self._richest
         found: list[Found] = []
         while start is not None and len(found) < _MOST_SPANS:
@@ -190,7 +194,7 @@ class _Problem:
         return found._replace(sizes=np.where(np.abs(sizes) < 1e-9, 0.0, sizes))
 
     def holding(self, found: Found, is_detailed: bool, context: RunContext) -> tuple[Holding, RiskResult]:
-        """Measured by an ordinary run of the resized book, on the next seed."""
+        """Measures the sizes by an ordinary run of the resized book, on the next seed."""
         request, base = self._request, self._request.base
         sizes = found.sizes[self.grouping.of_position]
         fresh: dict[str, Any] = {

@@ -20,7 +20,10 @@ _CELL_WORDS = 3  # of a listed loss, at that peak
 
 
 def check_room(portfolio: CompiledPortfolio, grouping: Grouping, count: int, limits: Limits) -> None:
-    """By the losses that plain sampling would draw, so that most refusals come at once."""
+    """Refuses a problem whose losses would not fit in the limit.
+
+    It counts the losses that plain sampling would draw, so that most refusals come at once.
+    """
     groups = grouping.of_position[portfolio.book.terms.position]
     shares = np.minimum(_CELL_WORDS * np.bincount(groups, portfolio.term_probabilities), 1)
     _check(int(shares.sum() * count), limits)
@@ -31,7 +34,10 @@ def _check(cells: int, limits: Limits) -> None:
 
 
 class GroupLosses:
-    """On the host, where the solver is. A loan mostly loses nothing, so such groups are kept sparse."""
+    """Each group's loss in each scenario, kept on the host, where the solver is.
+
+    A loan mostly loses nothing, so such groups are kept sparse.
+    """
 
     def __init__(
         self,
@@ -73,14 +79,14 @@ class GroupLosses:
         self._sparse = sparse.csr_array((np.hstack(values), np.hstack(places), starts), (groups, count))
 
     def of(self, sizes: Floats) -> Floats:
-        """The book's loss in each scenario."""
+        """Returns the book's loss in each scenario."""
         losses: Floats = (
             self._sparse.T @ sizes + sizes[self._is_dense] @ self._dense + sizes @ self._constants
         )
         return losses
 
     def weighted(self, weights: Floats) -> Floats:
-        """Each group's sum over the scenarios."""
+        """Returns each group's weighted sum over the scenarios."""
         sums: Floats = self._sparse @ weights + self._constants * weights.sum()
         sums[self._is_dense] += self._dense @ weights
         return sums
@@ -107,7 +113,10 @@ class Risk:
         return weights
 
     def _spectral_weights(self, losses: Floats) -> Floats:
-        """Ties may fall in any order: each gives a subgradient, and the same value."""
+        """Returns the measure's weight on each scenario.
+
+        Ties may fall in any order: each gives a subgradient, and the same value.
+        """
         order, weights = np.argsort(-losses), np.zeros(len(losses))
         tails = np.cumsum(self._losses.probabilities[order])
         depth = min(int(np.searchsorted(tails, self._distortion.reach)), len(tails) - 1)

@@ -87,18 +87,18 @@ class Programme:
         self._rows_of.append((limit, rows))
 
     def add_cut(self, gradient: Floats) -> None:
-        """The risk is at least `gradient @ sizes`."""
+        """Adds the constraint that the risk is at least `gradient @ sizes`."""
         self._add(self._row(np.append(gradient, -1.0)), -np.inf, 0)
         self._idle = np.append(self._idle, 0)
 
     def drop_idle_cuts(self, solves: int) -> None:
-        """Those that have had no part in any of so many solves, once they are enough to slow the rest."""
+        """Drops the cuts that had no part in so many solves, once they are enough to slow the rest."""
         if len(idle := np.flatnonzero(self._idle > solves)) > solves // 4:
             self._highs.deleteRows(len(idle), (self._first_cut + idle).astype(np.int32))
             self._idle = np.delete(self._idle, idle)
 
     def minimise(self, of_sizes: Floats | None = None) -> Floats | None:
-        """The columns at the least of these costs, or else of the risk; `None` if there is no solution."""
+        """Returns the columns that minimise these costs, or else the risk; `None` if there is no solution."""
         costs = self._row(np.ones(1), self._count) if of_sizes is None else self._row(of_sizes)
         self._highs.changeColsCost(self._width, np.arange(self._width, dtype=np.int32), costs[0])
         for _ in range(2):  # a basis that has gone stale is worth one fresh start
@@ -113,12 +113,12 @@ class Programme:
         return None
 
     def binding(self) -> list[str]:
-        """Pointers to the limits that have a price in the last solution."""
+        """Returns pointers to the limits that have a price in the last solution."""
         prices = np.abs(self._highs.getSolution().row_dual)
         return [limit.pointer for limit, rows in self._rows_of if prices[rows].max(initial=0) > 1e-9]
 
     def leaner(self) -> Floats | None:
-        """The last solution's sizes, if the cap on the unit held it back from a better ratio."""
+        """Returns the last solution's sizes, if the cap on the unit held it back from a better ratio."""
         solution, count = self._highs.getSolution(), self._count
         values, prices = (np.array(each)[: count + 2] for each in (solution.col_value, solution.col_dual))
         if not solution.dual_valid or values[-1] < _MOST_LEVERAGE * (1 - 1e-6) or not (values * prices).any():
@@ -127,7 +127,7 @@ class Programme:
         return sizes
 
     def feasible(self, costs: Floats) -> Floats:
-        """The sizes at the least of these costs. If there are none, it names limits that conflict."""
+        """Returns the sizes that minimise these costs, or raises with the limits that conflict."""
         found = self.minimise(costs / (np.abs(costs).max() or 1.0))
         if found is not None:
             return found[: self._count]

@@ -33,7 +33,7 @@ def least_risk(
     tolerance: float,
     progress: Progress,
 ) -> Found:
-    """`start` must be feasible, with a unit of 1."""
+    """Minimises the risk by cutting planes. `start` must be feasible, with a unit of 1."""
     best, step, gap, done = np.append(start, [0.0, 1.0]), _FIRST_STEP, 1.0, 0.0
     least, gradient = risk(start)
     scale = float(np.abs(gradient) @ np.maximum(np.abs(start), 1)) or 1.0

@@ -134,7 +134,10 @@ def simulated_result(
     draw: Callable[[Sequence[Measure], Progress], MonteCarloRun],
     progress: Progress,
 ) -> tuple[MethodResult, MonteCarloRun]:
-    """`draw` simulates the portfolio, for those of the measures that are finite."""
+    """Simulates the portfolio and returns the method's result, with the run that it came from.
+
+    `draw` simulates the portfolio, for those of the measures that are finite.
+    """
     alone_by = list(dict.fromkeys(request.standalone_by))
     # Rough costs, in simulations of the whole book, for an even progress bar.
     replay = 0.5 if portfolio.groupings else 0.0

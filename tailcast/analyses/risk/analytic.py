@@ -46,7 +46,7 @@ def analyse(
 
 
 def readings_of(request: RiskRequest) -> list[Reading]:
-    """The tranches, and then the probabilities."""
+    """Returns the figures to read off the distribution: the tranches, and then the exceedances."""
     tranches = [TrancheLoss(each.attachment, each.detachment) for each in request.tranches]
     return [*tranches, *map(Probability, request.exceedance_at)]
 
@@ -86,7 +86,10 @@ def findings_of(
     work: Work,
     rows: Ints,
 ) -> MethodResult:
-    """`rows` are the portfolio's positions in the book that was solved, where any others have no size."""
+    """Assembles the method's result from an analytic solution.
+
+    `rows` are the portfolio's positions in the book that was solved, where any others have no size.
+    """
     method, wanted, readings = request.method, request.measures, readings_of(request)
     assert not isinstance(method, methods.MonteCarlo)
     tranches, exceedances = readings[: len(request.tranches)], readings[len(request.tranches) :]
@@ -142,7 +145,7 @@ def findings_of(
 def _splits(
     solution: Solution, batch: Sequence[measures.Measure], book: ObligorPools, allocate: bool
 ) -> list[Split]:
-    """One for each measure, with a value for each position."""
+    """Returns each measure's systematic part and total contribution, with a value for each position."""
     of_law = [measure for measure in batch if not isinstance(measure, MOMENTS)]
     systematic, totals = solution.split(of_law, allocate) if of_law else (np.zeros(0), None)
     rows, splits = iter(range(len(of_law))), []

@@ -60,7 +60,7 @@ def _sensitivity_of(measure: Measure, found: Estimate | None) -> ThresholdSensit
 def simulated(
     request: RiskRequest, portfolio: CompiledPortfolio, most: int, backend: Backend, progress: Progress
 ) -> tuple[RunSummary, MonteCarloRun]:
-    """As the risk analysis would."""
+    """Simulates the portfolio as the risk analysis would, and returns a summary with the run itself."""
 
     def draw(measures: Sequence[Measure], watch: Progress) -> MonteCarloRun:
         assert isinstance(request.method, MonteCarlo)
@@ -70,18 +70,24 @@ def simulated(
 
 
 def scenario_share(weighting: Weighting) -> float:
-    """The weight of one scenario among those that a measure reads."""
+    """Returns the weight of one scenario among those that a measure reads."""
     weights = abs(weighting.weights.values)
     return float((weights**2).sum()) / (float(weights.sum()) or 1.0)
 
 
 def spacing(weighting: Weighting) -> float:
-    """Between the losses of neighbouring scenarios at VaR; 0 on a tie, and for other measures."""
+    """Returns the gap between neighbouring scenarios' losses at VaR.
+
+    It is 0 on a tie, and for other measures.
+    """
     return 2 * (weighting.bandwidth or 0.0) * scenario_share(weighting)
 
 
 def _jump_error(before: RunSummary, after: RunSummary, place: int) -> float:
-    """Ties make a threshold jump, and one side's may do so before the other's, which pairing cannot see."""
+    """Returns the error in a measure's change that comes from a jump of its threshold.
+
+    Ties make a threshold jump, and one side's may do so before the other's, which pairing cannot see.
+    """
     old, new = before.sensitivities[place], after.sensitivities[place]
     if old is None or new is None or not (old.may_jump or new.may_jump):
         return 0.0
@@ -91,7 +97,10 @@ def _jump_error(before: RunSummary, after: RunSummary, place: int) -> float:
 
 
 def change_of(before: RunSummary, after: RunSummary, place: int, least_error: float = 0.0) -> MeasureChange:
-    """Replicates are independent of each other, however the two runs are tied within one."""
+    """Returns the change in the measure at `place`, with an error from the paired replicates.
+
+    Replicates are independent of each other, however the two runs are tied within one.
+    """
     old: MeasureEstimate = before.result.measures[place]
     new: MeasureEstimate = after.result.measures[place]
     value = None if old.value is None or new.value is None else new.value - old.value
@@ -116,5 +125,8 @@ def change_of(before: RunSummary, after: RunSummary, place: int, least_error: fl
 
 
 def with_nested(own: Iterable[ResultWarning], *runs: RiskResult) -> list[ResultWarning]:
-    """A caller that reads only a decision's own `warnings` must not miss those of its runs."""
+    """Returns a decision's own warnings and those of its runs, without repeats.
+
+    A caller that reads only a decision's own `warnings` must not miss those of its runs.
+    """
     return list(dict.fromkeys([*own, *(warning for run in runs for warning in run.warnings)]))

@@ -29,14 +29,14 @@ class Family(ABC):
 
     @abstractmethod
     def quantile(self, side: int, depth: Floats) -> Array:
-        """For depths from `log 2` on."""
+        """Returns the quantile whose tail on this side is `exp(-depth)`, for depths from `log 2` on."""
 
     @abstractmethod
     def beyond(self, side: int, x: Floats) -> Array:
-        """The probability on this side of `x`."""
+        """Returns the probability on this side of `x`."""
 
     def log_size(self, side: int, depth: Floats) -> Array:
-        """The logarithm of a quantile's size, asked only where the size is huge."""
+        """Returns the logarithm of a quantile's size. It is called only where the size is huge."""
         return np.log(np.abs(self.quantile(side, depth)))
 
     def index(self, side: int) -> float:
@@ -142,7 +142,10 @@ class _Gamma(Family):
         return (special.gammaincc if side > 0 else special.gammainc)(self._shape, np.maximum(x, 0))
 
     def _far_above(self, depth: Floats) -> Array:
-        """Newton's method, on Legendre's continued fraction for `x` times the hazard rate."""
+        """Returns quantiles far in the upper tail.
+
+        It uses Newton's method, on Legendre's continued fraction for `x` times the hazard rate.
+        """
         shape = self._shape
         x = shape + depth + np.sqrt(2 * shape * depth)
         for _ in range(6):
@@ -154,7 +157,10 @@ class _Gamma(Family):
         return x
 
     def _far_below(self, depth: Floats) -> Array:
-        """Newton's method in `log x`, on Kummer's function. It rises to the root, so it cannot overshoot."""
+        """Returns quantiles far in the lower tail, by Newton's method in `log x` on Kummer's function.
+
+        It rises to the root, so it cannot overshoot.
+        """
         shape = self._shape
         log_x = first = (math.lgamma(shape + 1) - depth) / shape
         for _ in range(12):
@@ -164,7 +170,7 @@ class _Gamma(Family):
 
 
 def other_depth(depth: Floats) -> Floats:
-    """`-log(1 - p)` from `-log(p)`, for `p` up to a half."""
+    """Returns `-log(1 - p)` from `-log(p)`, for `p` up to a half."""
     return -np.log1p(-np.exp(-depth))
 
 
@@ -200,7 +206,7 @@ class NamedDistribution:
     def of_loss(
         cls, loss_law: distributions.Law | None, pnl_law: distributions.Law | None
     ) -> "NamedDistribution":
-        """From whichever of the two is given."""
+        """Returns the distribution of the loss, from whichever of the two is given."""
         if loss_law is not None:
             return cls.of(loss_law)
         assert pnl_law is not None
@@ -216,7 +222,7 @@ class NamedDistribution:
 
     @property
     def mean(self) -> float:
-        """Infinite with one tail of index 1 or less, and NaN with two."""
+        """The mean, which is infinite with one tail of index 1 or less, and NaN with two."""
         return self.location + self.scale * self.family.mean
 
     @property
@@ -225,7 +231,10 @@ class NamedDistribution:
 
     @property
     def upper_index(self) -> float:
-        """`P[L > x]` falls as `x` to minus this power. Infinite if it falls faster than any."""
+        """The upper tail's index: `P[L > x]` falls as `x` to minus this power.
+
+        It is infinite if the tail falls faster than any power. Infinite if it falls faster than any.
+        """
         return self.family.index(self.upper_side)
 
     @property
@@ -237,11 +246,11 @@ class NamedDistribution:
         return TailIndex(self.upper_index, min(self.upper_index, self.lower_index))
 
     def upper_quantile(self, tail: Array) -> Floats:
-        """The value that is exceeded with this probability."""
+        """Returns the value that is exceeded with this probability."""
         return self._quantile(self.upper_side, tail)
 
     def quantile(self, probability: Array) -> Floats:
-        """The value that is not exceeded with this probability."""
+        """Returns the value that is not exceeded with this probability."""
         return self._quantile(-self.upper_side, probability)
 
     def exceedance(self, x: Array) -> Floats:

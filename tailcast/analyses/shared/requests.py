@@ -1,4 +1,4 @@
-"""From a parsed JSON document to a validated request."""
+"""Turns a parsed JSON document into a validated request."""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -51,7 +51,7 @@ def check_sizes(document: object, limits: Limits) -> None:
 def most_scenarios(
     request: RiskRequest, method: MonteCarlo, portfolio: CompiledPortfolio, limits: Limits
 ) -> int:
-    """The number of scenarios to draw or, under a target error, the cap on it."""
+    """Returns the number of scenarios to draw or, under a target error, the cap on it."""
     rows = portfolio.sampler.supplied.weights.size
     width = max(len(request.positions), len(portfolio.book.terms.amount)) + portfolio.sampler.factor_count
     groups_alone = sum(len(portfolio.groupings[name].keys) for name in set(request.standalone_by))

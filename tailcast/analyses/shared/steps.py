@@ -13,7 +13,10 @@ from tailcast_schemas.from_data.shared import Outcomes
 
 
 def check_data_sizes(document: object, limits: Limits, *fields: str) -> None:
-    """Before the fields are validated. Each holds a list, a list of rows, or lists by name."""
+    """Checks the fields' sizes against the limit, before the slower validation.
+
+    Each holds a list, a list of rows, or lists by name.
+    """
     for field in fields:
         held = member(document, field)
         if isinstance(held, Mapping):

@@ -119,7 +119,10 @@ def prepare(document: object, limits: Limits) -> Execute[StressResult]:
 def _changes(
     unstressed: RunSummary, stressed: RunSummary, simulation: MonteCarloRun
 ) -> Iterator[MeasureChange]:
-    """Pairing sees VaR's error only in scenarios that cross it, and under a mild stress there may be none."""
+    """Yields each measure's change under the stress, with a floor on VaR's error.
+
+    Pairing sees VaR's error only in scenarios that cross it, and under a mild stress there may be none.
+    """
     finite = iter(simulation.estimates)
     for place, measure in enumerate(stressed.result.measures):
         found, least = None if measure.value is None else next(finite), 0.0

@@ -49,7 +49,10 @@ class FactorDistribution:
         )
 
     def given(self, fixed: Ints, values: Floats) -> "FactorDistribution":
-        """By a generalised inverse, since fixed factors may be perfectly correlated."""
+        """Conditions on the fixed factors' values.
+
+        It uses a generalised inverse, since fixed factors may be perfectly correlated.
+        """
         checkpoint()
         block = self.covariance[np.ix_(fixed, fixed)]
         inverse, rank = linalg.pinvh(block, rtol=_SINGULAR, return_rank=True)
@@ -70,24 +73,24 @@ class FactorDistribution:
         )
 
     def at(self, means: Floats, squared_distance: float, rank: int) -> "FactorDistribution":
-        """With these means, once so many factors are fixed at this distance."""
+        """Returns the distribution with these means, once `rank` factors are fixed at this distance."""
         square = max(squared_distance, 0.0)
         dof = None if self.dof is None else self.dof + rank
         return replace(self, means=means, dof=dof, rate=self.rate + square, distance=math.sqrt(square))
 
     def still(self, fixed: Ints) -> "FactorDistribution":
-        """The naive stress, in which no other factor moves."""
+        """Returns the naive stress, in which no other factor moves."""
         means = np.zeros_like(self.means)
         means[fixed] = self.means[fixed]
         return replace(self, means=means, covariance=0 * self.covariance, root=0 * self.root)
 
     @property
     def width(self) -> float:
-        """`N(0, 1) / w` is this times a standard normal or Student-t variable."""
+        """The multiple of a standard normal or Student-t variable that equals `N(0, 1) / w`."""
         return 1.0 if self.dof is None else math.sqrt(self.rate / self.dof)
 
     def below(self, x: Floats) -> Floats:
-        """That standard variable's distribution function."""
+        """Returns the distribution function of the standard normal or Student-t variable at `x`."""
         return np.asarray(special.ndtr(x) if self.dof is None else special.stdtr(self.dof, x), float)
 
     def score_of(self, x: Floats) -> Floats:
@@ -97,7 +100,7 @@ class FactorDistribution:
         return z if self.dof is None else student_of_score(self.dof, z)
 
     def scale_at(self, z: Floats) -> Floats:
-        """`w` as a function of its normal driver."""
+        """Returns the scale `w` at each value of its normal driver."""
         if self.dof is None:
             return np.ones_like(z)
         scales: Floats = np.sqrt(gamma_of_score(self.dof / 2, z) / (self.rate / 2))

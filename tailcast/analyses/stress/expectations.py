@@ -25,7 +25,7 @@ _CHUNK_CELLS = 2**18
 
 
 class Marginals(NamedTuple):
-    """Over the scale, each kind of variable is `centres + N(0, spreads^2) / w`."""
+    """The distribution of each kind of variable over the scale: `centres + N(0, spreads^2) / w`."""
 
     centres: Floats
     spreads: Floats
@@ -69,7 +69,10 @@ class Expectations:
         return Marginals(np.asarray(self._loadings @ law.means), spreads)
 
     def total(self, law: FactorDistribution, check: Callable[[], None]) -> float:
-        """`check` is called now and then, and stops the work by raising."""
+        """Returns the book's expected loss under this distribution.
+
+        `check` is called now and then, and stops the work by raising.
+        """
         return float(self._constants.sum() + (self._totals * self._means(law, check)).sum())
 
     def by_position(self, law: FactorDistribution, check: Callable[[], None]) -> Floats:
@@ -80,12 +83,12 @@ class Expectations:
         return found
 
     def thresholds(self, law: FactorDistribution) -> tuple[Floats, Floats]:
-        """The probability that each of the book's terms has its variable below either end."""
+        """Returns the probability that each of the book's terms has its variable below either end."""
         lower, upper = self._thresholds(law, self.marginals(law))
         return lower[self._place], upper[self._place]
 
     def beyond(self, law: FactorDistribution, score: float) -> float:
-        """The greatest probability that a curve is read further out than this score."""
+        """Returns the greatest probability that a curve is read further out than this score."""
         terms = self._terms
         kinds = terms.variable[(terms.curve != ABSENT) & (terms.recovery == ABSENT)]
         centres, spreads = (column[kinds] for column in self.marginals(law))
@@ -112,7 +115,7 @@ class Expectations:
         return means
 
     def _ends(self, terms: Terms) -> Floats:
-        """The scores between which each curve is not flat."""
+        """Returns the scores between which each curve is not flat."""
         curves = self.portfolio.book.curves
         lengths = (np.diff(curves.starts)[terms.curve] - 3) / curves.densities[terms.curve]
         return curves.origins[terms.curve] + np.outer([0, 1], lengths)
@@ -132,7 +135,10 @@ class Expectations:
         return means
 
     def _recovery_means(self, terms: Terms, law: FactorDistribution, marginals: Marginals) -> Floats:
-        """Given `w`, the obligor's variable and its recovery variable are jointly normal."""
+        """Returns the means of the terms with a random recovery.
+
+        Given `w`, the obligor's variable and its recovery variable are jointly normal.
+        """
         curves, loadings, (centres, spreads) = self.portfolio.book.curves, self._kinds.loadings, marginals
         own, second = terms.variable, terms.recovery
         covariances = self._dependence.covariances(loadings.take(own), loadings.take(second), law.covariance)
@@ -155,7 +161,10 @@ class Expectations:
 
 
 def _standard(x: Floats, centres: Floats, spreads: Floats) -> Floats:
-    """In standard units. Without a spread it is infinite, and a variable that is at `x` is not below it."""
+    """Returns `x` in standard units.
+
+    Without a spread it is infinite, and a variable that is at `x` is not below it.
+    """
     gaps = x - centres
     return np.where(
         spreads > 0, gaps / np.where(spreads > 0, spreads, 1.0), np.where(gaps > 0, np.inf, -np.inf)

@@ -51,7 +51,10 @@ class Search:
         return ReverseResult(factors=self._dependence.factors, tail_moves=tails, likely_moves=moves)
 
     def _likely_move(self, loss: float, tails: list[TailMoves], check: Callable[[], None]) -> LikelyMove:
-        """An elliptical law's density falls with Mahalanobis's distance, so the nearest move is likeliest."""
+        """Finds the likeliest move of the factors that gives this loss.
+
+        An elliptical law's density falls with Mahalanobis's distance, so the nearest move is likeliest.
+        """
         sizes, axes = np.linalg.eigh(self._dependence.correlation)
         root = axes[:, sizes > 1e-10] * np.sqrt(sizes[sizes > 1e-10])
         law = FactorDistribution.of(self._dependence)
@@ -74,7 +77,10 @@ class Search:
 
 
 def _nearest(excess: Callable[[Floats], float], directions: list[Floats], farthest: float) -> Floats | None:
-    """Where the excess is not negative: along each direction, and then by SLSQP from the best few."""
+    """Finds the nearest point at which the excess is not negative, if any.
+
+    It searches along each direction, and then by SLSQP from the best few.
+    """
     origin = np.zeros_like(directions[0])
     scale = -excess(origin)
     if scale <= 0:
@@ -82,7 +88,10 @@ def _nearest(excess: Callable[[Floats], float], directions: list[Floats], farthe
     radii = np.expm1(_RADII * np.log1p(farthest))
 
     def first_along(direction: Floats) -> tuple[float, Floats]:
-        """How far it is, and where. A direction that falls short ranks after the others, by its excess."""
+        """Returns the distance to the first such point in this direction, and the point.
+
+        A direction that falls short ranks after the others, by its excess.
+        """
         unit, below = direction / np.linalg.norm(direction), 0.0
         for radius in radii:
             if (found := excess(radius * unit)) >= 0:
@@ -117,12 +126,15 @@ def _nearest(excess: Callable[[Floats], float], directions: list[Floats], farthe
 
 
 def _half_square(point: Floats) -> tuple[float, Floats]:
-    """With its gradient."""
+    """Returns half the squared length, and its gradient."""
     return float(point @ point) / 2, point.copy()
 
 
 def tail_moves(simulation: MonteCarloRun, progress: Progress) -> Iterator[TailMoves]:
-    """A factor's mean under a measure's weights is its contribution, as if it were a position's loss."""
+    """Yields the factors' means under each measure's weights.
+
+    Each is computed as a contribution, as if the factor were a position's loss.
+    """
     sampler, backend, count = simulation.sampler, simulation.backend, simulation.sample.scenario_count
     step = max(_DRAWN_CELLS // (sampler.driver_count + sampler.factor_count), 1)
     for done, (measure, found) in enumerate(zip(simulation.measures, simulation.estimates, strict=True)):

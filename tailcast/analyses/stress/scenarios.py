@@ -1,4 +1,4 @@
-"""From a named scenario to a portfolio that the ordinary simulation can run.
+"""Turns a named scenario into a portfolio that the ordinary simulation can run.
 
 The order is Kupiec's: correlations, then volatilities, then the fixed values.
 """
@@ -45,7 +45,7 @@ class Subject:
             self.portfolio = compile_portfolio(request, limits)
 
     def dependence(self, *path: str | int) -> Elliptical:
-        """For a stress, at this place in the request, that needs the factors' law."""
+        """Returns the factors' distribution, or refuses the stress at `path` if the model has none."""
         found = self.portfolio.dependence
         if not isinstance(found, Elliptical) or isinstance(found, Supplied) or not found.factors:
             detail = (
@@ -56,7 +56,7 @@ class Subject:
         return found
 
     def reach_for(self, distance: float, volatility: float = 1.0) -> float:
-        """How far curves must reach. Student-t's tails already carry them far beyond any stress."""
+        """Returns how far curves must reach. Student-t's tails already carry them far beyond any stress."""
         terms = self.portfolio.book.terms
         has_curves = ((terms.curve != ABSENT) & (terms.recovery == ABSENT)).any()
         if not has_curves or self.portfolio.sampler.has_scale:
@@ -64,7 +64,7 @@ class Subject:
         return min(max(math.ceil(max(volatility, 1) * (distance + _COVERED)), SCORE_REACH), _LONGEST_REACH)
 
     def expectations(self, distance: float) -> Expectations:
-        """For moves of up to this size."""
+        """Returns the book's expectations, with curves that reach moves of up to this size."""
         if (reach := self.reach_for(distance)) == SCORE_REACH:
             return self._expectations
         with faults_within("base"):
@@ -163,7 +163,10 @@ def _law(
 
 
 def _power_tails(expectations: Expectations, law: FactorDistribution) -> PowerTails:
-    """A narrower normal variable, or a Student-t with more degrees of freedom, makes a lighter tail."""
+    """Returns the book's power tails under the stress.
+
+    A narrower normal variable, or a Student-t with more degrees of freedom, makes a lighter tail.
+    """
     portfolio = expectations.portfolio
     assert isinstance(portfolio.dependence, Elliptical)
     spreads = expectations.marginals(law).spreads[expectations.kind_of[portfolio.power_tails.variable]]
@@ -181,7 +184,7 @@ def _check_tails(expectations: Expectations, law: FactorDistribution, path: tupl
 
 
 def under_law(stressed: Stressed, check: Callable[[], None]) -> tuple[CompiledPortfolio, float | None]:
-    """The portfolio to simulate, and the naive expected loss."""
+    """Returns the portfolio to simulate, and the naive expected loss."""
     checkpoint()
     portfolio, law, book = stressed.portfolio, stressed.law, stressed.portfolio.book
     if law is None:

@@ -39,9 +39,10 @@ def factor_places(names: Sequence[str], factors: list[str], *path: str | int) ->
 def shocked_correlation(
     dependence: Elliptical, shocks: Sequence[CorrelationShock], shares: dict[str, float], *path: str | int
 ) -> tuple[Floats, float]:
-    """The matrix, and the least share of the base's that makes it valid (Kupiec, equation 22).
+    """Returns the shocked matrix, and the least share of the base's that makes it valid.
 
-    `shares` remembers the share for each list of shocks, since finding one takes many eigenvalue problems.
+    See Kupiec, equation 22. `shares` remembers the share for each list of shocks, since finding one takes
+    many eigenvalue problems.
     """
     base, matrix = dependence.correlation, dependence.correlation.copy()
     for index, shock in enumerate(shocks):

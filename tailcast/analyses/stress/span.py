@@ -39,7 +39,10 @@ class Scan:
 
     @property
     def warnings(self) -> list[ResultWarning]:
-        """Two obligors are one underlying only if they have the same loadings and no risk of their own."""
+        """Warns if the scan moves several underlyings together.
+
+        Two obligors are one underlying only if they have the same loadings and no risk of their own.
+        """
         book = self._subject.portfolio.book.select(self._rows)
         variables = book.variables.take(np.unique(book.terms.variable))
         starts, columns, values = variables.loadings
@@ -77,7 +80,10 @@ class Scan:
         )
 
     def _loss(self, move: float, shift: float) -> float:
-        """A move that is certain makes the expected loss a full revaluation."""
+        """Returns the loss under one scenario's move in price and shift in volatility.
+
+        A move that is certain makes the expected loss a full revaluation.
+        """
         certain = [EmpiricalMarginal.model_construct(moves=[move])] * len(self._positions)
         moved = self._positions.with_columns(
             marginal=array_of(certain, is_numeric=False),

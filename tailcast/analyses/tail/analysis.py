@@ -130,7 +130,7 @@ class _Fitter:
                 self.warnings.append(tail_warnings.duration_from_dates(record.years))
 
     def check(self) -> None:
-        """What would refuse the whole request, and is quick to see."""
+        """Raises for whatever would refuse the whole request and is quick to see."""
         record, method = self._record, self._request.method
         if isinstance(method, BlockMaxima):
             Blocks.of(record.whole, method.block, record)
@@ -142,7 +142,10 @@ class _Fitter:
         return [each for each in ([self._record.whole], self._record.groups) if each]
 
     def _threshold(self, series: Series) -> float:
-        """Unless stated, a group fitted alone has its own, since groups may differ in scale."""
+        """Returns the series' threshold.
+
+        Unless one is stated, a group fitted alone has its own, since groups may differ in scale.
+        """
         threshold = self._thresholds.get(series.key)
         if threshold is None:
             threshold = self._request.threshold

@@ -24,7 +24,10 @@ class Blocks(NamedTuple):
 
     @classmethod
     def of(cls, series: Series, block: int | str, record: Record) -> "Blocks":
-        """Blocks by count end with the last observation. A calendar's first and last may be too short."""
+        """Cuts the series into blocks, and takes the maximum of each.
+
+        Blocks by count end with the last observation. A calendar's first and last may be too short.
+        """
         count = len(series.losses)
         if isinstance(block, int):
             edges = np.arange(count % block, count + 1, min(block, count))

@@ -7,7 +7,7 @@ from tailcast.numerics.arrays import Floats
 
 
 def r_hat_and_effective_draws(chains: Floats) -> tuple[float, float]:
-    """Of one parameter, from an array of chains by an even number of draws."""
+    """Returns one parameter's R-hat and effective draws, from chains by an even number of draws."""
     halves = chains.reshape(2 * len(chains), -1)
     low, median, high = np.quantile(halves, [0.05, 0.5, 0.95])
     bulk, folded = _normal_ranks(halves), _normal_ranks(np.abs(halves - median))
@@ -23,7 +23,7 @@ def _normal_ranks(chains: Floats) -> Floats:
 
 
 def _variances(chains: Floats) -> tuple[float, float]:
-    """Within a chain, and in all."""
+    """Returns the variance within a chain, and the variance in all."""
     within = chains.var(axis=1, ddof=1).mean()
     return within, within * (1 - 1 / chains.shape[1]) + chains.mean(axis=1).var(ddof=1)
 
@@ -34,7 +34,7 @@ def _r_hat(chains: Floats) -> float:
 
 
 def _effective_draws(chains: Floats) -> float:
-    """By Geyer's initial monotone sequence."""
+    """Estimates the effective number of draws by Geyer's initial monotone sequence."""
     length, (within, total) = chains.shape[1], _variances(chains)
     if not within:
         return 0.0

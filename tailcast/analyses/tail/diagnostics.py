@@ -20,7 +20,7 @@ _LOWER = 4  # thresholds go down until they have this many times the exceedances
 
 
 def _ranks(least: int, most: int, points: int) -> Ints:
-    """Falling ranks from the top: all of them, or so many, dense among the largest losses."""
+    """Returns falling ranks from the top: all of them, or so many, dense among the largest losses."""
     if most - least < points:
         return np.arange(most, least - 1, -1)
     spare = np.rint(np.geomspace(least, most - points + 1, points)).astype(np.int64)
@@ -39,7 +39,10 @@ def tail_curve(
     observed: Floats,
     trials: int,
 ) -> TailCurve:
-    """`chance` turns the survival of each parameter set into the probability that is plotted."""
+    """Returns the fitted and the observed tail, for a plot.
+
+    `chance` turns the survival of each parameter set into the probability that is plotted.
+    """
     chances = chance(uncertainty.tails.survival(losses[:, None]))
     ranks = _ranks(1, len(observed), _POINTS)
     return TailCurve(
@@ -52,7 +55,10 @@ def tail_curve(
 
 
 def curve_losses(tail: Tails, observed: Floats, farthest: float) -> Floats:
-    """From the threshold past the data and the measures, evenly in the logarithm for a heavy tail."""
+    """Returns the losses to plot, from the threshold past the data and the measures.
+
+    They are even in the logarithm for a heavy tail.
+    """
     beyond = tail.loss_at(10.0 * max(len(observed), 10), 1.0)
     reach = max(beyond, observed.max(initial=farthest)) - tail.threshold
     losses: Floats = tail.threshold + tail.scale * np.expm1(
@@ -62,7 +68,7 @@ def curve_losses(tail: Tails, observed: Floats, farthest: float) -> Floats:
 
 
 def _thresholds(series: Series, threshold: float, least: int, points: int) -> tuple[Floats, Floats, Ints]:
-    """The losses in falling order, and rising thresholds with their numbers of exceedances."""
+    """Returns the losses in falling order, and rising thresholds with their numbers of exceedances."""
     rising = np.sort(series.losses)
     most = min(max(_LOWER * len(series.above(threshold)), 100), len(rising) - 1)
     thresholds = np.unique(np.append(rising[-1 - _ranks(least, most, points)], threshold))
@@ -113,7 +119,7 @@ def stability_plot(series: Series, threshold: float, progress: Progress) -> Stab
 
 
 def z_values(series: Series, threshold: float) -> Floats:
-    """The gaps between exceedances over their mean: in days, or without dates in observations."""
+    """Returns the gaps between exceedances over their mean: in days, or without dates in observations."""
     times: Array = np.arange(len(series.losses))
     if series.days is not None:  # a day's observations are spread evenly over it
         _, firsts, day_of, counts = np.unique(series.days, True, True, True)

@@ -39,7 +39,10 @@ class Shared(NamedTuple):
 
 
 class Hierarchy:
-    """At least one group has excesses. A single group has no spread."""
+    """The posterior density of the groups' tails.
+
+    At least one group has excesses. A single group has no spread.
+    """
 
     def __init__(self, groups: Sequence[Floats]) -> None:
         self.size = len(groups)
@@ -57,7 +60,7 @@ class Hierarchy:
         self._pieces = interpolate.CubicSpline(_KNOTS, log_means).c.reshape(4, -1)
 
     def _approximate(self, group: int, count: int, log_mean: interpolate.CubicSpline) -> None:
-        """A normal law near the group's likelihood. The prior gives even one loss a peak."""
+        """Fits a normal distribution to the group's likelihood. The prior gives even one loss a peak."""
         bends = np.arange(LEAST_BEND, MOST_BEND, 0.01)
         log_scales = log_mean(bends)
         shapes = np.exp(log_scales) * np.expm1(bends)
@@ -68,7 +71,10 @@ class Hierarchy:
         self._precisions[:, 0, group] = count, count / max(1 + 2 * shapes[best], 0.25)
 
     def shared(self, state: Floats) -> Shared:
-        """From four rows: the spreads' normal scores under their priors, and the means' residuals."""
+        """Returns the parameters that the groups share, from a state of four rows.
+
+        The rows are the spreads' normal scores under their priors, and the means' residuals.
+        """
         scores, residuals = state[:2], state[2:]
         spreads = -self._spread_scales * special.ndtri(special.ndtr(-scores) / 2)
         shrinkage = 1 / (1 + self._precisions * spreads**2)
@@ -82,7 +88,7 @@ class Hierarchy:
         return Shared(means, spreads, pulls, np.sqrt(shrinkage), doubled.sum(axis=0) / 2)
 
     def groups(self, shared: Shared, residuals: Floats) -> tuple[Floats, Floats]:
-        """The groups' parameters, and each group's part of the log-density."""
+        """Returns the groups' parameters, and each group's part of the log-density."""
         distances = shared.pulls + shared.widths * residuals
         parameters = shared.means + shared.spreads * distances
         log_scales = parameters[1] - parameters[0] - self._log_units

@@ -20,7 +20,7 @@ _SCALE_STEPS = np.linspace(-4, 4, 17)  # over the root of the count; a standard 
 
 
 def _gumbel_scales(values: Floats) -> Floats:
-    """The likeliest for each row, whose least value is 0."""
+    """Returns the likeliest Gumbel scale for each row, whose least value is 0."""
     means = values.mean(axis=1)
     scales: Floats = means / 2
     low, high = np.zeros_like(means), means
@@ -38,7 +38,7 @@ def _gumbel_scales(values: Floats) -> Floats:
 
 
 def _height_and_log_rate(values: Floats, ratios: Array, scales: Floats) -> tuple[Floats, Floats]:
-    """The log-likelihood at the likeliest rate."""
+    """Returns the log-likelihood at the likeliest rate, and the logarithm of that rate."""
     log_rates = -np.log(np.exp(-values / scales[:, None]).mean(axis=-1))
     each = log_rates - 1 - np.log(scales) - values.mean(axis=-1) * (1 / scales + ratios)
     return values.shape[-1] * each, log_rates
@@ -79,7 +79,7 @@ class MaximaFit:
 
 
 def maxima_shortfall(tails: Tails, rates: Floats, level: float) -> Floats:
-    """ES of the extreme value law whose process has these rates.
+    """Returns ES of the extreme value law whose process has these rates.
 
     The quantile at level `exp(-t)` is the loss exceeded at rate `t`. Were `t` uniform, ES would be the Pareto
     law's; what its true density adds is bounded, and integrated in `log t`.

@@ -22,21 +22,24 @@ class Tails(NamedTuple):
     scale: Floats
 
     def survival(self, loss: Array) -> Floats:
-        """Given that the threshold is exceeded."""
+        """Returns the probability of exceeding the loss, given that the threshold is exceeded."""
         return np.exp(-depth_of_pareto(self.shape, (loss - self.threshold) / self.scale))
 
     def loss_at(self, rate: Array, rarer: Array) -> Floats:
-        """The loss that is exceeded at the rate `rarer` (Medova and Kyriacou, equation 18)."""
+        """Returns the loss that is exceeded at the rate `rarer` (Medova and Kyriacou, equation 18)."""
         loss: Floats = self.threshold + self.scale * pareto_of_depth(self.shape, np.log(rate / rarer))
         return loss
 
     def scale_at(self, rate: Array, rarer: Array) -> Floats:
-        """Of the excesses over that loss. At a yearly rate of 1 the two are Smith's location and scale."""
+        """Returns the scale of the excesses over the loss that `loss_at` gives.
+
+        At a yearly rate of 1 the two are Smith's location and scale.
+        """
         scale: Floats = self.scale * (rate / rarer) ** self.shape
         return scale
 
     def mean_excess(self, scale: Array = None) -> Floats:
-        """Over the threshold, or over the loss that has this scale."""
+        """Returns the mean excess over the threshold, or over the loss that has this scale."""
         scale = self.scale if scale is None else scale
         return np.where(self.shape < 1, scale / (1 - self.shape), np.inf)
 
@@ -70,13 +73,13 @@ class ParameterUncertainty(ABC):
 
     @abstractmethod
     def summary(self, figures: Floats) -> Summary:
-        """Along the last axis."""
+        """Summarises the figures' uncertainty along their last axis."""
 
     def shape_summary(self) -> Summary:
         return self.summary(self.tails.shape)
 
     def loss_summary(self, losses: Floats) -> Summary:
-        """For a loss far in the tail, which rises with the shape."""
+        """Summarises a loss far in the tail, which rises with the shape."""
         return self.summary(losses)
 
 

@@ -25,13 +25,13 @@ _FAR_LOGIT = 300.0
 
 
 def straightened(bends: Floats, sizes: Floats) -> tuple[Floats, Floats]:
-    """`log(1 + ratio * size) / ratio` by bend and size, and the ratios. Sizes are at most 1."""
+    """Returns `log(1 + ratio * size) / ratio` by bend and size, and the ratios. Sizes are at most 1."""
     ratios = np.expm1(np.where(bends == 0, 1e-100, bends))
     return np.log1p(ratios[:, None] * sizes) / ratios[:, None], ratios
 
 
 class Excesses:
-    """In units of the largest."""
+    """The excesses over a threshold, in units of the largest."""
 
     def __init__(self, excesses: Floats) -> None:
         self.count, self.largest = len(excesses), float(excesses.max())
@@ -40,7 +40,7 @@ class Excesses:
             self._sizes, self._weights = _condensed(self._sizes)
 
     def scale_and_shape(self, bends: Floats) -> tuple[Floats, Floats]:
-        """The likeliest at each bend. That scale is the mean `m`."""
+        """Returns the likeliest scale and shape at each bend. That scale is the mean `m`."""
         checkpoint()
         values, ratios = straightened(bends, self._sizes)
         scales = values @ self._weights
@@ -52,7 +52,7 @@ class Excesses:
 
 
 def _condensed(sizes: Floats) -> tuple[Floats, Floats]:
-    """Two points for each narrow bin, with its mean and variance.
+    """Returns two points for each narrow bin, with its mean and variance.
 
     In the logit of a size, each term of `m` is one smooth curve shifted by the bend, so `m` keeps ten digits.
     """
@@ -82,7 +82,10 @@ class ParetoFit:
         self.radius = critical_radius(self.count)
 
     def at(self, scores: Floats) -> tuple[Tails, Floats]:
-        """The tails and expected counts at three rows of scores. Each score makes large losses likelier."""
+        """Returns the tails and expected counts at three rows of scores.
+
+        Each score makes large losses likelier.
+        """
         log_scales, shapes = self._along(scores[0])
         # An exponential mean has the deviance of a Poisson rate, upside down.
         stretch = np.exp(-log_rate_ratio(-scores[1], self.count))
@@ -91,7 +94,10 @@ class ParetoFit:
         return tails, self.count * np.exp(log_rate_ratio(scores[2], self.count))
 
     def region(self, observations: int | None = None) -> Region:
-        """Without the number of observations, the rate is taken as known."""
+        """Returns the parameters' confidence region.
+
+        Without the number of observations, the rate is taken as known.
+        """
         scores = region_scores(self.radius, has_rate=observations is not None)
         tails, counts = self.at(scores)
         shares = np.ones_like(counts)

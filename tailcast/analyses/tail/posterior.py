@@ -22,7 +22,10 @@ QUANTILES = (0.025, 0.158655, 0.5, 0.841345, 0.975)
 
 
 def summary_of_quantiles(quantiles: Floats) -> Summary:
-    """The posterior of a far quantile has no variance, so the error is half the central 68%."""
+    """Summarises a posterior from five of its quantiles.
+
+    The posterior of a far quantile has no variance, so the error is half the central 68%.
+    """
     low, below, median, above, high = quantiles
     return Summary(median, (above - below) / 2, low, high)
 
@@ -37,7 +40,10 @@ class Draws(ParameterUncertainty):
 
 
 class _Proposal(NamedTuple):
-    """For states that are coordinates by chains by blocks. Each block has its own centre and covariance."""
+    """Proposes states that are coordinates by chains by blocks.
+
+    Each block has its own centre and covariance.
+    """
 
     centres: Floats
     roots: Floats
@@ -53,7 +59,7 @@ class _Proposal(NamedTuple):
         )
 
     def draw(self, state: Floats, is_local: bool, random: np.random.Generator) -> tuple[Floats, Floats]:
-        """A random-walk step or a fresh Student-t draw, and the gain in log-density that would accept it."""
+        """Returns a random-walk step or a fresh Student-t draw, and the gain in log-density to accept it."""
         noise, hurdle = random.standard_normal(state.shape), -random.standard_exponential(state.shape[1:])
         if is_local:
             return state + 2 / np.sqrt(len(state)) * (self.roots * noise).sum(axis=1), hurdle
@@ -91,7 +97,10 @@ class _Chains:
         self._proposals = top, own
 
     def step(self) -> Floats:
-        """The two parameters by chain: of each group, then their mean, then their spread."""
+        """Advances the chains, and returns their two parameters.
+
+        Those are of each group, then their mean, then their spread.
+        """
         for is_local in (True, False):
             self._move_top(is_local)
             self._move_groups(is_local)

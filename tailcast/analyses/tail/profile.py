@@ -35,7 +35,7 @@ class NoMaximum(Exception):
 
 
 def critical_radius(count: int) -> float:
-    """Of the 95% region of a fit to this many losses.
+    """Returns the radius of the 95% region of a fit to this many losses.
 
     A small sample seldom shows how heavy its tail is, which biases the scores by the order of one over the
     root of its size. At the normal quantile alone, upper ends would fail twice as often as they claim.
@@ -44,7 +44,7 @@ def critical_radius(count: int) -> float:
 
 
 def log_rate_ratio(scores: Array, count: int) -> Floats:
-    """The logarithm of a Poisson mean over the observed count, at these scores."""
+    """Returns the logarithm of a Poisson mean over the observed count, at these scores."""
     roots = scores / np.sqrt(count)
     ratios: Floats = roots * np.interp(roots, _ROOTS, _LOG_RATIOS / _ROOTS)
     return ratios
@@ -97,7 +97,7 @@ class BendProfile:
         self.edge_score = float(np.sqrt(2 * (self.height - edge)))
 
     def _side(self, best_at: Callable[[Floats], tuple[Floats, Floats]], side: int) -> tuple[Floats, Floats]:
-        """The bends at which the deviance reaches a new high, and its roots."""
+        """Returns the bends at which the deviance reaches a new high, and its roots."""
         bends = self.bend + side * _OFFSETS
         bends = bends[(bends > LEAST_BEND) & (bends < MOST_BEND)]
         heights, shapes = best_at(bends)
@@ -125,7 +125,7 @@ _CIRCLE = _sphere(61, 2)
 
 
 def region_scores(radius: float, has_rate: bool = True) -> Floats:
-    """Three rows: the maximum, a small step to each side of it, and then the sphere."""
+    """Returns scores in three rows: the maximum, a small step to each side of it, and then the sphere."""
     return np.hstack([_CENTRE, radius * (_SPHERE if has_rate else _CIRCLE)])
 
 

@@ -18,14 +18,17 @@ _FARTHEST = 690.0  # the logarithm of an excess
 
 
 class Readings(NamedTuple):
-    """Under block maxima, `tails.threshold` is the least maximum; the fit says nothing below it either."""
+    """Reads measures off a fitted tail.
+
+    Under block maxima, `tails.threshold` is the least maximum; the fit says nothing below it either.
+    """
 
     uncertainty: ParameterUncertainty
     years: float | None
     is_of_maxima: bool
 
     def measure(self, wanted: Wanted) -> TailMeasure | None:
-        """`None` if its level lies below the threshold."""
+        """Returns the measure, or `None` if its level lies below the threshold."""
         uncertainty, tails = self.uncertainty, self.uncertainty.tails
         if isinstance(wanted, ReturnLevel):
             assert self.years is not None
@@ -56,7 +59,7 @@ class Readings(NamedTuple):
     def _predictive(
         self, rates: Floats, chance: float, chance_of: Callable[[Floats], Floats]
     ) -> float | None:
-        """Where the posterior mean of the probability of a greater loss is `chance`."""
+        """Returns the loss at which the posterior mean of the probability of a greater loss is `chance`."""
         tails = self.uncertainty.tails
 
         def gap(log_excess: float) -> float:

@@ -30,7 +30,7 @@ class Series(NamedTuple):
 
     @property
     def whose(self) -> str:
-        """To follow a noun in a message."""
+        """The words that name the series' group after a noun in a message."""
         return "" if self.key is None else f" of group {self.key!r}"
 
     def above(self, threshold: float) -> Floats:

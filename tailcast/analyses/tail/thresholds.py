@@ -28,7 +28,7 @@ def stated_by_group(groups: Sequence[Series], stated: Mapping[str, float] | None
 
 
 def clear_of_ties(losses: Floats, threshold: float) -> float:
-    """A threshold close by, from which the excesses can start.
+    """Returns a threshold close by, from which the excesses can start.
 
     A rounded loss stands for the amounts half a step to each side, so the excesses start between two values.
     Above a pile of equal losses, such as the zeros of quiet days, they start at the next loss.
@@ -62,7 +62,7 @@ def _candidates(losses: Floats, share: float) -> Iterator[float]:
 def usual_threshold(
     record: Record, members: Sequence[Series], is_bayesian: bool, share: float = 0.0, least: float = -math.inf
 ) -> float:
-    """The highest candidate at which all the members have a fit, or the first if there is none.
+    """Returns the highest candidate at which all the members have a fit, or the first if there is none.
 
     `share` of the losses lie beyond the lowest level that is asked for.
     """
@@ -83,7 +83,10 @@ def usual_threshold(
 def check_exceedances(
     record: Record, members: Sequence[Series], thresholds: Sequence[float], is_bayesian: bool
 ) -> None:
-    """Under `bayesian` the members need enough between them; otherwise each does."""
+    """Refuses thresholds that leave too few exceedances.
+
+    Under `bayesian` the members need enough between them; otherwise each does.
+    """
     found = [series.above(threshold) for series, threshold in zip(members, thresholds, strict=True)]
     total = sum(map(len, found))
     if is_bayesian and total < _LEAST_FOR_POSTERIOR:

@@ -74,7 +74,7 @@ def about_mean(series: Series, shape: Summary, figures: str) -> Iterator[ResultW
 
 
 def about_sizes(series: Series, values: Floats, depths: Floats, what: str) -> Iterator[ResultWarning]:
-    """`depths` are unit exponential if the fit is right."""
+    """Warns of many equal values, and of a poor fit. `depths` are unit exponential if the fit is right."""
     count = len(values)
     if count < LEAST_FOR_LIKELIHOOD:
         return
@@ -96,7 +96,10 @@ def about_sizes(series: Series, values: Floats, depths: Floats, what: str) -> It
 
 
 def _about_threshold(series: Series, tail: Tails, exceedances: Floats) -> Iterator[ResultWarning]:
-    """Excesses that start late look light-tailed, which understates every far measure."""
+    """Warns of a threshold that biases the fit.
+
+    Excesses that start late look light-tailed, which understates every far measure.
+    """
     if len(exceedances) < LEAST_FOR_LIKELIHOOD:
         return
     threshold, first = tail.threshold, exceedances.min()

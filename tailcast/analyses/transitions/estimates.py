@@ -30,11 +30,11 @@ def binomial_std_errors(probabilities: Floats, observations: int) -> Floats:
 
 
 def clustered(counts: Ints) -> Clustered | None:
-    """For one starting rating, from counts by period and ending rating; `None` with a single period.
+    """Returns one starting rating's errors and intervals, or `None` with a single period.
 
-    The variance is that of a ratio with periods as clusters, with the correction of Bell and McCaffrey
-    (2002), and at least the binomial one. The interval is Clopper and Pearson's at the effective sample size
-    (Korn and Graubard, 1998).
+    `counts` are by period and ending rating. The variance is that of a ratio with periods as clusters, with
+    the correction of Bell and McCaffrey (2002), and at least the binomial one. The interval is Clopper and
+    Pearson's at the effective sample size (Korn and Graubard, 1998).
     """
     counts = counts[counts.any(axis=1)]
     if len(counts) < 2:
@@ -66,7 +66,10 @@ def clustered(counts: Ints) -> Clustered | None:
 
 
 def distance(first: Floats, second: Floats) -> Distance:
-    """Over the cells that are positive in either matrix. A row that one of them lacks is NaN."""
+    """Compares two matrices over the cells that are positive in either.
+
+    A row that one of them lacks is NaN.
+    """
     differences = first - second
     is_seen = first + second > 0
     absolute = np.abs(differences[is_seen])

@@ -23,6 +23,6 @@ def month_of(date: datetime.date) -> int:
 
 
 def day_in(month: int, day: int) -> datetime.date:
-    """That day of the month, or its last if it is shorter."""
+    """Returns that day of the month, or its last if it is shorter."""
     year, month = divmod(month, 12)
     return datetime.date(year, month + 1, min(day, calendar.monthrange(year, month + 1)[1]))

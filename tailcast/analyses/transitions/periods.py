@@ -21,7 +21,7 @@ def refuse(*path: str | int, detail: str) -> NoReturn:
 
 
 def boundaries(request: TransitionsRequest, records: Records, spacing: int | None) -> list[datetime.date]:
-    """The start of each whole period, and the end of the last. `spacing` is that of snapshots."""
+    """Returns the start of each whole period, and the end of the last. `spacing` is that of snapshots."""
     length = round(12 * request.period_years)
     if not records.is_rated.any():
         refuse("histories", "ratings", detail="every entry is a default or a withdrawal; give ratings too")
@@ -60,7 +60,7 @@ def boundaries(request: TransitionsRequest, records: Records, spacing: int | Non
 
 
 def _first_snapshot(records: Records, spacing: int) -> tuple[int, int]:
-    """Its month, and a day of the month by which every snapshot has been taken."""
+    """Returns the first snapshot's month, and a day of the month by which all snapshots are taken."""
     months, days = records.months[records.is_rated], records.days[records.is_rated]
     is_usual = months % spacing == np.bincount(months % spacing).argmax()
     day = max(datetime.date.fromordinal(each).day for each in np.unique(days[is_usual]).tolist())
@@ -68,7 +68,10 @@ def _first_snapshot(records: Records, spacing: int) -> tuple[int, int]:
 
 
 def _first_turn(records: Records, length: int) -> tuple[int, int]:
-    """The first end of a calendar year or of a part of one, or its first day if the history opens then."""
+    """Returns the first end of a calendar year or of a part of one.
+
+    If the history opens on the first day of such a period, it returns that day.
+    """
     first = datetime.date.fromordinal(records.days[records.is_rated].min())
     month, step = month_of(first), int(np.gcd(length, 12))
     if first.day == 1 and month % step == 0:
@@ -77,7 +80,7 @@ def _first_turn(records: Records, length: int) -> tuple[int, int]:
 
 
 def snapshot_months(records: Records, dates: list[datetime.date]) -> Ints:
-    """The month from which the age of a rating is counted at each boundary.
+    """Returns the month from which the age of a rating is counted at each boundary.
 
     It is that of the latest entry if that is recent, so that 1 January can read 31 December's snapshot.
     """

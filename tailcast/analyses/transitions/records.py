@@ -19,7 +19,7 @@ _DAY_SPAN = datetime.date.max.toordinal() + 1
 
 
 class Records(NamedTuple):
-    """At most one for each obligor and day."""
+    """Rating records, with at most one for each obligor and day."""
 
     obligors: Ints
     days: Ints
@@ -60,7 +60,7 @@ def records_of(
 
 
 def snapshot_spacing(records: Records) -> tuple[int | None, bool]:
-    """The usual months between an obligor's ratings, and whether they look like snapshots.
+    """Returns the usual months between an obligor's ratings, and whether they look like snapshots.
 
     Snapshots come at one interval and repeat unchanged ratings. Actions do neither.
     """

@@ -18,7 +18,7 @@ _THIRDS = ["low", "medium", "high"]
 def regimes_of(
     history: RegimeHistory, starts: list[datetime.date], ends: list[datetime.date]
 ) -> tuple[list[str], list[str]]:
-    """The regimes in order, and that of each period."""
+    """Returns the regimes in order, and that of each period."""
     months = months_of(ordinals_of(history.dates))
     order = np.argsort(months, kind="stable")
     edges = np.searchsorted(months[order], [list(map(_nearest_turn, side)) for side in (starts, ends)])
@@ -48,12 +48,15 @@ def regimes_of(
 
 
 def _nearest_turn(date: datetime.date) -> int:
-    """So that 1 January and 31 December both date their own year, on whichever of them periods turn."""
+    """Returns the month that starts nearest to the date.
+
+    So 1 January and 31 December both date their own year, on whichever of them periods turn.
+    """
     return month_of(date) + (date.day > 15)
 
 
 def _thirds(means: list[float]) -> tuple[list[str], list[str]]:
-    """By mid-ranks, so that periods with equal values share a regime."""
+    """Sorts the periods into thirds by mid-ranks, so that those with equal values share a regime."""
     rounded = [float(f"{mean:.12g}") for mean in means]
     if len(means) < len(_THIRDS):
         refuse("regimes", "values", detail="thirds need at least 3 periods; give a longer history, or labels")

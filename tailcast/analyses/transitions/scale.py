@@ -1,4 +1,4 @@
-"""From the ratings as they are spelt to their places on a scale."""
+"""Turns the ratings as they are spelt into their places on a scale."""
 
 import reprlib
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ WITHDRAWN = -1
 def place_ratings(
     spelt: list[str], scale: list[str] | None, warnings: list[ResultWarning]
 ) -> tuple[list[str], Ints]:
-    """The scale, and each rating's place on it or `WITHDRAWN`."""
+    """Returns the scale, and each rating's place on it or `WITHDRAWN`."""
     keys = {name: rating_key(name) for name in dict.fromkeys(spelt)}
     if scale is None:
         scale = _agency_scale(keys, spelt)

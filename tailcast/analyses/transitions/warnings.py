@@ -21,7 +21,7 @@ def _listed(items: list[str]) -> str:
 
 
 def about_reading(cohorts: Cohorts, is_snapshots: bool) -> Iterator[ResultWarning]:
-    """Where it matters that `recorded_as` was inferred."""
+    """Warns where it matters that `recorded_as` was inferred."""
     if cohorts.vanished:
         message = (
             f"The histories were read as snapshots, so an obligor that one leaves out counts as withdrawn "
@@ -65,7 +65,7 @@ def about_periods(cohorts: Cohorts, kept: Ints, dates: list[datetime.date]) -> I
 
 
 def _lull(followed: Ints, stayed: Ints) -> tuple[int, int] | None:
-    """The boundaries of the largest stretch of periods in which nobody moves, if chance cannot explain it."""
+    """Returns the boundaries of the largest stretch without moves, if chance cannot explain it."""
     moves = followed - stayed
     stretches = np.flatnonzero(np.diff(moves == 0, prepend=False, append=False)).reshape(-1, 2)
     first, last = max(stretches.tolist(), key=lambda ends: followed[ends[0] : ends[1]].sum(), default=(0, 0))
@@ -74,7 +74,7 @@ def _lull(followed: Ints, stayed: Ints) -> tuple[int, int] | None:
 
 
 def about_the_end(records: Records, dates: list[datetime.date]) -> Iterator[ResultWarning]:
-    """Where `end` is not stated, and most of a period is lost."""
+    """Warns if most of a period is lost because `end` is not stated."""
     last = datetime.date.fromordinal(records.days[records.is_rated].max())
     if 2 * (last - dates[-1]) > dates[-1] - dates[-2]:
         message = (

@@ -157,7 +157,11 @@ def _by_risk(candidate: RankedCandidate) -> tuple[int, float]:
 
 
 def _by_return(candidate: RankedCandidate) -> tuple[int, float]:
-    """Gains that take no capital; then by return on capital; then hedges, by cost per capital freed."""
+    """Returns the key by which candidates are ranked.
+
+    First come gains that take no capital; then the rest by return on capital; then hedges, by cost per
+    capital freed.
+    """
     first, gain = candidate.change.measures[0], candidate.expected_return or 0.0
     choices = first.contribution_capital, first.contribution, first.capital, first.value
     capital = next((each for each in choices if each is not None), None)

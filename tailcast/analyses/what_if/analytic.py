@@ -83,7 +83,10 @@ def compare_computed(traded: AppliedTrade, is_detailed: bool, context: RunContex
 def _lumpy_trade(
     method: methods.Analytic, sides: list[Solved], wanted: list[measures.Measure], traded: Array
 ) -> Iterator[ResultWarning]:
-    """An error in one obligor's own risk may be small beside the measure, yet large beside its own effect."""
+    """Warns where the method cannot resolve the traded obligors.
+
+    An error in one obligor's own risk may be small beside the measure, yet large beside its own effect.
+    """
     if method.kind not in _LUMPY:
         return
     largest, solutions = 0.0, [side.solution for side in sides]
@@ -133,7 +136,10 @@ def _own_part(
     trade: Floats,
     gradient: list[float],
 ) -> Iterator[AnalyticEstimate]:
-    """Each measure for the side's own positions. Adds its derivative along the trade to `gradient`."""
+    """Yields each measure for the side's own positions, and adds its derivative to `gradient`.
+
+    The derivative is along the trade.
+    """
     for found in computed_measures(solved, request.measures, portfolio.expected_loss, allocate=True):
         assert found.contributions is not None
         gradient.append(float(found.contributions @ trade))
@@ -147,7 +153,10 @@ def _effect(
     slopes: list[float],
     largest: float,
 ) -> ComputedEffect:
-    """`slopes` are the trade's contributions before and after it, and `largest` bounds its loss."""
+    """Returns the trade's contribution to the measure, and the errors of the change.
+
+    `slopes` are the trade's contributions before and after it, and `largest` bounds its loss.
+    """
     checkpoint()
     old, new = (
         values_of(side.solution, measure, mean) for side, mean in zip(sides, expected_losses, strict=True)

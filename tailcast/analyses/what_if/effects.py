@@ -35,7 +35,7 @@ class Effect(NamedTuple):
 
 
 class ComputedEffect(NamedTuple):
-    """Under an analytic method. The errors are those of the change."""
+    """A trade's effect on a measure under an analytic method. The errors are those of the change."""
 
     contribution: float
     integration_error: float
@@ -43,7 +43,7 @@ class ComputedEffect(NamedTuple):
 
 
 def effects_of(after: MonteCarloRun, losses: Array, legs: tuple[Leg, Leg]) -> list[Effect]:
-    """For each finite measure. `losses` are the trade's, in the currency."""
+    """Returns the trade's effect on each finite measure. `losses` are the trade's, in the currency."""
     sample, count = after.sample, 1 + max(int(leg.obligors.max(initial=0)) for leg in legs)
     rare = [rare_losses(leg.portfolio, leg.obligors, sample.scenario_count, after.some_draws) for leg in legs]
     old, new = (

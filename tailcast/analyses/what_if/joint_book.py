@@ -58,7 +58,7 @@ class JointBook:
 
     @property
     def trade(self) -> Floats:
-        """1 for each position that the trade brings, -1 for each that it takes away, and 0 for the rest."""
+        """Is 1 for each position that the trade brings, -1 for each that it takes away, and otherwise 0."""
         before, after = (
             np.bincount(rows, minlength=self.portfolio.book.position_count) for rows in self.rows
         )
@@ -91,7 +91,10 @@ class JointBook:
 
 
 def _loadings(positions: PositionTable[Any]) -> dict[tuple[str, str], dict[str, float]]:
-    """By obligor and field. Recovery loadings count only where an LGD is random."""
+    """Returns the stated loadings by obligor and field.
+
+    Recovery loadings count only where an LGD is random.
+    """
     found: dict[tuple[str, str], dict[str, float]] = {}
     is_random = positions.states("lgd_std")
     for field, users in (

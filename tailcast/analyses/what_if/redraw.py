@@ -119,7 +119,7 @@ def _by_difference(
     context: RunContext,
     progress: Progress,
 ) -> Compared | None:
-    """`None` if the base's scenarios cannot serve the new book."""
+    """Compares by drawing only the changed positions, or returns `None` if the base cannot serve."""
     backend, legs = context.backend, _legs(traded, drawn.base.portfolio, request, after)
     upload, room = backend.arrays.xp.asarray, context.limits.max_cache_bytes
     old, new = (
@@ -145,7 +145,10 @@ def _by_difference(
 
 
 def _misses_a_tail(after: MonteCarloRun, legs: tuple[Leg, Leg], progress: Progress) -> bool:
-    """The search draws the whole book, so it is spared where the trade is too small to matter."""
+    """Returns whether the base's sampling plan misses a tail that the trade brings.
+
+    The search draws the whole book, so it is spared where the trade is too small to matter.
+    """
     portfolio, sample, plan = after.portfolio, after.sample, after.sampler.mixture
     if not plan.offsets.size or not after.measures:
         return False
@@ -164,7 +167,10 @@ def _misses_a_tail(after: MonteCarloRun, legs: tuple[Leg, Leg], progress: Progre
 def _losses(
     drawn: CachedBase, book: LossTerms, backend: Backend, room: int, progress: Progress
 ) -> Array | int:
-    """For a few positions the factors are most of the work, so those that they need are kept."""
+    """Returns these positions' losses in the base's scenarios.
+
+    For a few positions the factors are most of the work, so those that they need are kept.
+    """
     sampler, count, terms = drawn.sampler, len(drawn.scenarios.losses), book.terms
     if not len(terms.amount):
         return int(book.constants.sum())
@@ -240,7 +246,10 @@ def _range(losses: Array) -> float:
 
 
 def _widened(effects: list[Effect], before: RunSummary, after: RunSummary, reach: float) -> list[Effect]:
-    """A change may rest on the few tail scenarios in which the trade loses, by up to `reach` in each."""
+    """Raises the least error of each change.
+
+    A change may rest on the few tail scenarios in which the trade loses, by up to `reach` in each.
+    """
     sides = zip(after.result.measures, before.deviations, after.deviations, strict=True)
     finite = [(measure, first, second) for measure, first, second in sides if second is not None]
     widened = []

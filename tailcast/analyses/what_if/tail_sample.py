@@ -20,9 +20,10 @@ _BIN_BITS = 12
 def tail_sample(
     scenarios: Scenarios, request: RiskRequest, portfolio: CompiledPortfolio, base: Distribution
 ) -> Sample | None:
-    """For importance sampling on the host. `None` if anything asked for might read the body.
+    """Returns a sample that sorts only the tail, for importance sampling on the host.
 
-    The body's atoms are the upper edges of narrow bins, so the exceedance at each of them is still exact.
+    It returns `None` if anything asked for might read the body. The body's atoms are the upper edges of
+    narrow bins, so the exceedance at each of them is still exact.
     """
     (losses, weights), money = scenarios, portfolio.money
     reach = max(distortion_of(measure).reach for measure in request.measures)

@@ -1,4 +1,4 @@
-"""From a trade to the book after it."""
+"""Applies a trade to a book."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -119,7 +119,7 @@ class AppliedTrade:
                 self._draft(positions, limits)
 
     def request(self, is_detailed: bool) -> RiskRequest:
-        """The book after the trade. Without detail it asks for the measures alone."""
+        """Returns the request for the book after the trade. Without detail it asks for the measures alone."""
         checkpoint()
         base = self.base.request
         positions = self._positions(self._kept)
@@ -177,7 +177,7 @@ class AppliedTrade:
         return draft_portfolio(request_of(self.model, positions), limits)
 
     def faults_in_place(self) -> Any:
-        """For faults that are found in the book after the trade."""
+        """Returns a context that points faults in the traded book at their places in the request."""
         return self._faults_in_place(self._kept)
 
     @cached_property
