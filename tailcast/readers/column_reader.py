@@ -32,7 +32,10 @@ def listed(columns: Collection[Column]) -> str:
 
 
 def also_known(is_known: HeaderTest, named: Iterable[str]) -> HeaderTest:
-    """The headers that the user named help to find the sheet and the header, as the usual ones do."""
+    """Extends the test of headers to those that the user named.
+
+    The headers that the user named help to find the sheet and the header, as the usual ones do.
+    """
     names = {spelling for name in named for spelling in _spellings(name) if spelling}
     if not names:
         return is_known
@@ -40,7 +43,7 @@ def also_known(is_known: HeaderTest, named: Iterable[str]) -> HeaderTest:
 
 
 def with_unit(column: Column, unit: str | None) -> Column:
-    """The column as if its header stated this unit, and no other."""
+    """Returns the column as if its header stated this unit, and no other."""
     if not unit:
         return column
     return replace(column, header=f"{Heading.of(column.label).name.strip('%‰ ')} ({unit.strip('()')})")
@@ -97,7 +100,7 @@ class ColumnReader:
         return [self._readings[column] for column in self.table.columns]
 
     def headed(self, name: str) -> list[Column]:
-        """The columns with this header in any case, with or without its unit, and with `_` for a space."""
+        """Returns the columns with this header, in any case, with or without its unit, `_` for a space."""
         columns = self.table.columns
         found = [each for each in columns if each.label == name]
         found = found or [each for each in columns if folded(each.label) == folded(name)]
@@ -105,7 +108,7 @@ class ColumnReader:
         return found or [each for each in columns if _spaced(name) in _spellings(each.label)]
 
     def find(self, source: str, name: str) -> Column:
-        """The one column that the user named. `source` says where, as in "the option column"."""
+        """Returns the one column that the user named. `source` says where, as in "the option column"."""
         found = self.headed(name)
         if len(found) != 1:
             found = [each for each in self.table.columns if each.letter == name] or found
@@ -123,7 +126,7 @@ class ColumnReader:
         return bool(self.headed(name) or self.headed(Heading.of(name).name))
 
     def find_with_unit(self, source: str, name: str) -> tuple[Column, Column]:
-        """The column, and the same as it is to be read: `PD_1Y (%)` names `PD_1Y` and its unit."""
+        """Returns the column, and the same as it is to be read: `PD_1Y (%)` names `PD_1Y` and its unit."""
         heading = Heading.of(name)
         if self.headed(name) or not (heading.exponent or heading.unit.lower() in _NO_UNIT):
             return (column := self.find(source, name)), column

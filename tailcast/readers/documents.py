@@ -18,7 +18,7 @@ _JSON_START = re.compile(r"\s*(\{|\[\s*([\[\]{\"\d-]|$)|/[/*]|$)")
 
 
 def read_document(file: File, limits: Limits) -> Any:
-    """YAML if it is named so, and otherwise JSON."""
+    """Reads the file as YAML if it is named so, and otherwise as JSON."""
     for name in ("sheet", "decimal", "date_order"):
         if getattr(file, name):
             raise file.refusal(f"the option {name} goes with a table, and this is a request")
@@ -28,7 +28,7 @@ def read_document(file: File, limits: Limits) -> Any:
 
 
 def read_request(submission: Submission, limits: Limits) -> ParsedInput:
-    """Of a file that is a whole request."""
+    """Reads a file that is a whole request."""
     if not is_document(submission.file):
         raise submission.file.malformed(
             "this command takes a request, not a table; give JSON, or YAML in a file named .yaml"
@@ -54,7 +54,10 @@ def read_risk_request(submission: Submission, limits: Limits) -> ParsedInput:
 
 
 def refuse_bare_model(request: dict[str, Any]) -> None:
-    """Early, since what the model then lacks would be reported in place of the cause."""
+    """Refuses a model's fields at the top of a request.
+
+    It does so early, since what the model then lacks would be reported in place of the cause.
+    """
     if misplaced := [name for name in request if name in Model.model_fields]:
         names = ", ".join(map(repr, misplaced))
         detail = f'put {names} inside model, as in {{"model": {{"{misplaced[0]}": ...}}}}'
@@ -62,14 +65,17 @@ def refuse_bare_model(request: dict[str, Any]) -> None:
 
 
 def is_document(file: File) -> bool:
-    """Rather than a table."""
+    """Returns whether the file is JSON or YAML, rather than a table."""
     return not file.grid and (_is_json(file) or _is_named(file, ".yaml", ".yml"))
 
 
 def with_settings(
     request: dict[str, Any], submission: Submission, limits: Limits, given: Iterable[str]
 ) -> dict[str, Any]:
-    """The settings may not hold the fields that are `given` by the file."""
+    """Lays the settings, and then the options, over the request.
+
+    The settings may not hold the fields that are `given` by the file.
+    """
     settings = read_settings(submission.settings, limits, given)
     if submission.settings:
         _refuse_result(submission.settings, settings, "settings")
@@ -128,9 +134,10 @@ def _refuse_result(file: File, document: Any, wanted: str) -> None:
 def overlaid(
     request: dict[str, Any], changes: Mapping[str, Any], usual_kind: str | None = None
 ) -> dict[str, Any]:
-    """`model` and `method` change field by field, unless the method is of another kind than it was.
+    """Returns the request with the changes laid over it.
 
-    `usual_kind` is that of a method that states none.
+    `model` and `method` change field by field, unless the method is of another kind than it was. `usual_kind`
+    is that of a method that states none.
     """
     merged = request | dict(changes)
     for name in ("model", "method"):

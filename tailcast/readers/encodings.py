@@ -1,4 +1,4 @@
-"""From a file's bytes to its text."""
+"""Decodes a file's bytes to its text."""
 
 import codecs
 import json
@@ -12,7 +12,7 @@ _LEGACY = "Windows-1252"
 
 
 def decode(file: File) -> tuple[str, str]:
-    """The text, and the name of its encoding."""
+    """Returns the text, and the name of its encoding."""
     encoding: str = json.detect_encoding(file.data[:4])  # by the byte-order mark, or else by where zeros fall
     is_marked = encoding in ("utf-8-sig", "utf-16", "utf-32")
     if file.encoding and not is_marked:
@@ -41,7 +41,10 @@ def _character_set(file: File, name: str) -> str:
 
 
 def _is_legacy(data: bytes) -> bool:
-    """Not if it is UTF-8 with a few damaged bytes, whose other accents a code page would garble."""
+    """Returns whether the bytes are in a legacy code page.
+
+    They are not if they are UTF-8 with a few damaged bytes, whose other accents a code page would garble.
+    """
     if data.isascii():
         return False
     text = data.decode(errors="replace")

@@ -48,7 +48,10 @@ class File:
             )
 
     def check_extent(self, rows: int, columns: int, limits: Limits) -> None:
-        """Empty cells count, since they cost memory although they take no room in the file."""
+        """Refuses a table of too many cells.
+
+        Empty cells count, since they cost memory although they take no room in the file.
+        """
         if rows * columns > (most := limits.max_body_bytes // _BYTES_PER_CELL):
             raise self.too_large(f"{rows:,} rows by {columns:,} columns exceed the limit of {most:,} cells")
 

@@ -29,7 +29,10 @@ _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 class LongList(list[Any]):
-    """Is freed in pieces. In one call, a million positions would hold up every thread for a second."""
+    """A list that is freed in pieces.
+
+    In one call, a million positions would hold up every thread for a second.
+    """
 
     def __del__(self) -> None:
         while self:
@@ -74,7 +77,7 @@ def read_json(data: bytes | bytearray, limits: Limits) -> Any:
 
 
 def read_stored_json(data: bytes) -> Any:
-    """For what has passed `read_json` before, under the limits of its day."""
+    """Parses JSON that has passed `read_json` before, under the limits of its day."""
     return _Parser().parse(data.decode())
 
 
@@ -194,7 +197,10 @@ class _Parser:
 
 
 def _is_sound(value: Any) -> bool:
-    """Much quicker than looking for the faults, which a million sound positions would make slow."""
+    """Returns whether the value has no fault.
+
+    This is much quicker than looking for the faults, which a million sound positions would make slow.
+    """
     kind = type(value)
     if kind is dict:
         return _is_sound("".join(value)) and all(map(_is_sound, value.values()))

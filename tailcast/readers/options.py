@@ -100,7 +100,7 @@ class Options:
     date_order: "DateOrder | None" = _choice("date_order", ("dmy", "mdy"), "Settles what 01/02/2025 means.")
 
     def given(self) -> list[str]:
-        """The names of the options that were given."""
+        """Returns the names of the options that were given."""
         values = {name: getattr(self, attribute) for name, attribute in ATTRIBUTES.items()}
         return [name for name, value in values.items() if value or value == 0]
 

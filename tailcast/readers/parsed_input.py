@@ -33,7 +33,7 @@ class ParsedInput:
 
     @contextmanager
     def faults_at_rows(self) -> Iterator[None]:
-        """For whatever checks or runs the request."""
+        """Points the faults raised inside at the file's rows, for whatever checks or runs the request."""
         try:
             yield
         except InvalidRequest as error:

@@ -50,7 +50,10 @@ def submitted(
 
 
 def _choose_sheets(files: dict[str, File], table: str, sheet: str | None, matrix_sheet: str | None) -> None:
-    """`sheet` is of the main table's workbook. If that is no workbook, it is of those beside it."""
+    """Gives each file the sheet that was chosen for it.
+
+    `sheet` is of the main table's workbook. If that is no workbook, it is of those beside it.
+    """
     workbooks = [name for name, each in files.items() if each.is_workbook]
     for name in [table] if table in workbooks or not workbooks else workbooks:
         files[name] = replace(files[name], sheet=sheet)
@@ -77,7 +80,7 @@ def _pairs(option: str, texts: Iterable[str]) -> dict[str, str]:
 
 
 def parse_ratio(text: str) -> float | None:
-    """An option's value such as 0.5, 0,5 or 50%."""
+    """Parses an option's value such as 0.5, 0,5 or 50%."""
     if not (found := _RATIO.fullmatch(text)):
         return None
     return float(f"{found[1].replace(',', '.')}e{int(found[2] or 0) - 2 * len(found[3])}")

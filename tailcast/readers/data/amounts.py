@@ -21,7 +21,7 @@ _SUMMARY = (
 
 
 def amount_columns(reader: DataReader) -> list[Column]:
-    """Those that the user named, or else all the columns of numbers that are no labels."""
+    """Returns the columns that the user named, or else all the columns of numbers that are no labels."""
     numeric, columns = reader.unused("numbers"), reader.table.columns
     if named := [each for each in reader.unused("numbers", "text") if each in reader.named]:
         return named
@@ -50,7 +50,10 @@ def amount_columns(reader: DataReader) -> list[Column]:
 
 
 def _is_label(reader: DataReader, column: Column, is_first: bool, is_whole: bool) -> bool:
-    """`Index` and `Investment grade` may as well be positions, and `DAY` a ticker."""
+    """Returns whether the column labels the rows, rather than holding amounts.
+
+    `Index` and `Investment grade` may as well be positions, and `DAY` a ticker.
+    """
     role, words, texts = (
         reader.roles[column],
         headers.name_words(column.header).split(),
@@ -65,7 +68,10 @@ def _is_label(reader: DataReader, column: Column, is_first: bool, is_whole: bool
 
 
 def _is_old_index(reader: DataReader, column: Column) -> bool:
-    """A table that was saved with its index, read and saved again has it in a later column."""
+    """Returns whether the column may be a saved index.
+
+    A table that was saved with its index, read and saved again has it in a later column.
+    """
     is_named = headers.kind_of(column.header, headers.SIGNS) or headers.is_known(column.header)
     return len(column.cells) > _SHORT and reader.samples[column][0] in ("0", "1") and not is_named
 
@@ -83,7 +89,7 @@ def adds_up(total: Column, parts: Sequence[Column], numbers: Mapping[Column, Num
 
 
 def check_one_unit(reader: DataReader, columns: Sequence[Column]) -> None:
-    """Of amounts that are added or compared."""
+    """Warns if amounts that are added or compared state different units."""
     stated = {unit: each.label for each in columns if (unit := headers.money_in(each.header))}
     if len(stated) > 1:
         first, second, *_ = stated.values()
@@ -92,7 +98,10 @@ def check_one_unit(reader: DataReader, columns: Sequence[Column]) -> None:
 
 
 def column_names(reader: DataReader, columns: Sequence[Column]) -> dict[Column, str]:
-    """Of columns that each stand for a position or a series. One header twice may be one column twice."""
+    """Names the columns that each stand for a position or a series.
+
+    One header twice may be one column twice.
+    """
     names, seen = {}, set[str]()
     for column in columns:
         is_repeated = folded(column.label) in seen
@@ -112,7 +121,10 @@ def column_names(reader: DataReader, columns: Sequence[Column]) -> dict[Column, 
 
 
 def leave_out_summaries(reader: DataReader, amounts: Floats, read: Sequence[Column]) -> None:
-    """A row of totals or statistics would pass for one more observation, and often for the largest."""
+    """Leaves out rows of totals or statistics.
+
+    Such a row would pass for one more observation, and often for the largest.
+    """
     table = reader.table
     labels = [each for each in table.columns[:2] if each not in read]
     is_summary = np.zeros(len(amounts), bool)

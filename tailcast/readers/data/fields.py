@@ -53,7 +53,7 @@ class _Description(Schema):
 
 
 def mapped_headers(submission: Submission, described: object, choices: Sequence[str]) -> dict[str, str]:
-    """The header for each mapped field: by the option map, or else as `described` in the settings' `tape`.
+    """Returns each mapped field's header: by the option map, or else as `described` in the settings.
 
     `choices` are the analysis's fields.
     """

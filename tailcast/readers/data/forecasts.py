@@ -10,7 +10,7 @@ from tailcast.readers.tables import Column, Numbers
 
 
 def var_column(reader: DataReader) -> Column | None:
-    """None where the settings give the VaR as one number."""
+    """Returns the column of VaR forecasts, or `None` where the settings give the VaR as one number."""
     forecasts, level = reader.chosen(reader.with_role("var")), reader.settings.get("level")
     at_level = [each for each in forecasts if headers.level_of(each.header) == level is not None]
     if not forecasts and "var" in reader.settings and not reader.submission.var_sign:
@@ -27,7 +27,10 @@ def var_column(reader: DataReader) -> Column | None:
 
 
 def _among_named(reader: DataReader, has_usual: bool) -> list[Column]:
-    """The named column that is the VaR, though its header does not say so. Outcomes have both signs."""
+    """Returns the named column that is the VaR, though its header does not say so.
+
+    Outcomes have both signs.
+    """
     named = [each for each in reader.unused("numbers") if each in reader.named]
     if len(named) < 1 + has_usual:
         return []
@@ -45,7 +48,10 @@ def _among_named(reader: DataReader, has_usual: bool) -> list[Column]:
 
 
 def take_forecasts(reader: DataReader, column: Column, numbers: Numbers) -> dict[str, Any]:
-    """The VaR as losses, and perhaps its level. The sign is never changed unless the user says so."""
+    """Returns the request's fields for the VaR, as losses, and perhaps for its level.
+
+    The sign is never changed unless the user says so.
+    """
     sign, level = reader.submission.var_sign, reader.settings.get("level")
     values = 0.0 - numbers.values if sign == "negative" else numbers.values
     if np.count_nonzero(values < 0) > np.count_nonzero(values > 0):

@@ -48,7 +48,7 @@ class Code(NamedTuple):
 
 
 def declared_codes(table: Table) -> list[float]:
-    """The numbers that the title or a footnote gives for a missing value."""
+    """Returns the numbers that the title or a footnote gives for a missing value."""
     text = f"{table.title[:_LONGEST]}\n{table.remarks[:_LONGEST]}".replace("\u2212", "-")
     codes = []
     for sentence in filter(_MISSING.search, _SENTENCE_END.split(text)):
@@ -61,7 +61,7 @@ def declared_codes(table: Table) -> list[float]:
 
 
 def find_codes(numbers: Numbers, exponent: int, declared: list[float], is_sample: bool) -> Iterator[Code]:
-    """`exponent` is that of the header's unit.
+    """Yields the numbers that may be codes for a missing value. `exponent` is that of the header's unit.
 
     An undeclared code is a row of nines that stands apart from all the other values. The largest loss of a
     sample may do that by chance and must not be lost, so there it takes more to make a gap of it.

@@ -98,7 +98,7 @@ _RUNNING = re.compile(r"\b(cum|cumul\w*|running|[mqy]td)\b")
 
 
 def without_accents(text: str) -> str:
-    """Letter for letter, so that a place in the result is the same place in the text."""
+    """Strips accents letter for letter, so that a place in the result is the same place in the text."""
     if text.isascii():
         return text
     return "".join(map(_plain_letter, text))
@@ -110,13 +110,13 @@ def _plain_letter(letter: str) -> str:
 
 
 def _words(text: str) -> str:
-    """`GrossLoss_EUR` gives `gross loss eur`, and `P&L` gives `pnl`."""
+    """Splits a header into words: `GrossLoss_EUR` gives `gross loss eur`, and `P&L` gives `pnl`."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=VaR)(?=[A-Z])", " ", _with_pnl(text))
     return _PNL.sub("pnl", " ".join(re.findall(r"[^\W\d_]+|\d+", spaced.casefold())))
 
 
 def _with_pnl(header: str) -> str:
-    """`Trading income (loss)` gives `Trading pnl`, while the punctuation is there to show it."""
+    """Rewrites `Trading income (loss)` as `Trading pnl`, while the punctuation is there to show it."""
     return _NET_OF_LOSSES.sub(" pnl ", without_accents(header[:_LONGEST]))
 
 
@@ -134,7 +134,7 @@ def role_of(header: str) -> Role | None:
 
 @lru_cache(2**15)
 def kind_of(header: str, kinds: tuple[str, ...]) -> str | None:
-    """Which of these kinds the header speaks of, if it speaks of just one and leaves no doubt."""
+    """Returns the kind that the header speaks of, if it speaks of just one and is unambiguous."""
     words = _words(header)
     found = [kind for kind in kinds if re.search(rf"\b({_KINDS[kind]})\b", words)]
     if found[1:] == ["prices"] and found[0] in SIGNS:
@@ -145,12 +145,18 @@ def kind_of(header: str, kinds: tuple[str, ...]) -> str | None:
 
 
 def may_name_index(header: str) -> bool:
-    """`Total return` heads the levels of an index as often as it heads returns."""
+    """Returns whether the header may name an index.
+
+    `Total return` heads the levels of an index as often as it heads returns.
+    """
     return bool(_INDEX.search(_words(header)))
 
 
 def is_outcome(header: str) -> bool:
-    """`Net loss` is the outcome itself, while `First loss tranche` is one position among others."""
+    """Returns whether the header names the whole outcome.
+
+    `Net loss` is the outcome itself, while `First loss tranche` is one position among others.
+    """
     words = [word for word in name_words(header).split() if not _QUALIFIERS.fullmatch(word)]
     return len(words) == 1 and kind_of(words[0], SIGNS) is not None
 
@@ -170,7 +176,10 @@ def is_running_sum(header: str) -> bool:
 
 
 def exponent_in(header: str) -> int:
-    """`Spread bp` and `VaR 99% (%)` state a unit. `VaR 99%`, `UST 4.25%` and `Close BP` do not."""
+    """Returns the exponent of the header's unit.
+
+    `Spread bp` and `VaR 99% (%)` state a unit. `VaR 99%`, `UST 4.25%` and `Close BP` do not.
+    """
     header = _PERCENTAGE.sub("", header[:_LONGEST]).strip()
     if not (exponent := Heading.of(header).exponent):
         return 0
@@ -180,13 +189,16 @@ def exponent_in(header: str) -> int:
 
 
 def money_in(header: str) -> str:
-    """`Long USD` is a name, and `P&L USD` is not."""
+    """Returns the unit of money that the header states, if any.
+
+    `Long USD` is a name, and `P&L USD` is not.
+    """
     is_stated = header.endswith((")", "]")) or is_known(header)
     return money_of(Heading.of(header[:_LONGEST]).unit) if is_stated else ""
 
 
 def level_of(header: str) -> float | None:
-    """Of `VaR 99%`, `var_97.5` or `VaR 0.99`, and of `VaR 1%`, which names the tail."""
+    """Returns the level in `VaR 99%`, `var_97.5` or `VaR 0.99`, or in `VaR 1%`, which names the tail."""
     if len(tails := _TAIL.findall(header[:_LONGEST])) == 1 and not _LEVEL.search(header[:_LONGEST]):
         return round(1 - (parse_ratio(tails[0]) or 0), 12)
     if len(found := _LEVEL.findall(header[:_LONGEST])) != 1:

@@ -15,7 +15,7 @@ _FEWEST_LEVELS = 8  # fewer returns may all be positive and alike by chance
 
 
 def stated_kind(reader: DataReader, kinds: tuple[str, ...]) -> str | None:
-    """By the option `values`, or by the name of a mapped field."""
+    """Returns the kind that the option `values`, or the name of a mapped field, states."""
     stated = reader.stated_kind
     if "pnl" in kinds and stated == "returns":
         return "pnl"
@@ -27,7 +27,7 @@ def stated_kind(reader: DataReader, kinds: tuple[str, ...]) -> str | None:
 
 
 def settled_kind(reader: DataReader, numbers: Mapping[Column, Numbers], kinds: tuple[str, ...]) -> str:
-    """One of `kinds`, for all of these columns. It is never guessed."""
+    """Returns one of `kinds` for all of these columns. It is never guessed."""
     stated = stated_kind(reader, kinds)
     said = {each: headers.kind_of(each.header, kinds) for each in numbers}
     indices = _index_levels(numbers)
@@ -62,7 +62,7 @@ def _by_headers(
 
 
 def _index_levels(numbers: Mapping[Column, Numbers]) -> list[Column]:
-    """The columns headed as returns that may hold levels, as `Banks Total Return` often does."""
+    """Returns the columns headed as returns that may hold levels, as `Banks Total Return` often does."""
     returns = [each for each in numbers if headers.kind_of(each.header, headers.SERIES) == "returns"]
     positive = [each for each in returns if not (numbers[each].values <= 0).any()]
     # The returns on cash are positive and steady too, but they stand beside others that are not.

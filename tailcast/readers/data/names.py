@@ -8,7 +8,7 @@ from tailcast.readers.tables import Column
 
 
 def name_column(reader: DataReader) -> Column | None:
-    """The one that the user named, the one with the most telling header, or the only one of text."""
+    """Returns the column of names: the one named, the best headed, or the only one of text."""
     texts = [each for each in reader.unused("text") if reader.roles[each] in (None, "name")]
     known = reader.with_role("name")
     if known and reader.is_mapped(known[0]):

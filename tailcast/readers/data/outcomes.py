@@ -35,7 +35,7 @@ def outcome_column(reader: DataReader, columns: Sequence[Column]) -> Column:
 def take_outcomes(
     reader: DataReader, column: Column, numbers: Numbers, days: Days | None, var: Column | None = None
 ) -> tuple[str, Floats]:
-    """The request's field, and a value for each row. Prices give their simple returns as the P&L."""
+    """Returns the request's field, and a value for each row. Prices give their simple returns as the P&L."""
     leave_out_summaries(reader, numbers.values, [column])
     kind = sample_kind(reader, {column: numbers})
     if kind == "prices":
@@ -47,7 +47,7 @@ def take_outcomes(
 
 
 def sample_kind(reader: DataReader, numbers: Mapping[Column, Numbers]) -> str:
-    """One of `headers.OUTCOMES`, for a column or for the positions of a matrix."""
+    """Returns one of `headers.OUTCOMES`, for a column or for the positions of a matrix."""
     stated, first = stated_kind(reader, headers.OUTCOMES), next(iter(numbers))
     is_negative = len(numbers) == 1 and (numbers[first].values < 0).any() > (numbers[first].values > 0).any()
     # Accounts write losses in parentheses or with a minus, under the word loss all the same.
@@ -72,7 +72,10 @@ def sample_kind(reader: DataReader, numbers: Mapping[Column, Numbers]) -> str:
 
 
 def leave_out_margins(reader: DataReader, is_empty: Mask) -> None:
-    """The rows at either end of a history that lack a value, as the first return and the first VaRs do."""
+    """Leaves out the rows at either end of a history that lack a value.
+
+    The first return and the first VaRs do so.
+    """
     if is_empty.all():
         return
     margins = np.logical_and.accumulate(is_empty) | np.logical_and.accumulate(is_empty[::-1])[::-1]
@@ -85,7 +88,7 @@ def leave_out_margins(reader: DataReader, is_empty: Mask) -> None:
 
 
 def _returns(reader: DataReader, column: Column, numbers: Numbers, days: Days | None) -> Numbers:
-    """Each row has the return since the price before it in time."""
+    """Converts prices to returns, each since the price before it in time."""
     table, prices = reader.table, numbers.values
     detail = "{} is no price, as a price is positive; for changes, set the option values (--values) to pnl"
     reader.faults += [*numbers.faults, *table.faults(prices <= 0, column, detail.format)]

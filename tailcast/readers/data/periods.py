@@ -26,13 +26,13 @@ _MOST_MONTHS = 12 * 7000  # so that the year has four digits
 
 
 def period_number(text: str) -> float | None:
-    """Of `3`, `t3` or `Period 3`."""
+    """Returns the number in `3`, `t3` or `Period 3`."""
     found = _NUMBERED.fullmatch(text[:100])
     return float(found["number"].replace(",", ".")) if found else None
 
 
 def numbering_column(reader: DataReader) -> Column | None:
-    """The column that numbers the periods, unless another has their dates."""
+    """Returns the column that numbers the periods, unless another has their dates."""
     dated = reader.date_columns()
     candidates = dated or reader.with_role("period")
     numbered = [each for each in candidates if _are_counts(reader.samples[each])]
@@ -40,19 +40,22 @@ def numbering_column(reader: DataReader) -> Column | None:
 
 
 def _are_counts(texts: list[str]) -> bool:
-    """Mostly, so that a faulty cell is reported in its row. A count passes for a year from 1000 on."""
+    """Returns whether most of the texts are counts.
+
+    Not all need be, so that a faulty cell is reported in its row. A count passes for a year from 1000 on.
+    """
     counts = [text for text in texts if period_number(text) is not None]
     return 2 * len(counts) > len(texts) and not all(map(is_date, counts))
 
 
 def months_in(header: str) -> float | None:
-    """The length of the periods that a header such as `Quarter` counts."""
+    """Returns the length of the periods that a header such as `Quarter` counts."""
     words = headers.name_words(header)
     return next((months for word, months in _MONTHS.items() if re.search(rf"\b({word})\b", words)), None)
 
 
 def take_periods(reader: DataReader, column: Column, read_as: str) -> Floats:
-    """The number in each row, counted from the smallest. A faulty cell has 0."""
+    """Returns the number in each row, counted from the smallest. A faulty cell has 0."""
     labels = reader.take_labels(column, read_as)
     numbers = np.array([*map(period_number, labels.names), None], float)[labels.codes]
     detail = "{} is not the number of a period; write one such as 3"
@@ -62,7 +65,7 @@ def take_periods(reader: DataReader, column: Column, read_as: str) -> Floats:
 
 
 def days_after(months: Floats) -> Days:
-    """So long after `FIRST_DAY`. Whole months give the ends of months."""
+    """Returns the days so many months after `FIRST_DAY`. Whole months give the ends of months."""
     whole, fraction = np.divmod(np.round(np.minimum(months, _MOST_MONTHS), 9), 1)
     month = FIRST_DAY.astype("datetime64[M]") + whole.astype(np.int64)
     start, end = ((month + step).astype("datetime64[D]") - 1 for step in (1, 2))
@@ -71,6 +74,6 @@ def days_after(months: Floats) -> Days:
 
 
 def trading_days(counts: Floats) -> Days:
-    """So many weekdays after `FIRST_DAY`."""
+    """Returns the days so many weekdays after `FIRST_DAY`."""
     days = np.busday_offset(FIRST_DAY, counts.astype(np.int64), roll="forward")
     return Days(days, np.zeros(len(days), bool), {0})

@@ -17,7 +17,7 @@ _AS_WEIGHTS = "if they are relative weights, say so with the option map (--map w
 
 
 def law_column(reader: DataReader) -> Column | None:
-    """By the option map, by its header, or else by its numbers."""
+    """Finds the column of probabilities by the option map, by its header, or else by its numbers."""
     for column in reader.with_role(*LAW_ROLES):
         if not reader.is_mapped(column) and _belies_header(reader, column):
             reader.roles[column] = None
@@ -43,14 +43,20 @@ def law_column(reader: DataReader) -> Column | None:
 
 
 def _belies_header(reader: DataReader, column: Column) -> bool:
-    """Beside dates a count is of trades or events. A position that the user named may be called `P`."""
+    """Returns whether a column headed like probabilities holds something else.
+
+    Beside dates a count is of trades or events. A position that the user named may be called `P`.
+    """
     is_signed = any(text.startswith("-") for text in reader.samples[column])
     is_outcome = reader.unused("numbers") == [column] or (column in reader.named and is_signed)
     return is_outcome or (reader.roles[column] == "count" and bool(reader.unused("dates")))
 
 
 def _warn_of_counts(reader: DataReader) -> None:
-    """A histogram under unknown headers has outcomes in order, and beside them numbers of no sign."""
+    """Warns if the table looks like a histogram.
+
+    A histogram under unknown headers has outcomes in order, and beside them numbers of no sign.
+    """
     columns = reader.unused("numbers")
     if not 2 <= len(columns) <= 3 or len(reader.table.rows) < _FEWEST_BINS or reader.unused("dates"):
         return
@@ -70,7 +76,7 @@ def _warn_of_counts(reader: DataReader) -> None:
 
 
 def _by_numbers(reader: DataReader) -> list[Column]:
-    """Under an unknown header, shares that add up to 1, or that rise to 1 with the one other column."""
+    """Finds shares under an unknown header that add up to 1, or rise to 1 with the one other column."""
     columns = [each for each in reader.unused("numbers") if reader.roles[each] not in LAW_ROLES]
     outcomes = [each for each in columns if each in reader.named or headers.is_outcome(each.header)]
     if len(columns) < 2 or len(reader.table.rows) < 2 or (len(columns) > 3 and not outcomes):
@@ -94,7 +100,10 @@ def _by_numbers(reader: DataReader) -> list[Column]:
 
 
 def _role_of_shares(shares: Floats, is_ordered: bool) -> Role | None:
-    """`is_ordered` says that the shares are in the order of the outcomes."""
+    """Returns what kind of probabilities the shares are, if any.
+
+    `is_ordered` says that the shares are in the order of the outcomes.
+    """
     if not ((shares >= 0) & (shares <= 1)).all() or np.count_nonzero(shares) < 2:
         return None
     steps = np.diff(shares)
@@ -107,7 +116,7 @@ def _role_of_shares(shares: Floats, is_ordered: bool) -> Role | None:
 
 
 def take_probabilities(reader: DataReader, column: Column, numbers: Numbers, outcomes: Floats) -> list[float]:
-    """One for each row. `outcomes` are the losses or the P&L as they are written."""
+    """Returns a probability for each row. `outcomes` are the losses or the P&L as they are written."""
     reader.faults += reader.table.faults(numbers.values < 0, column, "{} is negative; give 0 or more".format)
     reader.take(column, numbers, "probabilities")
     reader.refuse_faults()
@@ -142,7 +151,10 @@ def take_probabilities(reader: DataReader, column: Column, numbers: Numbers, out
 def _masses(
     reader: DataReader, column: Column, values: Floats, outcomes: Floats
 ) -> tuple[Floats, str | None]:
-    """A column headed `pdf` may hold probabilities, or the heights of a density on a grid."""
+    """Returns the probabilities, and any note on how they were read.
+
+    A column headed `pdf` may hold probabilities, or the heights of a density on a grid.
+    """
     total = values.sum()
     if abs(total - 1) <= ROUNDED_SUM:
         return values, None
@@ -163,7 +175,7 @@ def _masses(
 
 
 def _steps(reader: DataReader, column: Column, values: Floats, outcomes: Floats) -> Floats:
-    """Of a distribution function, or of the probability of exceeding each outcome."""
+    """Returns the steps of a distribution function, or of the probability of exceeding each outcome."""
     is_rising = reader.roles[column] == "cdf"
     order = np.lexsort((values if is_rising else -values, outcomes))
     levels, top = values[order], values.max()

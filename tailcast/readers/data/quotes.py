@@ -66,7 +66,7 @@ def _rank(field: str) -> int:
 
 
 def close_of_one(reader: DataReader, columns: Sequence[Column], rows: Ints | None = None) -> list[Column]:
-    """Among columns that may be the quotes of one instrument. Empty if nothing shows which is the close.
+    """Returns the close among columns that may be one instrument's quotes, or nothing if none shows.
 
     In a table of several instruments, `rows` are those of one.
     """
@@ -85,7 +85,10 @@ def close_of_one(reader: DataReader, columns: Sequence[Column], rows: Ints | Non
 
 
 def series_names(reader: DataReader, columns: Sequence[Column]) -> dict[Column, str]:
-    """The columns to read. Of `AAPL Open` and `AAPL Close`, only the second is a series, named `AAPL`."""
+    """Returns the columns to read.
+
+    Of `AAPL Open` and `AAPL Close`, only the second is a series, named `AAPL`.
+    """
     if _has_fields_of_one(columns) and not reader.named:
         raise reader.refusal(
             f"the columns {listed(columns)} are quotes of one instrument; give the closes of several, "
@@ -125,7 +128,7 @@ def _instruments(columns: Sequence[Column], form: re.Pattern[str]) -> _Instrumen
 
 
 def _by_words(columns: Sequence[Column]) -> _Instruments:
-    """The instruments that have a close under a known word."""
+    """Returns the instruments that have a close under a known word."""
     found = max(
         (_instruments(columns, form) for form in _FORMS), key=lambda each: sum(map(len, each.values()))
     )
@@ -133,7 +136,7 @@ def _by_words(columns: Sequence[Column]) -> _Instruments:
 
 
 def _by_layout(columns: Sequence[Column]) -> list[_Instruments]:
-    """The ways to see several instruments that each have the same fields, in whatever words."""
+    """Returns the ways to see several instruments that each have the same fields, in whatever words."""
     grids = []
     for form in _SPLITS:
         found = {name: fields for name, fields in _instruments(columns, form).items() if len(fields) > 1}
@@ -146,7 +149,10 @@ def _by_layout(columns: Sequence[Column]) -> list[_Instruments]:
 def _closes_by_numbers(
     reader: DataReader, grids: list[_Instruments], columns: Sequence[Column]
 ) -> tuple[_Instruments, dict[str, Column]]:
-    """The same field for all instruments. A table that is all of one instrument is warned of."""
+    """Finds the closes by their numbers, in the same field for all instruments.
+
+    A table that is all of one instrument is warned of.
+    """
     for instruments in grids:
         closes = [_close_by_numbers(reader, list(fields)) for fields in instruments.values()]
         chosen = [fields[close] for fields, close in zip(instruments.values(), closes, strict=True) if close]
@@ -169,7 +175,7 @@ def _closes_by_numbers(
 def _close_by_numbers(
     reader: DataReader, columns: Sequence[Column], rows: Ints | None = None
 ) -> Column | None:
-    """None unless these look like the quotes of one instrument."""
+    """Returns the close, or `None` unless these look like the quotes of one instrument."""
     table = np.column_stack([each.values for each in reader.read_numbers(columns).values()])
     table = table[_in_time_order(reader, np.arange(len(table)) if rows is None else rows)]
     is_used = (table > 0).mean(axis=0) > (table <= 0).mean(axis=0) * 4  # dividends and changes are no quotes
@@ -207,5 +213,5 @@ def _in_time_order(reader: DataReader, rows: Ints) -> Ints:
 
 
 def _follows(close: Floats, opening: Floats) -> bool:
-    """Whether each opening is clearly nearer to the close of the day before than the reverse."""
+    """Returns whether each opening is clearly nearer to the close of the day before than the reverse."""
     return bool(1.5 * np.abs(opening[1:] - close[:-1]).mean() < np.abs(close[1:] - opening[:-1]).mean())

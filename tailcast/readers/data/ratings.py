@@ -61,7 +61,7 @@ def read_transitions(reader: DataReader) -> _Fields:
 
 
 def _numbered_days(reader: DataReader, counts: Floats, header: str) -> Days:
-    """Each number is one period, whose length the header or the settings may state."""
+    """Returns days for numbered periods, whose length the header or the settings may state."""
     months, years = months_in(header), reader.settings.get("period_years")
     if months and months >= 1:
         reader.settings.setdefault("period_years", months / 12)
@@ -111,7 +111,7 @@ def _dated_columns(reader: DataReader, stamps: dict[Column, str]) -> dict[Column
 def _snapshots(
     reader: DataReader, offered: Iterable[Column], chosen: list[Column], days: Days
 ) -> dict[Column, str]:
-    """The day of each chosen column. None of the offered ones can then pass for the obligors."""
+    """Returns the day of each chosen column. None of the offered ones can then pass for the obligors."""
     for column in offered:
         reader.record(column, "ignored")
     return dict(zip(chosen, iso_days(days.values), strict=True))
@@ -141,7 +141,10 @@ def _wide(reader: DataReader, snapshots: dict[Column, str]) -> _Fields:
 
 
 def _take_ratings(reader: DataReader, column: Column, day: str | None = None) -> Labels:
-    """`BBB+ *-` is BBB+, unless the settings have it on their scale. A snapshot's column has its `day`."""
+    """Reads a column of ratings without their outlooks.
+
+    `BBB+ *-` is BBB+, unless the settings have it on their scale. A snapshot's column has its `day`.
+    """
     labels = reader.take_labels(column, "histories.ratings", has_gaps=day is not None)
     scale = reader.settings.get("ratings")
     stated = {folded(str(name)) for name in scale} if isinstance(scale, list) else set()

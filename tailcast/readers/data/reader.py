@@ -99,7 +99,7 @@ class DataReader(ColumnReader):
         self._check_lone_column()
 
     def _with_stated_unit(self, field: str, name: str) -> str:
-        """`ret (%)` names the column `ret` and states its unit. Returns the column's new header."""
+        """Applies the unit in a name such as `ret (%)` to the column `ret`, and returns its new header."""
         if FIELDS[field].content != "numbers" or self.headed(name) or not self.has(name):
             return name
         column, stated = self.find_with_unit(f"the option map, for {field},", name)
@@ -108,7 +108,7 @@ class DataReader(ColumnReader):
         return stated.label
 
     def _called(self, source: str, name: str) -> list[Column]:
-        """The column of this name, or all that have it as one part of their header."""
+        """Returns the column of this name, or all that have it as one part of their header."""
         columns, wanted = self.table.columns, folded(name)
         if stacked := [each for each in columns if len(each.parts) > 1 and wanted in map(folded, each.parts)]:
             return stacked
@@ -150,12 +150,12 @@ class DataReader(ColumnReader):
         ]
 
     def with_role(self, *roles: Role) -> list[Column]:
-        """Those that were mapped to one of these, or else those whose headers say so."""
+        """Returns the columns mapped to one of these roles, or else those whose headers say so."""
         found = [each for each in self.unused("numbers", "text") if self.roles[each] in roles]
         return [each for each in found if each in self._mapped] or found
 
     def chosen(self, candidates: Sequence[Column]) -> list[Column]:
-        """Those that the user mapped or named, or else all."""
+        """Returns the candidates that the user mapped or named, or else all."""
         mapped = [each for each in candidates if each in self._mapped]
         return mapped or [each for each in candidates if each in self.named] or list(candidates)
 
@@ -171,7 +171,10 @@ class DataReader(ColumnReader):
     def needed(
         self, candidates: Sequence[Column], what: str, *fields: str, otherwise: str | None = None
     ) -> Column:
-        """`fields` are those under which the option `map` would give the column."""
+        """Returns the one candidate, or refuses with a remedy.
+
+        `fields` are those under which the option `map` would give the column.
+        """
         if column := self.one(candidates, what):
             return column
         content = FIELDS[fields[0]].content
@@ -187,7 +190,7 @@ class DataReader(ColumnReader):
         raise self.refusal(f"no column holds {what}; {remedy}. The columns are {listed(self.table.columns)}")
 
     def date_columns(self) -> list[Column]:
-        """Beside a column of days, one of their years says nothing new."""
+        """Returns the columns of dates. Beside a column of days, one of their years says nothing new."""
         found = self.chosen(self.unused("dates"))
         return [each for each in found if self.roles[each] != "period"] or found
 
@@ -195,7 +198,7 @@ class DataReader(ColumnReader):
         self.limits.check("max_observations", len(columns) * len(self.table.rows), "observations")
 
     def read_numbers(self, columns: Sequence[Column]) -> dict[Column, Numbers]:
-        """Only `take` makes their faults count."""
+        """Reads the columns as numbers. Only `take` makes their faults count."""
         exponents = {each: headers.exponent_in(each.header) for each in columns}
         found = read_numbers(self.table, dict.fromkeys(columns, "any"), exponents)
         for column, numbers in found.items():
@@ -228,7 +231,7 @@ class DataReader(ColumnReader):
         return declared_codes(self.table)
 
     def leave_out(self, where: Mask, reason: str) -> None:
-        """Of the rows of a sample. Their faults do not count."""
+        """Leaves out these rows of a sample, and warns. Their faults do not count."""
         if (where := where & ~self.is_left_out).any():
             self.is_left_out |= where
             self.warnings.append(f"Left out, since {reason}: {self._rows_named(where)}.")
@@ -269,7 +272,7 @@ class DataReader(ColumnReader):
         return days
 
     def _with_months(self, column: Column) -> Column:
-        """A column of years is joined with those of months and days, or of quarters, beside it."""
+        """Joins a column of years with those of months and days, or of quarters, beside it."""
         words = {headers.name_words(each.header): each for each in self.unused("numbers")}
         names = next(
             (each for each in (("month", "day"), ("month",), ("quarter",)) if {*each} <= {*words}), ()
@@ -284,7 +287,10 @@ class DataReader(ColumnReader):
         return replace(column, cells=Cells(joined))
 
     def take_classes(self, column: Column, read_as: str, has_gaps: bool = False) -> Labels:
-        """Desks or sectors. Those that differ only in case are one, as in a tape."""
+        """Reads a column of groups, such as desks or sectors.
+
+        Those that differ only in case are one, as in a tape.
+        """
         labels = self.take_labels(column, read_as, has_gaps)
         merged = labels.without_case()
         if len(merged.names) < len(labels.names):
@@ -302,7 +308,7 @@ class DataReader(ColumnReader):
                 return
 
     def warn_of_several(self, header: str, consequence: str) -> None:
-        """For a column that is not read, and says that the rows are not all of one kind."""
+        """Warns if a column that is not read says that the rows are not all of one kind."""
         for column in self.table.columns:
             if self.contents[column] != "text" or not re.fullmatch(header, headers.name_words(column.header)):
                 continue
@@ -329,7 +335,10 @@ class DataReader(ColumnReader):
         )
 
     def _check_lone_column(self) -> None:
-        """With no other column beside it, little tells a header from a number, or a row from a cell."""
+        """Checks a table of one column.
+
+        With no other column beside it, little tells a header from a number, or a row from a cell.
+        """
         table, (column, *others) = self.table, self.table.columns
         if others or not (texts := self.samples[column]):
             return
@@ -376,11 +385,11 @@ class DataReader(ColumnReader):
 
 
 def _are_packed_dates(texts: list[str]) -> bool:
-    """Such as 20251231 or 202512."""
+    """Returns whether all the texts are dates such as 20251231 or 202512."""
     return all(map(_PACKED_DAY.fullmatch, texts)) or all(map(_PACKED_MONTH.fullmatch, texts))
 
 
 def _sample(column: Column) -> list[str]:
-    """Of the cells that say something, since a series may be mostly gaps."""
+    """Returns a sample of the cells that say something, since a series may be mostly gaps."""
     filled = np.flatnonzero(column.cells.is_filled & ~matches(column, _PLACEHOLDER))
     return column.cells.texts(filled[:: len(filled) // _SAMPLE_CELLS + 1])

@@ -52,7 +52,7 @@ def read_acceptability(reader: DataReader) -> _Fields:
 
 @reads_table(*_OF_A_SAMPLE, "group")
 def read_losses(reader: DataReader) -> _Fields:
-    """For tail and operational-risk."""
+    """Reads the loss events for `tail` and `operational-risk`."""
     fields, by = dict[str, Any](), reader.submission.by
     if (
         groups := reader.find("the option by", by)
@@ -100,7 +100,7 @@ def read_backtest(reader: DataReader) -> _Fields:
 
 
 def _read_scenarios(reader: DataReader, has_positions: bool) -> _Fields:
-    """A row for each scenario, with one outcome or with one for each position."""
+    """Reads a row for each scenario, with one outcome or with one for each position."""
     is_history = "dates" in reader.contents.values()
     days = _days(reader) if are_prices(reader) else None
     for column in reader.unused("dates", "text"):
@@ -140,7 +140,7 @@ def _read(reader: DataReader, columns: Sequence[Column], is_history: bool) -> di
 
 
 def _leave_out_gaps(reader: DataReader, numbers: Mapping[Column, Numbers], is_history: bool) -> None:
-    """The rows with a code for a missing value, and the empty rows at the ends of a history."""
+    """Leaves out the rows with a code for a missing value, and the empty rows at a history's ends."""
     is_sample = not are_prices(reader)
     is_code = np.any([reader.without_codes(each, numbers[each], is_sample) for each in numbers], axis=0)
     if is_history and is_sample:
@@ -149,7 +149,7 @@ def _leave_out_gaps(reader: DataReader, numbers: Mapping[Column, Numbers], is_hi
 
 
 def _kept(reader: DataReader, fields: _Fields) -> _Fields:
-    """Without the rows that are left out."""
+    """Returns the fields without the rows that are left out."""
     if not reader.is_left_out.any():
         return fields
     if reader.is_left_out.all():
@@ -162,7 +162,10 @@ def _kept(reader: DataReader, fields: _Fields) -> _Fields:
 def _total_column(
     reader: DataReader, columns: list[Column], numbers: Mapping[Column, Numbers]
 ) -> Column | None:
-    """The one that adds up the others. Any that only seems to is refused, or it would count twice."""
+    """Returns the column that adds up the others.
+
+    Any that only seems to is refused, or it would count twice.
+    """
 
     def is_sum(column: Column) -> bool:
         return adds_up(column, [each for each in columns if each is not column], numbers)
@@ -187,7 +190,7 @@ def _total_column(
 def _matrix(
     reader: DataReader, columns: list[Column], total: Column | None, numbers: Mapping[Column, Numbers]
 ) -> tuple[_Fields, Floats]:
-    """The request's fields, and the sum of each row."""
+    """Returns the request's fields, and the sum of each row."""
     telling = [total] if total and headers.kind_of(total.header, headers.SIGNS) else []
     if not telling or all(headers.kind_of(column.header, headers.SIGNS) for column in columns):
         telling += columns
@@ -209,7 +212,10 @@ def _matrix(
 
 
 def _positions(names: list[str], stated: Any) -> list[Any]:
-    """The settings may give tags to any of the columns, by its header and in any order."""
+    """Returns a position for each column.
+
+    The settings may give tags to any of the columns, by its header and in any order.
+    """
     if not isinstance(stated, list) or not all(isinstance(each, dict) for each in stated):
         raise InvalidRequest([Fault.at("positions", detail="positions must be a list of objects with an id")])
     positions, seen = {folded(name): {"id": name} for name in names}, set[str]()
@@ -225,7 +231,10 @@ def _positions(names: list[str], stated: Any) -> list[Any]:
 
 
 def _check_one_row_each(reader: DataReader) -> None:
-    """A row for each scenario and position would pass for many small scenarios."""
+    """Warns if the rows seem to be of positions within scenarios.
+
+    A row for each scenario and position would pass for many small scenarios.
+    """
     for column in reader.table.columns:
         is_scenario = headers.name_words(column.header).startswith(("scen", "sim", "path", "trial"))
         is_scenario &= reader.roles[column] == "scenario"
@@ -252,7 +261,10 @@ def _days(reader: DataReader) -> Days | None:
 
 
 def _whole_periods(reader: DataReader, days: Days) -> _Fields:
-    """Losses of 2020 and of 2021 cover two years, although their last days are one year apart."""
+    """Returns `observed_years` where the dates are whole periods.
+
+    Losses of 2020 and of 2021 cover two years, although their last days are one year apart.
+    """
     kept = days.values[~reader.is_left_out]
     if not kept.size or np.isnat(kept).any() or 0 in days.months or "observed_years" in reader.settings:
         return {}

@@ -23,7 +23,10 @@ def sectors_in_column(reader: DataReader, names: Labels, column: Column) -> dict
 
 
 def sectors_in_file(history: DataReader, file: File, series: list[str]) -> dict[str, str]:
-    """The file may list more names than there are series, in any order and case."""
+    """Reads each series' sector from a file.
+
+    The file may list more names than there are series, in any order and case.
+    """
     mapped = {"sector": history.sectors_header} if history.sectors_header else {}
     reader = DataReader(Submission(file), history.limits, mapped, {})
     wanted, headed = set(map(folded, series)), reader.with_role("sector")

@@ -54,7 +54,10 @@ def read_correlation(reader: DataReader) -> _Fields:
 
 
 def _dates(reader: DataReader) -> tuple[Column | None, Days]:
-    """Correlations need only the order of the rows, so a history without dates is given some."""
+    """Returns the column of dates, if any, and each row's day.
+
+    Correlations need only the order of the rows, so a history without dates is given some.
+    """
     first = reader.table.columns[0]
     if not reader.date_columns() and _is_rising(reader, first) and all(map(is_date, reader.samples[first])):
         reader.contents[first] = "dates"  # years
@@ -83,21 +86,24 @@ def _dates(reader: DataReader) -> tuple[Column | None, Days]:
 
 
 def _is_rising(reader: DataReader, column: Column) -> bool:
-    """As a count of time is, in whatever notation."""
+    """Returns whether the column rises throughout, as a count of time does in whatever notation."""
     if reader.contents[column] != "numbers" or column in reader.named or len(reader.table.columns) < 3:
         return False
     return bool((np.diff(reader.read_numbers([column])[column].values) > 0).all())
 
 
 def _naming_column(reader: DataReader, days: _Dates) -> Column | None:
-    """A table in which most dates repeat needs one. In any other, a repeated date is a fault."""
+    """Returns the column that names each row's series, if any.
+
+    A table in which most dates repeat needs one. In any other, a repeated date is a fault.
+    """
     if (column := name_column(reader)) or 2 * len(np.unique(days)) > len(days):
         return column
     return reader.needed([], "the names, although the dates repeat", "name")
 
 
 def _moving(reader: DataReader, kind: str, series: dict[str, list[float | None]]) -> _Fields:
-    """Without the series that are empty or constant, as a pegged rate is, since they have no correlation."""
+    """Drops the series that are empty or constant, as a pegged rate is, since they have no correlation."""
 
     def is_still(values: Floats) -> bool:
         checkpoint()
@@ -119,7 +125,7 @@ def _moving(reader: DataReader, kind: str, series: dict[str, list[float | None]]
 
 
 def _own_dates(reader: DataReader) -> dict[Column, Column]:
-    """The dates to the left of each column of numbers, where dates and numbers take turns."""
+    """Returns the dates to the left of each column of numbers, where dates and numbers take turns."""
     columns = [each for each in reader.unused("dates", "numbers") if reader.roles[each] != "period"]
     is_dates = [reader.contents[each] == "dates" for each in columns]
     if sum(is_dates) < 2 or not is_dates[0] or is_dates[-1] or any(map(all, pairwise(is_dates))):
@@ -139,7 +145,7 @@ def _own_dates(reader: DataReader) -> dict[Column, Column]:
 
 
 def _columns_of_series(reader: DataReader) -> tuple[str, dict[Column, str], dict[Column, Floats]]:
-    """What they hold, their names and their values."""
+    """Returns what the columns of series hold, their names and their values."""
     names = series_names(reader, amount_columns(reader))
     if not (columns := list(names)):
         raise reader.refusal("no column holds numbers; name the series with the option column (--column)")
@@ -159,7 +165,7 @@ def _wide(reader: DataReader, dates: Column | None, days: Days) -> _Fields:
 
 
 def _side_by_side(reader: DataReader, dated_by: dict[Column, Column]) -> _Fields:
-    """Each series has its own dates, so a row holds different days."""
+    """Reads series that each have their own dates, so that a row holds different days."""
     kind, names, series = _columns_of_series(reader)
     for column in names.keys() - dated_by.keys():
         raise reader.refusal(
@@ -181,7 +187,7 @@ def _side_by_side(reader: DataReader, dated_by: dict[Column, Column]) -> _Fields
 
 
 def _rows_by_day(reader: DataReader, dates: Column, own: Ints, days: _Dates, distinct: _Dates) -> Ints:
-    """Which of a series' `own` rows has each of the distinct days, or -1."""
+    """Returns which of a series' `own` rows has each of the distinct days, or -1."""
     places, rows = np.searchsorted(distinct, days[own]), np.full(len(distinct), -1)
     taken, firsts = np.unique(places, return_index=True)
     rows[taken] = own[firsts]
@@ -229,7 +235,7 @@ def _long(reader: DataReader, dates: Column, days: Days, naming: Column) -> _Fie
 
 
 def _read(reader: DataReader, columns: list[Column]) -> tuple[str, dict[Column, Floats]]:
-    """What the columns hold, and their values."""
+    """Returns what the columns hold, and their values."""
     quoted = [_without_markers(column) for column in columns]
     numbers = dict(zip(columns, reader.read_numbers(quoted).values(), strict=True))
     for column, found in numbers.items():

@@ -44,12 +44,12 @@ class WrittenDate(NamedTuple):
 
 
 def is_date(text: str) -> bool:
-    """By its form alone, so that 2025 is one."""
+    """Returns whether the text is a date by its form alone, so that 2025 is one."""
     return len(text) <= _LONGEST and parse_date(re.sub(TIME, r"\1", text)) is not None
 
 
 def parse_date(text: str) -> WrittenDate | None:
-    """Of a date without its time."""
+    """Parses a date without its time, or returns `None`."""
     if len(text) > _LONGEST:
         return None
     text = " ".join(text.lower().removeprefix("'").split())

@@ -27,7 +27,7 @@ def mask_of(flags: pa.Array) -> Mask:
 
 
 def tidy(text: pa.Array) -> pa.Array:
-    """Trimmed, with null for nothing, and with one spelling of each accent and space."""
+    """Returns the text trimmed, with null for nothing, and with one spelling of each accent and space."""
     checkpoint()
     text = pc.utf8_trim(text.cast(TEXT), _BLANKS)
     if (is_foreign := pc.invert(pc.string_is_ascii(text)).fill_null(False)).true_count:

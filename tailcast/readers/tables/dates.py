@@ -33,7 +33,10 @@ class Days:
 
 
 def read_dates(table: Table, column: Column) -> Days:
-    """A time of day is left out, and a zone with it: the day is the one that is written."""
+    """Reads a column of dates.
+
+    A time of day is left out, and a zone with it: the day is the one that is written.
+    """
     checkpoint()
     coded = pc.replace_substring_regex(column.cells.shown, TIME, r"\1").fill_null("").dictionary_encode()
     texts, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
@@ -81,7 +84,10 @@ def iso_days(values: NDArray[np.datetime64]) -> list[str]:
 
 
 def _from_serials(texts: list[str]) -> list[str]:
-    """Nothing unless the whole column is such: a number among dates may be anything."""
+    """Converts a spreadsheet's serial numbers to dates.
+
+    It returns nothing unless the whole column is such, since a number among dates may be anything.
+    """
     serials = {text: int(text[:5]) for text in texts if _SERIAL.fullmatch(text)}
     if max(serials.values(), default=0) not in _LAST_SERIALS or any(map(parse_date, texts)):
         return []
@@ -93,7 +99,7 @@ def _differs(written: WrittenDate) -> bool:
 
 
 def _settled_order(read: list[WrittenDate]) -> DateOrder | None:
-    """The one that more of the dates fit. Those that do not are then faults."""
+    """Returns the order of day and month that more of the dates fit. Those that do not are then faults."""
     fits = {order: sum(bool(each.days[order]) for each in read) for order in ORDERS}
     if all(bool(each.days["dmy"]) == bool(each.days["mdy"]) for each in read):
         return None
@@ -101,7 +107,7 @@ def _settled_order(read: list[WrittenDate]) -> DateOrder | None:
 
 
 def _doubt(read: list[WrittenDate], order: DateOrder | None, is_stated: bool) -> str | None:
-    """Why the column as a whole cannot be trusted. {} stands for a cell."""
+    """Returns why the column as a whole cannot be trusted. {} stands for a cell."""
     if order is None:
         return (
             "{} could have the day or the month first, and no date in the column settles it; "
@@ -129,7 +135,10 @@ def _doubt(read: list[WrittenDate], order: DateOrder | None, is_stated: bool) ->
 
 
 def _reach(days: list[Day]) -> int:
-    """The days from each date to the next, in all. Days that are taken for years scatter the dates."""
+    """Returns the days from each date to the next, in all.
+
+    Days that are taken for years scatter the dates.
+    """
     return sum(abs((later - earlier).days) for earlier, later in pairwise(filter(None, days)))
 
 

@@ -114,7 +114,10 @@ def _parse(file: File, data: bytes, separator: str, limits: Limits) -> pa.Array:
 
 
 def _refuse_swallowed_rows(file: File, columns: list[Cells], separator: str) -> None:
-    """A stray quote makes one cell of all the rows up to the next quote, and they would be lost."""
+    """Refuses a cell that has swallowed rows.
+
+    A stray quote makes one cell of all the rows up to the next quote, and they would be lost.
+    """
     number = rf"{re.escape(separator)}[^\w{re.escape(separator)}]*\d"
     for index, cells in enumerate(columns):
         checkpoint()

@@ -10,17 +10,17 @@ _CURRENCY = re.compile(rf"(?<![A-Za-z])(?:{CURRENCY})(?![A-Za-z])")
 
 
 def _words(code: str) -> str:
-    """What is printed beside a positive number."""
+    """Returns what is printed beside a positive number."""
     return "".join(map("".join, _LITERAL.findall(code.partition(";")[0])))
 
 
 def is_percent(code: str) -> bool:
-    """Whether 0.012 is shown as 1.2%. A quoted sign scales nothing."""
+    """Returns whether 0.012 is shown as 1.2%. A quoted sign scales nothing."""
     return "%" in _LITERAL.sub("", code)
 
 
 def stated_exponent(code: str) -> int:
-    """Of a unit that is only printed: -2 where 1.2 is shown as 1.2%."""
+    """Returns the exponent of a unit that is only printed: -2 where 1.2 is shown as 1.2%."""
     return 0 if is_percent(code) else exponent_of(_words(code))
 
 
@@ -30,5 +30,5 @@ def currency_of(code: str) -> str | None:
 
 
 def padded_width(code: str) -> int:
-    """4 where 17 is shown as 0017."""
+    """Returns the width to which the format pads with zeros: 4 where 17 is shown as 0017."""
     return len(code) if re.fullmatch("0{2,40}", code) else 0

@@ -22,10 +22,11 @@ _SAMPLE_ROWS = 50
 
 
 def with_corner(grid: Grid, is_known: HeaderTest) -> Grid:
-    """R's write.table has no header over the names of the rows, so the others stand one cell to the left.
+    """Adds a missing header over the names of the rows.
 
-    Once a spreadsheet has saved such a table, the header ends in an empty cell, as it would above a column
-    of rough work. Only dates under a header that is no word for them then show the shift.
+    R's write.table has no header over the names of the rows, so the others stand one cell to the left. Once a
+    spreadsheet has saved such a table, the header ends in an empty cell, as it would above a column of rough
+    work. Only dates under a header that is no word for them then show the shift.
     """
     width = max((index + 1 for index, cells in enumerate(grid.columns) if cells.is_filled.any()), default=0)
     if width < 2 or grid.headers is not None:
@@ -64,7 +65,7 @@ def with_corner(grid: Grid, is_known: HeaderTest) -> Grid:
 
 
 def _has_split_numbers(grid: Grid, first: int) -> bool:
-    """Whether two neighbouring columns could be the halves of one, since 1,5 unquoted is two cells."""
+    """Returns whether two neighbouring columns could be one's halves, since 1,5 unquoted is two cells."""
     rows = np.arange(first, min(len(grid.columns[0]), first + _SAMPLE_ROWS))
     texts = [cells.texts(rows) for cells in grid.columns[1:]]
     return any(
@@ -74,7 +75,7 @@ def _has_split_numbers(grid: Grid, first: int) -> bool:
 
 
 def is_observation(file: File, number: int, row: list[str], below: list[str], is_known: HeaderTest) -> bool:
-    """Whether the row that stands where a header would, and has this number, is like the one below."""
+    """Returns whether the row with this number, where a header would stand, is like the one below."""
     if not any(text or other for text, other in zip(row, below, strict=True)) or any(map(is_known, row)):
         return False
     pairs = [(_form(text), _form(other)) for text, other in zip(row, below, strict=True) if text or other]

@@ -38,17 +38,17 @@ _LONGEST = 200  # a longer header is a sentence, and the patterns above need not
 
 
 def key_of(text: str) -> str:
-    """Equal for names that differ only in case, spaces and punctuation."""
+    """Returns a key that names share if they differ only in case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def folded(text: str) -> str:
-    """Equal for labels that differ only in case and spacing. AA+ is not AA-."""
+    """Returns a key that labels share if they differ only in case and spacing. AA+ is not AA-."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def exponent_of(unit: str) -> int:
-    """Of the power of ten that the unit stands for: -2 for percent."""
+    """Returns the power of ten that the unit stands for: -2 for percent."""
     found = _SCALE.search(unit.lower())
     if not found:
         return 0
@@ -58,7 +58,7 @@ def exponent_of(unit: str) -> int:
 
 
 def money_of(unit: str) -> str:
-    """The currency and the multiple in a unit, such as `eurm` for `1 day, EUR m`."""
+    """Returns the currency and the multiple in a unit, such as `eurm` for `1 day, EUR m`."""
     words = [word for word in re.split(r"[\s,_]+", unit) if re.fullmatch(_MONEY, word, re.IGNORECASE)]
     return "".join(map(currency_named, words)).lower()
 

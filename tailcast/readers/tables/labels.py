@@ -60,7 +60,7 @@ def respelt(names: Sequence[str], known: Sequence[str]) -> list[str]:
 
 
 def combinations(columns: Iterable[Labels]) -> tuple[Ints, Ints]:
-    """Numbers the distinct rows of these columns. Gives each row's number, and a row for each number."""
+    """Numbers the distinct rows of these columns, and returns each row's number and a row for each."""
     codes = np.zeros(1, np.int64)
     for labels in columns:
         combined = pa.array(codes * (len(labels.names) + 1) + labels.codes + 1).dictionary_encode()

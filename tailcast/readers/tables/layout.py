@@ -72,7 +72,10 @@ class Column:
         return shown
 
     def formatted(self, meaning: Callable[[str], _Meaning | None]) -> dict[_Meaning, Mask]:
-        """The stored numbers by what their format means. Without such a format, nothing is searched."""
+        """Groups the stored numbers by what their format means.
+
+        Without such a format, nothing is searched.
+        """
         meanings = {code: meant for code in set(self.formats) if (meant := meaning(code))}
         if not meanings or self.cells.stored is None or (is_text := np.isnan(self.cells.stored)).all():
             return {}
@@ -107,7 +110,7 @@ class Table:
     remarks: str = ""  # the footnotes and comments that were passed over, one to a line
 
     def take(self, indices: Ints) -> "Table":
-        """The table with only these of its rows."""
+        """Returns the table with only these of its rows."""
         columns = [column.take(indices) for column in self.columns]
         columns = [column for column in columns if column.header or column.cells.is_filled.any()]
         return replace(self, columns=columns, rows=self.rows[indices])
@@ -116,7 +119,7 @@ class Table:
         return self.file.fault(detail, int(self.rows[index]), column.label if column else None)
 
     def faults(self, where: Mask, column: Column, detail: Callable[[str], str]) -> Iterator[FileFault]:
-        """The first few of these cells, each described from its quoted text."""
+        """Yields a fault for the first few of these cells, each described from its quoted text."""
         for index in np.flatnonzero(where)[:MAX_FAULTS].tolist():
             text = column.cells.at(index)
             yield self.fault(index, column, detail(repr(text if len(text) <= 40 else f"{text[:37]}...")))
@@ -130,9 +133,10 @@ def read_table(
     needs_header: bool = True,
     first_row: int | None = None,
 ) -> Table:
-    """`is_known` says which headers the caller expects, and so helps to find the sheet and the header.
+    """Reads a file's table, with its header, title and remarks.
 
-    A caller who gives `first_row` knows that there is no header, and that the data begin in that row.
+    `is_known` says which headers the caller expects, and so helps to find the sheet and the header. A caller
+    who gives `first_row` knows that there is no header, and that the data begin in that row.
     """
     grid = _read_grid(file, limits, is_known)
     for name in filter(is_known, grid.left_out) if is_known else ():
@@ -202,7 +206,10 @@ def _read_grid(file: File, limits: Limits, is_known: HeaderTest | None) -> Grid:
 
 
 def _sources(grid: Grid, column: int, rows: Ints) -> Ints:
-    """A name merged down several rows holds for each. An amount does not, or it would count twice."""
+    """Returns the row from which each row takes its cell.
+
+    A name merged down several rows holds for each. An amount does not, or it would count twice.
+    """
     sources, cells = rows, grid.columns[column]
     for _, top, bottom in (merged for merged in grid.merged if merged[0] == column):
         if rows[0] <= top < len(cells) and (text := cells.text[top].as_py()) and not is_number(text):
@@ -218,7 +225,7 @@ def _texts(grid: Grid, rows: Ints) -> list[list[str]]:
 def _split_header(
     file: File, grid: Grid, rows: Ints, is_known: HeaderTest | None, needs_header: bool, notes: list[str]
 ) -> tuple[list[tuple[str, ...]], int | None, Ints]:
-    """The parts of each header, their row, and the rows under them."""
+    """Returns the parts of each header, their row, and the rows under them."""
     head = _texts(grid, rows[:_HEAD_ROWS])
     place = _find_header(head, is_known, needs_header)
     if place is None:
@@ -260,7 +267,10 @@ def _split_header(
 
 
 def _is_dated_record(row: list[str]) -> bool:
-    """Its gaps may make it too short to be taken for a header."""
+    """Returns whether the row is a date and then numbers.
+
+    Its gaps may make it too short to be taken for a header.
+    """
     return is_date(row[0]) and all(map(is_number, filter(None, row[1:]))) and any(row[1:])
 
 
@@ -294,7 +304,10 @@ def _find_header(head: list[list[str]], is_known: HeaderTest | None, needs_heade
 
 
 def _record_above(head: list[list[str]], place: int, is_known: HeaderTest) -> int | None:
-    """A row of an earlier table, or one that sorting put above the header, would be lost as a title."""
+    """Finds a row of data above the header, if there is one.
+
+    A row of an earlier table, or one that sorting put above the header, would be lost as a title.
+    """
 
     def pattern(row: list[str]) -> list[bool | None]:
         return [is_number(text) if text else None for text in row]
@@ -318,7 +331,7 @@ def _is_summary(row: list[str]) -> bool:
 
 
 def _lacks_corner(grid: Grid, headers: list[str], header: int, rows: Ints) -> bool:
-    """R writes a matrix without a cell above the names of its rows."""
+    """Returns whether the header lacks a cell above the names of the rows, as R writes a matrix."""
     if grid.lengths is None or not grid.lengths[header] == len(headers) - 1 >= len(rows):
         return False
     names = set(map(folded, grid.columns[0].texts(rows)))
@@ -358,7 +371,10 @@ def _without_remarks(grid: Grid, rows: Ints, filled: Ints, notes: list[str]) -> 
 
 
 def _overlong_rows(file: File, grid: Grid, header: int, rows: Ints) -> Iterator[FileFault]:
-    """An unquoted 1,234 is two cells, and moves all that follow it under the wrong headers."""
+    """Yields a fault for rows with more cells than the header.
+
+    An unquoted 1,234 is two cells, and moves all that follow it under the wrong headers.
+    """
     if grid.lengths is None:
         return
     lengths, width = grid.lengths[rows], int(grid.lengths[header])

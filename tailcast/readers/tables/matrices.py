@@ -48,7 +48,10 @@ def in_file_order(faults: Iterable[FileFault]) -> list[FileFault]:
 
 
 def read_matrix(file: File, limits: Limits, labels: Iterable[str] = ()) -> Matrix:
-    """`labels` that are expected help to find the sheet and the header. A % in the corner holds for all."""
+    """Reads a labelled matrix.
+
+    `labels` that are expected help to find the sheet and the header. A % in the corner holds for all.
+    """
     frame = find_frame(file, limits, set(map(folded, labels)))
     table, corner, columns, row_labels = frame.table, frame.corner, list(frame.labels), frame.row_labels
     names = set(map(folded, frame.labels.values()))

@@ -40,7 +40,10 @@ class Frame:
 
 
 def find_frame(file: File, limits: Limits, expected: Set[str]) -> Frame:
-    """`expected` are folded labels. Of a workbook's sheets, the one that best fits them is taken."""
+    """Finds the labelled matrix in a file.
+
+    `expected` are folded labels. Of a workbook's sheets, the one that best fits them is taken.
+    """
     if file.sheet or not is_workbook(file):
         return _read_frame(file, limits, expected)
     frames, refusals, sheets = {}, [], visible_sheets(file, limits)
@@ -92,7 +95,10 @@ def _read_frame(file: File, limits: Limits, expected: Set[str]) -> Frame:
 
 
 def _split(table: Table, expected: Set[str]) -> Frame:
-    """The column of labels is the first, unless that holds numbers."""
+    """Splits the table into its labels and its values.
+
+    The column of labels is the first, unless that holds numbers.
+    """
     rows = np.arange(min(len(table.rows), _SAMPLE_ROWS))
     samples = {column: list(filter(None, column.cells.texts(rows))) for column in table.columns}
     wordy = [column for column, texts in samples.items() if texts and not any(map(is_number, texts))]
@@ -122,7 +128,7 @@ def _passed_over(what: str, names: list[str]) -> str:
 
 
 def _matrix_rows(frame: Frame) -> tuple[list[int], list[str], list[str]]:
-    """The rows to keep, the subheadings that stand over them, and any warning.
+    """Returns the rows to keep, the subheadings that stand over them, and any warning.
 
     Agencies print the matrices of several horizons one below the other, each under a subheading, and
     under each row its standard deviations in brackets.

@@ -100,19 +100,22 @@ def currency_named(sign: str) -> str:
 
 
 def is_number(text: str, mark: DecimalMark | None = None) -> bool:
-    """With this decimal mark, if one is given."""
+    """Returns whether the text is a number, with this decimal mark if one is given."""
     shape = _parse(text[: _LONGEST + 1].translate(_PLAINER).translate(_NINES))
     return shape is not None and (mark is None or mark in shape.decimals)
 
 
 def stands_for_number(text: str) -> bool:
-    """As NaN and #DIV/0! do, besides a number."""
+    """Returns whether the text is a number or takes the place of one, as NaN and #DIV/0! do."""
     is_word = text.lower() in (*PLACEHOLDERS, "inf", "-inf")
     return is_word or bool(re.match(f"{ERROR_VALUE}|{NO_QUOTE}", text)) or is_number(text)
 
 
 def plain_numbers(text: pa.Array) -> Floats | None:
-    """Of a column as programs write one, with an unmistakable decimal point. It needs no shapes."""
+    """Parses a column as programs write one, with an unmistakable decimal point, or returns `None`.
+
+    It needs no shapes.
+    """
     checkpoint()
     if not pc.all(pc.match_substring_regex(text, _PLAIN)).as_py():
         return None
@@ -180,7 +183,7 @@ class Written:
         self.unread, *self.rows = np.split(np.argsort(codes, kind="stable"), ends[:-1])
 
     def values(self, shape: Shape, rows: Ints, mark: DecimalMark, exponent: int) -> Floats:
-        """Scaled in decimal, so that 1.2% is the very number that 0.012 is."""
+        """Returns the numbers, scaled in decimal so that 1.2% is the very number that 0.012 is."""
         checkpoint()
         starts = self._offsets[rows]
         powers = np.full(len(rows), exponent - shape.decimals[mark])

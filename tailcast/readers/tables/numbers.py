@@ -46,8 +46,9 @@ class Numbers:
 def read_numbers(
     table: Table, wanted: Mapping[Column, Quantity], exponents: Mapping[Column, int] | None = None
 ) -> dict[Column, Numbers]:
-    """Give all of a table's numeric columns at once, since one may settle what 1,234 means in another.
+    """Reads columns of numbers.
 
+    Give all of a table's numeric columns at once, since one may settle what 1,234 means in another.
     `exponents` are those of the headers' units, for a caller who knows that `VaR 99%` states none. A ratio
     whose header states no scale takes the one that the title or a footnote gives it by name.
     """
@@ -85,7 +86,7 @@ def read_numbers(
 
 
 def forgotten_units(table: Table, column: Column, sizes: Floats, is_scaled: Mask) -> Iterator[FileFault]:
-    """A bare 0.5 among small percentages, be their sign typed or a workbook's format."""
+    """Yields a fault for a bare 0.5 among small percentages, be their sign typed or a workbook's format."""
     is_known = ~np.isnan(sizes)
     upper = np.sort(sizes[is_known])[(is_known.sum() - 1) // 2 :]
     if not (upper[1:] > _FAR_LARGER * upper[:-1]).any():
@@ -103,7 +104,7 @@ def forgotten_units(table: Table, column: Column, sizes: Floats, is_scaled: Mask
 
 
 def decimal_shift(values: Floats, exponent: int) -> Floats:
-    """Times a power of ten, as if the decimal point had been moved by hand."""
+    """Multiplies by a power of ten, as if the decimal point had been moved by hand."""
     is_finite = np.isfinite(values)
     parts = pc.extract_regex(
         pa.array(values[is_finite]).cast(pa.string()), r"(?P<digits>[^e]*)e?\+?(?P<power>.*)"
@@ -201,7 +202,10 @@ class _Reader:
             )
 
     def _shown_currencies(self) -> dict[str, Mask]:
-        """Looked for only where there could be two, since it takes a pass over the sheet."""
+        """Returns the cells in each currency that the formats show.
+
+        It looks only where there could be two, since it takes a pass over the sheet.
+        """
         named = {*map(currency_of, self._column.formats), *(each.currency for each in self._written.shapes)}
         is_open = self._quantity == "amount" and len(named - {None}) > 1
         return self._column.formatted(currency_of) if is_open else {}

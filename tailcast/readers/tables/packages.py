@@ -65,7 +65,7 @@ class Package:
         }
 
     def survey(self, sheet: str) -> list[tuple[int, int, str]]:
-        """The row, column and text of each cell with an error, which the parser gives as empty.
+        """Returns the row, column and text of each cell with an error, which the parser gives as empty.
 
         Refuses a sheet whose far corners span too many cells, since the parser makes room for them all.
         """
@@ -87,7 +87,7 @@ class Package:
         return [(int(row) - 1, _index_of(letters), text.decode()) for letters, row, text in errors]
 
     def rows_by_format(self, sheet: str, column: int, codes: Collection[str]) -> dict[str, list[int]]:
-        """The cells of a column that have one of these number formats."""
+        """Returns the cells of a column that have one of these number formats."""
         wanted = "|".join(str(style) for style, code in enumerate(self.formats) if code in codes)
         address = rf"""(?=[^>]*?\br=["']{letter_of(column)}(\d+))[^>]*?\bs=["']({wanted})["']"""
         cell, rows = re.compile(_CELL + address.encode()), dict[str, list[int]]()
@@ -112,7 +112,10 @@ class Package:
         return ElementTree.fromstring(b"".join(self._chunks(name)))
 
     def _chunks(self, name: str) -> Iterator[bytes]:
-        """Cut between rows. A part that is longer than it states fails its checksum."""
+        """Yields a part of the workbook in chunks that are cut between rows.
+
+        A part that is longer than it states fails its checksum.
+        """
         held = b""
         with self._zip.open(self._members[name]) as stream:
             while chunk := stream.read(_CHUNK_BYTES):
@@ -128,7 +131,10 @@ def _index_of(letters: bytes) -> int:
 
 
 def _farthest_cell(xml: bytes) -> tuple[int, int]:
-    """The largest row and column in addresses such as r="B7", of the cells that are more than a style."""
+    """Returns the largest row and column in addresses such as r="B7".
+
+    Cells that hold only a style do not count.
+    """
     text = np.frombuffer(xml + b" " * (_ADDRESS_LENGTH + 3), np.uint8)
     equals = np.flatnonzero(text == ord("="))
     starts = equals[(text[equals - 1] == ord("r")) & (text[equals - 2] <= ord(" "))] + 2

@@ -12,7 +12,10 @@ _SAMPLE_LINES = 50
 
 
 def spaced_width(sample: str, rival: str) -> int:
-    """0 where the `rival` parts the cells, or the spaces are inside them, as in `1 234` and `5 EUR`."""
+    """Returns the number of columns, if spaces part the cells.
+
+    It is 0 where the `rival` parts them, or the spaces are inside them, as in `1 234` and `5 EUR`.
+    """
     lines = [line for line in map(str.strip, sample.splitlines()) if line and line[0] != "#"][:_SAMPLE_LINES]
     if any(rival in line and not (rival == "," and _DECIMAL_COMMAS.fullmatch(line)) for line in lines):
         return 0
@@ -21,14 +24,20 @@ def spaced_width(sample: str, rival: str) -> int:
 
 
 def _is_row(line: str, cells: list[str]) -> bool:
-    """In `5 m` and `DR 5` the word belongs to the number, and may not be dropped as a label."""
+    """Returns whether the line is a row of several cells.
+
+    In `5 m` and `DR 5` the word belongs to the number, and may not be dropped as a label.
+    """
     if len(cells) < 2 or is_number(line) or not stands_for_number(cells[-1]):
         return False
     return len(cells) > 2 or line[0] == '"' or stands_for_number(cells[0]) or is_date(cells[0])
 
 
 def without_padding(text: str, width: int) -> str:
-    """A comment becomes one cell, unless it has a word for each column and stands above them."""
+    """Strips the padding from lines whose cells are parted by spaces.
+
+    A comment becomes one cell, unless it has a word for each column and stands above them.
+    """
     lines = [line.strip() for line in re.split(r"\r\n?|\n", text)]
     first = next((number for number, line in enumerate(lines) if line and line[0] != "#"), 0)
     for number, line in enumerate(lines):

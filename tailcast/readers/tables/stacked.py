@@ -14,7 +14,7 @@ class Stack(NamedTuple):
 
 
 def find_stack(head: list[list[str]], place: int) -> Stack | None:
-    """Round the row at `place`, where no single row tells the columns of numbers apart."""
+    """Finds a header of several rows round `place`, where no single row tells the columns apart."""
     first = next((row for row in range(place, len(head)) if _is_record(head[row])), 0)
     if not first:
         return None
@@ -32,7 +32,10 @@ def find_stack(head: list[list[str]], place: int) -> Stack | None:
         return len(set(names)) < (len(amounts) if len(levels) > 1 else len(names))
 
     def parts(top: int) -> list[tuple[str, ...]]:
-        """A name above several columns is often written over the first alone."""
+        """Returns the parts of each column's header, from row `top` down.
+
+        A name above several columns is often written over the first alone.
+        """
         rows = [
             row if levels and number >= levels[-1] else _filled_rightwards(row)
             for number, row in enumerate(head[top:first], top)

@@ -17,7 +17,7 @@ _LABEL_COLUMNS = 2  # at the left, besides those that name the position
 
 
 def totals_rows(table: Table, naming: list[Column], sizes: Floats | None, is_incomplete: Mask) -> Mask:
-    """`naming` holds the id's column, or else the obligor's."""
+    """Marks the rows that are totals. `naming` holds the id's column, or else the obligor's."""
     count = len(table.rows)
     is_labelled = np.zeros(count, bool)
     for column in {*table.columns[:_LABEL_COLUMNS], *naming}:

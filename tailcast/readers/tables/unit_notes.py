@@ -45,7 +45,7 @@ class UnitNotes:
 
 
 def _statements(line: str) -> Iterator[tuple[list[str], int]]:
-    """For each unit in the line, the things that are listed before it, and its exponent."""
+    """Yields for each unit in the line the things that are listed before it, and its exponent."""
     start = 0
     for unit in _UNIT.finditer(line):
         before, start = line[start : unit.start()][-200:], unit.end()
@@ -59,7 +59,7 @@ def _statements(line: str) -> Iterator[tuple[list[str], int]]:
 
 
 def _columns_by_key(table: Table) -> dict[str, list[Column]]:
-    """By the header, or else by an acronym that one header alone holds, as `PD_1Y` holds PD."""
+    """Indexes the columns by header, or by an acronym that one header alone holds, as `PD_1Y` holds PD."""
     found: dict[str, list[Column]] = {}
     for column in table.columns:
         if key := key_of(Heading.of(column.header).name):

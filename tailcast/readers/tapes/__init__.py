@@ -1,1 +1,1 @@
-"""From a table of positions, and what the user says beside it, to a risk request."""
+"""Turns a table of positions, and what the user says beside it, into a risk request."""

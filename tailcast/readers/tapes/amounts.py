@@ -10,12 +10,15 @@ _MONEY = ("exposure", "face", "notional", "value", "values", "delta", "gamma", "
 
 
 def money_unit(reader: TapeReader, path: str) -> str:
-    """The currency and the multiple that the field's header states, if any."""
+    """Returns the currency and the multiple that the field's header states, if any."""
     return money_of(Heading.of(reader.in_own_columns.get(path, "")).unit)
 
 
 def add_up_exposure(reader: TapeReader) -> None:
-    """The exposure at default is drawn + ccf x undrawn. Where only one of the two is empty, it is 0."""
+    """Computes the exposure at default as drawn + ccf x undrawn.
+
+    Where only one of the two is empty, it is 0.
+    """
     numbers, is_given = reader.numbers, reader.is_given
     if not (stated := [name for name in fields.PARTS_OF_EXPOSURE if name in numbers]):
         return

@@ -69,7 +69,10 @@ def _check_ids(reader: TapeReader) -> None:
 
 
 def _check_loadings(reader: TapeReader) -> None:
-    """An obligor without a loading would pass for independent, and the book for safer than it is."""
+    """Checks that the loadings are complete.
+
+    An obligor without a loading would pass for independent, and the book for safer than it is.
+    """
     if "loading" not in reader.numbers:
         return
     if any(path.startswith("loadings.") for path in reader.numbers):
@@ -102,7 +105,10 @@ def _check_factors(reader: TapeReader, is_loaded: Mask) -> None:
 
 
 def _repeated_headers(reader: TapeReader) -> list[FileFault]:
-    """As in files that were joined. Such a row has faults already, so only those rows are looked at."""
+    """Returns a fault for each row that repeats the header, as in files that were joined.
+
+    Such a row has faults already, so only those rows are looked at.
+    """
     table, columns = reader.table, [reader.sources[path] for path in reader.numbers if path in reader.sources]
     faulty = np.flatnonzero(np.isin(table.rows, [fault.row or 0 for fault in reader.faults]))
     return [

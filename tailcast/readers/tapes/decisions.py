@@ -13,7 +13,7 @@ from tailcast.readers.tapes.submissions import Book
 
 
 def read_trade(submission: Submission, limits: Limits) -> ParsedInput:
-    """A what-if's file may be the tape of new positions itself."""
+    """Reads a what-if, whose file may be the tape of new positions itself."""
     file = submission.file
     if submission.base and not submission.add and not is_document(file):
         new = replace(file, decimal=submission.decimal)
@@ -59,7 +59,10 @@ def read_decision(submission: Submission, limits: Limits) -> ParsedInput:
 
 
 def _name_groupings(request: dict[str, Any], book: Book) -> None:
-    """A decision chooses positions by a tape's headers, in any case, as `allocate_by` does."""
+    """Rewrites the tape's headers in a decision as the names of groupings.
+
+    A decision chooses positions by a tape's headers, in any case, as `allocate_by` does.
+    """
     if isinstance(request.get("by"), str):
         request["by"] = book.grouping(request["by"])
     shocks = [shock for scenario in _objects(request, "scenarios") for shock in _objects(scenario, "credit")]

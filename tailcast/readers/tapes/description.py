@@ -79,7 +79,10 @@ class Description:
 
 
 def describe(settings: Any, submission: Submission) -> Description:
-    """An option replaces what the settings say of the same field."""
+    """Joins what the settings and the options say of a tape.
+
+    An option replaces what the settings say of the same field.
+    """
     for name, entries in settings.items() if isinstance(settings, dict) else ():
         if isinstance(entries, dict) and len(entries) > _MOST_FIELDS:  # before each is checked, which is slow
             raise InvalidRequest(

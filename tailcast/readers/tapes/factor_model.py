@@ -22,7 +22,10 @@ _OF_TRANSITIONS = ("transitions", "transition_regimes")
 
 
 def as_settings(file: File, limits: Limits, warnings: list[str]) -> dict[str, Any]:
-    """An estimated model is taken as it was downloaded: bare, in its result, or in its job."""
+    """Reads a file as settings.
+
+    An estimated model is taken as it was downloaded: bare, in its result, or in its job.
+    """
     settings = read_settings(file, limits, ("positions", "portfolio"))
     if is_result(settings.get("result")):
         settings = settings["result"]
@@ -43,7 +46,7 @@ def as_settings(file: File, limits: Limits, warnings: list[str]) -> dict[str, An
 
 
 def names_in(value: object) -> list[str]:
-    """Nothing for what is no list of names, which the request's own check then refuses."""
+    """Returns the names in a list, or nothing for another value, which the request's check then refuses."""
     is_listed = isinstance(value, list | dict) and all(type(each) in (str, int) for each in value)
     return [str(each) for each in value] if is_listed and isinstance(value, list | dict) else []
 

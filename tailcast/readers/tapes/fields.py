@@ -103,12 +103,12 @@ def spellings(with_own: bool = False) -> list[str]:
 
 
 def named(name: str) -> Field | None:
-    """The field that the user names. A unit belongs with the column, so it is not taken here."""
+    """Returns the field that the user names. A unit belongs with the column, so it is not taken here."""
     return None if Heading.of(name).exponent else _ONLY_IF_STATED.get(key_of(name)) or field_of(name)
 
 
 def clash(first: Field, second: Field) -> bool:
-    """Whether the two give the same thing, as `recovery` and `lgd` do."""
+    """Returns whether the two give the same thing, as `recovery` and `lgd` do."""
     if first.path == second.path:
         return True
     names = {first.name, second.name}

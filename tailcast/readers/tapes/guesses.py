@@ -53,14 +53,14 @@ class FactorClues:
 
 
 def mapping(field: str, column: Column | None) -> str:
-    """The flag that maps the column, ready for a shell."""
+    """Returns the flag that maps the column, ready for a shell."""
     return f"--map {field}={shlex.quote(column.label[:100]) if column else 'COLUMN'}"
 
 
 def evident(
     reader: ColumnReader, spare: Sequence[Column], settled: Sequence[Field], clues: FactorClues
 ) -> Iterator[tuple[Field, Column]]:
-    """The fields that are not `settled`, and that just one of the `spare` columns can be."""
+    """Yields the fields that are not `settled`, and that just one of the `spare` columns can be."""
 
     def lacks(name: str) -> bool:
         return not any(fields.clash(fields.FIELDS[name], each) for each in settled)
@@ -84,7 +84,10 @@ def evident(
 
 
 def _sector_column(reader: ColumnReader, spare: Sequence[Column], clues: FactorClues) -> list[Column]:
-    """Only a model with several factors needs one. Its values then name them, whatever its header."""
+    """Finds the column of sectors, if one is needed.
+
+    Only a model with several factors needs one. Its values then name them, whatever its header.
+    """
     if len(clues.declared) < 2 and (clues.declared or not clues.is_correlated):
         return []
     distinct = {column: column.shown.drop_null().unique() for column in spare}
@@ -117,7 +120,10 @@ def like_sectors(columns: Sequence[Column]) -> list[Column]:
 
 
 def like_obligors(columns: Sequence[Column]) -> list[Column]:
-    """Those with numbers, or else those with names: two borrowers may have one name."""
+    """Returns the columns that seem to identify obligors.
+
+    Those with numbers come before those with names, since two borrowers may have one name.
+    """
     kinds = ([each for each in columns if re.fullmatch(pattern, _key(each))] for pattern in _OBLIGOR_HEADERS)
     return next(filter(None, kinds), [])
 

@@ -30,7 +30,10 @@ class FactorWeights:
 
     @classmethod
     def of(cls, reader: TapeReader, factors: Sequence[str]) -> "FactorWeights | None":
-        """Names that differ only in case from the model's `factors` take the model's spelling."""
+        """Reads the tape's weights on factors, if it has any.
+
+        Names that differ only in case from the model's `factors` take the model's spelling.
+        """
         sizes = reader.numbers.get("loading")
         if reader.factors:
             return cls(reader, sizes, _named_apart(reader, factors))
@@ -85,9 +88,10 @@ class FactorWeights:
         stated: dict[str, Any],
         factors: Sequence[str],
     ) -> Floats:
-        """What each set of weights w is divided by: the root of w'Rw, so that c'Rc is the asset correlation.
+        """Returns the divisor of each set of weights w.
 
-        Where loadings are shares of a default rate, as in CreditRisk+, it is their sum.
+        It is the root of w'Rw, so that c'Rc is the asset correlation. Where loadings are shares of a default
+        rate, as in CreditRisk+, it is their sum.
         """
         with faults_within("model"):
             model = validated(Model, stated)
@@ -114,7 +118,10 @@ class FactorWeights:
 
 
 def _named_apart(reader: TapeReader, factors: Sequence[str]) -> list[tuple[Labels, float]]:
-    """`Other` among countries is not `Other` among industries, so each is named as in `Country: Other`."""
+    """Names apart the factors that several columns share.
+
+    `Other` among countries is not `Other` among industries, so each is named as in `Country: Other`.
+    """
     declared, named = set(map(folded, factors)), []
     values = {column: set(map(folded, labels.names)) for column, (labels, _) in reader.factors.items()}
     for column, (labels, weight) in reader.factors.items():

@@ -47,7 +47,10 @@ class Entries:
     warnings: Sequence[str] = ()
 
     def places(self, reader: ColumnReader, column: Column | None, used: Mask) -> Ints:
-        """The entry of each of the tape's rows, or -1. A key that is lacking is reported with its rows."""
+        """Returns the entry of each of the tape's rows, or -1.
+
+        A key that is lacking is reported with its rows.
+        """
         if column is None:
             return np.zeros(len(used), np.int64)
         keys = Labels.of(column.shown)
@@ -75,7 +78,7 @@ class Entries:
         return Labels(values.names, np.append(values.codes, -1)[places])
 
     def numbers(self, field: Field, places: Ints) -> tuple[Floats, list[str]]:
-        """The number of each of the tape's rows, and notes.
+        """Returns the number of each of the tape's rows, and notes.
 
         An entry that no row uses may be empty or text. But its number shows the unit as any other does: with
         a PD of 20 for its worst grade, a scale's 0.03 is no fraction.
@@ -103,7 +106,10 @@ class Entries:
             yield self.table.fault(place, self.values, f"{detail}; {_STATE_THE_UNIT}")
 
     def _placed(self, fault: FileFault, field: Field) -> FileFault:
-        """The remedies for a tape's column do not serve here, and the settings have no rows."""
+        """Rewrites a fault for a lookup table.
+
+        The remedies for a tape's column do not serve here, and the settings have no rows.
+        """
         cause, _, remedy = fault.detail.partition("; ")
         if "--map" in remedy or "head" in remedy or remedy == _STATE_THE_UNIT:
             remedy = _STATE_THE_UNIT
@@ -117,7 +123,10 @@ class Entries:
 
 
 def loosely(key: str) -> str | float:
-    """`bb` is the key `BB`, and `7.0`, as pandas writes a column with gaps, is `7` or `07`."""
+    """Returns a key's loose form.
+
+    `bb` is the key `BB`, and `7.0`, as pandas writes a column with gaps, is `7` or `07`.
+    """
     return float(key) if re.fullmatch(r"[0-9]{1,15}(\.0+)?", key) else folded(key)
 
 
@@ -151,7 +160,7 @@ class LookupTables:
                 raise file.refusal(f"no lookup in the settings names this table; they name {wanted}")
 
     def entries(self, statement: Statement, keys: Column | None) -> Entries:
-        """`keys` is the tape's column of them."""
+        """Returns the entries of a lookup or of a constant. `keys` is the tape's column of keys."""
         lookup = statement.lookup
         if lookup is None or keys is None:
             return self._stated(statement.origin, {"": statement.constant or ""}, None)
@@ -218,9 +227,10 @@ class LookupTables:
 def _keys_and_values(
     reader: ColumnReader, field: Field, tape_keys: Column, known: set[str | float], origin: str
 ) -> tuple[Column, Column]:
-    """The keys are in the column that has most of the tape's. Of the others, one must stand out.
+    """Returns a lookup table's columns of keys and of values.
 
-    A column that numbers the rows may have as many as the grades do. Then only a header can settle it.
+    The keys are in the column that has most of the tape's. Of the others, one must stand out. A column that
+    numbers the rows may have as many as the grades do. Then only a header can settle it.
     """
     columns = reader.table.columns
     header = key_of(tape_keys.header)
@@ -259,7 +269,10 @@ def _texts(column: Column) -> list[str]:
 
 
 def _contradicts(table: Table, column: Column, decimal: str) -> bool:
-    """The option decimal is the tape's. A table from another source may plainly have the other mark."""
+    """Returns whether the column plainly has the other decimal mark.
+
+    The option decimal is the tape's, and a table may come from another source.
+    """
     if decimal == "comma" and table.separator == "," and not any("," in each for each in _texts(column)):
         return True
     other = r"\." if decimal == "comma" else ","
@@ -269,7 +282,7 @@ def _contradicts(table: Table, column: Column, decimal: str) -> bool:
 
 
 def _grouped(column: Column, decimal: str) -> str | None:
-    """The first text such as 1,085 whose mark is not the decimal one."""
+    """Returns the first text such as 1,085 whose mark is not the decimal one."""
     pattern = r"\d{1,3}\.\d{3}" if decimal == "comma" else r"\d{1,3},\d{3}"
     texts = _texts(column) if column.cells.stored is None else []
     return next((each for each in texts if re.fullmatch(pattern, each)), None)

@@ -39,7 +39,10 @@ def _faults(matrix: Matrix, where: Mask, detail: str) -> Iterator[FileFault]:
 
 
 def correlation_among(matrix: Matrix, factors: Sequence[str]) -> list[list[float]]:
-    """In the order of `factors`. The file may hold more factors, and may leave one triangle empty."""
+    """Returns the file's correlation matrix in the order of `factors`.
+
+    The file may hold more factors, and may leave one triangle empty.
+    """
     rows = {folded(label): index for index, label in enumerate(matrix.row_labels)}
     columns = {folded(label): index for index, label in enumerate(matrix.column_labels)}
     InvalidRequest.raise_if_any(
@@ -81,7 +84,7 @@ def correlation_among(matrix: Matrix, factors: Sequence[str]) -> list[list[float
 
 
 def _is_in_percent(matrix: Matrix, stated: Floats) -> bool:
-    """By the diagonal, or where that is empty, by the title."""
+    """Returns whether the matrix is in percent, by its diagonal or, where that is empty, by its title."""
     if matrix.has_unit:
         return False
     if (diagonal := np.diag(stated)[~np.isnan(np.diag(stated))]).size:
@@ -94,7 +97,7 @@ def _listed(labels: Sequence[str]) -> str:
 
 
 def transitions_of(matrix: Matrix, ratings: Sequence[str] | None) -> dict[str, Any]:
-    """`ratings` and `transitions`. Without stated ratings, the columns say their order.
+    """Returns the model's `ratings` and `transitions`. Without stated ratings, the columns say their order.
 
     Withdrawn ratings are shared out, unless `ratings` lists them before default and so makes them a state.
     """
@@ -155,7 +158,10 @@ def _label_faults(
 
 
 def _shares(matrix: Matrix, rows: list[int], is_rated: Mask) -> Floats:
-    """The probabilities of the ratings, from fractions, percentages or counts. Most rows decide which."""
+    """Returns the probabilities of the ratings, from fractions, percentages or counts.
+
+    Most rows decide which.
+    """
     values = np.nan_to_num(matrix.values[rows])
 
     def adds_up(part: Floats, whole: float) -> Mask:
@@ -201,7 +207,10 @@ def _check_period(matrix: Matrix) -> None:
 
 
 def _ranked(matrix: Matrix, labels: list[str], rows: dict[str, Floats]) -> list[str]:
-    """The order decides which moves are downgrades, so it is taken only if it looks like a scale."""
+    """Returns the ratings from the best to default.
+
+    The order decides which moves are downgrades, so it is taken only if it looks like a scale.
+    """
     if all(ranks := [agency_rank(label) for label in labels]) and len(set(ranks)) == len(labels):
         ranked = [label for _, label in sorted(zip(ranks, labels, strict=True))]
         if rating_key(ranked[-1]) not in DEFAULT_NAMES:

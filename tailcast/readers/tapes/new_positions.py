@@ -95,6 +95,6 @@ def _in_obligors(base: BaseTape, new: TapeReader) -> Iterator[str]:
 
 
 def _are_all_known(base: BaseTape, new: TapeReader) -> bool:
-    """A loan to one of the base's obligors has that obligor's loadings."""
+    """Returns whether all the new positions are on the base's obligors, and so have their loadings."""
     old, own = base.obligors, new.texts.get("obligor")
     return bool(old and own and (own.codes >= 0).all() and set(own.names) <= set(old))

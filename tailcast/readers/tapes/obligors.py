@@ -16,9 +16,10 @@ _MOST_POSITIONS_EACH = 20
 
 
 def take_likely_obligor(reader: TapeReader, spare: list[Column], has_company: bool) -> None:
-    """To treat one borrower's loans as strangers would understate the tail.
+    """Takes a column that seems to name the obligors.
 
-    `has_company` says that other positions will join these, so that a value may yet repeat.
+    To treat one borrower's loans as strangers would understate the tail. `has_company` says that other
+    positions will join these, so that a value may yet repeat.
     """
     for column in guesses.like_obligors(spare):
         # A guess must not get a tape refused, so a cell such as #N/A counts as empty.
@@ -51,7 +52,10 @@ def take_likely_obligor(reader: TapeReader, spare: list[Column], has_company: bo
 
 
 def _is_of_another_kind(column: Column, labels: Labels) -> bool:
-    """`Client` may be a flag, and `Company` the lender's own entity, of which there are only a few."""
+    """Returns whether a column headed like obligors holds something else.
+
+    `Client` may be a flag, and `Company` the lender's own entity, of which there are only a few.
+    """
     if set(map(str.lower, labels.names)) <= _FLAGS:
         return True
     is_few = len(labels.names) == 1 or len(labels.codes) > _MOST_POSITIONS_EACH * len(labels.names)
@@ -59,7 +63,7 @@ def _is_of_another_kind(column: Column, labels: Labels) -> bool:
 
 
 def _differs_within(obligors: Labels, values: Floats) -> bool:
-    """Whether two rows of one obligor have different values, where NaN is none."""
+    """Returns whether two rows of one obligor have different values, where NaN is none."""
     rows = np.flatnonzero((obligors.codes >= 0) & ~np.isnan(values))
     example = np.zeros(len(obligors.names))
     example[obligors.codes[rows]] = values[rows]

@@ -78,7 +78,10 @@ def _mappings(members: Mapping[str, Array]) -> Mappings:
 
 
 def _validated(table: PositionTable[Any]) -> PositionTable[Any]:
-    """The schema bounds each field on its own, so all rows are valid if each kind's extreme ones are."""
+    """Validates the table by its extreme rows.
+
+    The schema bounds each field on its own, so all rows are valid if each kind's extreme ones are.
+    """
     if "marginal" in table.columns:
         stated = checked(table.mappings("marginal").tolist())
         marginals = [each and _MARGINAL.validate_python(each) for each in stated]

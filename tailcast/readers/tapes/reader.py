@@ -86,7 +86,10 @@ class TapeReader(ColumnReader):
             self.report_empty(column, rows & ~self.is_given[path], path, remedy)
 
     def _use(self, column: Column | None, read_as: str, notes: Iterable[str] = ()) -> None:
-        """A column may serve twice, as a rating does that is also the key to the PD."""
+        """Records a use of the column.
+
+        A column may serve twice, as a rating does that is also the key to the PD.
+        """
         if column is None:
             return
         uses = self._uses.setdefault(column, [])
@@ -158,7 +161,10 @@ class TapeReader(ColumnReader):
                     self._use(column, "tag")
 
     def _without_case(self, labels: Labels, what: str) -> Labels:
-        """Banks and BANKS are one sector: as two factors, they would diversify each other."""
+        """Merges the labels that differ only in case.
+
+        Banks and BANKS are one sector: as two factors, they would diversify each other.
+        """
         merged = labels.without_case()
         pairs = zip(labels.names, respelt(labels.names, merged.names), strict=True)
         if changed := [f"{old!r} as {new!r}" for old, new in pairs if old != new]:
@@ -264,6 +270,6 @@ def _notes_on_unit(column: Column, field: Field) -> list[str]:
 
 
 def _keywords(labels: Labels) -> Labels:
-    """Credit Default Swap is `credit_default_swap`."""
+    """Respells labels as keywords, so that Credit Default Swap is `credit_default_swap`."""
     known = {key_of(kind): kind for kind in (*KINDS, "student_t", "generalized_pareto")}
     return labels.renamed([known.get(key_of(name), name.lower()) for name in labels.names])

@@ -81,14 +81,18 @@ def _stated(reader: ColumnReader, statement: Statement, tables: LookupTables) ->
 
 
 def _is_part(own: Field, stated: Field) -> bool:
-    """A column headed `Exposure` may well be the drawn part of it."""
+    """Returns whether the tape's own field may be a part of the stated one.
+
+    A column headed `Exposure` may well be the drawn part of it.
+    """
     return own.name == "exposure" and stated.name in fields.PARTS_OF_EXPOSURE
 
 
 def for_new_positions(reader: ColumnReader, description: Description, learnt: dict[str, str]) -> Description:
-    """What holds of a base's description in a tape of new positions, which may have plainer headers.
+    """Returns what holds of a base's description in a tape of new positions.
 
-    `learnt` has the header of each field that the base's own columns gave.
+    That tape may have plainer headers. `learnt` has the header of each field that the base's own columns
+    gave.
     """
     own = list(fields.fields_of(reader.table.columns).values())
     statements = []

@@ -123,11 +123,11 @@ class Book:
         request |= {"model": builder.model} if builder.model else {}
 
     def grouping(self, name: str) -> str:
-        """The name that a request must use for the tape's column of this header."""
+        """Returns the name that a request must use for the tape's column of this header."""
         return _grouping(self._tape.reader, name) if self._tape else name
 
     def parsed(self, request: object, base_pointer: str, new_pointer: str) -> ParsedInput:
-        """Of a `request` that holds the base's positions and the new ones at these pointers."""
+        """Returns the parsed input of a `request` whose old and new positions are at these pointers."""
         tapes = {base_pointer: self._tape, new_pointer: self._new}
         readers = {pointer: tape.reader for pointer, tape in tapes.items() if tape}
         notes, warned = list[str](), list[str]()
@@ -158,7 +158,10 @@ class Book:
         return TapeReader(table, prefix)
 
     def _skipped_rows(self, prefix: str) -> list[str]:
-        """Beside a base that is a tape, `new:7` is a row of the new positions and `7` is one of the base."""
+        """Returns one tape's rows to skip.
+
+        Beside a base that is a tape, `new:7` is a row of the new positions and `7` is one of the base.
+        """
         texts = [each.strip() for listing in self._submission.skipped_rows for each in listing.split(",")]
         if not self._has_two_tapes:
             return texts
@@ -218,7 +221,7 @@ def _with_index_as_id(table: Table, description: Description) -> Table:
 
 
 def _grouping(reader: TapeReader, name: str) -> str:
-    """A grouping may be named by its column's header, in any case."""
+    """Returns the grouping that is meant, which may be named by its column's header, in any case."""
     by_header: dict[str, str] = {}
     for path, grouping in (("id", "position"), ("obligor", "obligor")):
         by_header |= {folded(reader.sources[path].header): grouping} if path in reader.sources else {}

@@ -20,7 +20,7 @@ _SELDOM_UNDER_ONE_PERCENT = ("lgd", "recovery", "loading", "asset_correlation")
 
 
 def in_field_terms(field: Field, values: Floats) -> tuple[str, Floats]:
-    """The path that the values go to, and the values in its terms."""
+    """Returns the path that the values go to, and the values in its terms."""
     if field.name == "recovery":
         return "lgd", np.round(1 - values, 15)  # 0.45 for 0.55, without the subtraction's 0.44999999999999996
     if field.name == "asset_correlation":
@@ -73,13 +73,13 @@ def range_faults(
 
 
 def _mapping(column: Column, field: Field, unit: str) -> str:
-    """The option that states the column's unit."""
+    """Returns the option that states the column's unit."""
     heading = Heading.of(column.header)
     return f'--map {field.path}="{heading.name if heading.states_scale else column.label} ({unit})"'
 
 
 def _is_in_percent(field: Field, high: Floats, low: Floats) -> bool:
-    """Whether the values above 1 show the unit of the column, rather than being slips among fractions."""
+    """Returns whether the values above 1 show the column's unit, rather than being slips among fractions."""
     if high.size <= _FEW:
         return False
     if high.size > low.size:
@@ -89,7 +89,7 @@ def _is_in_percent(field: Field, high: Floats, low: Floats) -> bool:
 
 
 def are_fractions_under_a_note(table: Table, column: Column, field: Field, numbers: Numbers) -> bool:
-    """Whether a title speaks of percent, but the column plainly has fractions, as LGDs of 0.45 are."""
+    """Returns whether a title speaks of percent but the column plainly has fractions, such as 0.45."""
     is_noted = not Heading.of(column.header).states_scale and UnitNotes.of(table).exponents.get(column)
     return bool(is_noted) and _look_like_fractions(column, field, numbers.values[numbers.is_scaled])
 
