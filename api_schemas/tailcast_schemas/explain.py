@@ -38,7 +38,7 @@ _BRIEF.maxlevel = 1
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The nearest known name, or else the first few."""
+    """Returns the nearest known name, or else the first few."""
     spelling = {option.lower(): option for option in known}
     wanted = name.lower()
     nearest = get_close_matches(wanted if wanted in spelling else _SYNONYMS.get(wanted, wanted), spelling, 1)
@@ -65,7 +65,7 @@ def explain(error: ValidationError, schema: type[BaseModel], document: object) -
 
 
 def _unwrap(annotation: Any) -> tuple[Any, dict[str, Any]]:
-    """The bare type, and its members by tag if it is a tagged union."""
+    """Returns the bare type, and its members by tag if it is a tagged union."""
     if get_origin(annotation) is Annotated:
         bare, *marks = get_args(annotation)
         if any(isinstance(mark, ByKind) for mark in marks):
@@ -80,7 +80,7 @@ def _unwrap(annotation: Any) -> tuple[Any, dict[str, Any]]:
 
 
 def _follow(schema: Any, location: tuple[int | str, ...]) -> tuple[list[int | str], list[str], list[str]]:
-    """The path without Pydantic's own steps, the fields of its last object, and the kinds at its end."""
+    """Returns the path without Pydantic's own steps, its last object's fields, and the kinds at its end."""
     path: list[int | str] = []
     fields: list[str] = []
     for step in location:
@@ -144,7 +144,7 @@ def _wrong_length(value: object, context: dict[str, Any]) -> str:
 
 
 def _subject(path: list[int | str], fields: list[str], is_key: bool) -> str:
-    """The last field on the path, with the indices that follow it."""
+    """Returns the last field on the path, with the indices that follow it."""
     starts = [place for place, step in enumerate(path) if step in fields]
     if not starts:
         return "the request"

@@ -4,7 +4,7 @@ from tailcast.errors import TailcastError
 
 
 class BadParameter(TailcastError):
-    """In the query or in a header."""
+    """A parameter in the query or in a header is invalid."""
 
 
 class UnsupportedMediaType(TailcastError):

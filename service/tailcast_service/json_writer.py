@@ -19,7 +19,7 @@ def json_bytes(value: object) -> bytes:
 
 
 def fingerprint(document: object) -> str:
-    """Equal for documents that differ only in spacing, encoding or the order of their keys."""
+    """Returns a digest that documents share if they differ only in spacing, encoding or keys' order."""
     digest = hashlib.sha256()
 
     def add(value: object) -> None:

@@ -37,7 +37,10 @@ class Portfolios:
         self._lock = threading.Lock()
 
     def store(self, document: Any) -> tuple[StoredPortfolio, bool]:
-        """The portfolio, and whether it is new. Faults that depend on a model show when it is used."""
+        """Stores a portfolio, and returns it with whether it is new.
+
+        Faults that depend on a model show when it is used.
+        """
         if isinstance(document, dict) and isinstance(listed := document.get("positions"), list):
             self._settings.limits.check("max_positions", len(listed), "positions", "positions")
         new = validated(NewPortfolio, document)
@@ -80,17 +83,17 @@ class Portfolios:
         return blobs.stream(self._database, self.get(portfolio_id).id, _BLOB, Format.POSITIONS)
 
     def for_running(self, analysis: Analysis, request: object) -> object:
-        """The request with validated positions, which are not read or checked again."""
+        """Returns the request with validated positions, which are not read or checked again."""
         request = self._with_job(request, analysis, self._validated_job)
         return self._filled(request, analysis.portfolio_path, self._validated_positions)
 
     def for_keeping(self, analysis: Analysis, request: object) -> object:
-        """The request as plain JSON that stands alone."""
+        """Returns the request as plain JSON that stands alone."""
         request = self._with_job(request, analysis, self._job_request)
         return self._filled(request, analysis.portfolio_path, self._plain_positions)
 
     def _with_job(self, request: object, analysis: Analysis, load: Callable[[str], dict[str, Any]]) -> object:
-        """A `base` that names a job stands for that job's request.
+        """Replaces a `base` that names a job with that job's request.
 
         Its other fields replace the job's, except that the job's warnings stay with the job's positions.
         """

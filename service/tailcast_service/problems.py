@@ -46,7 +46,10 @@ PROBLEM_TYPES: dict[type[Exception], ProblemType] = {
 
 
 def problem_of(error: Exception) -> Problem:
-    """An unforeseen error's text is withheld, since it may hold anything."""
+    """Describes an error as an RFC 9457 problem.
+
+    An unforeseen error's text is withheld, since it may hold anything.
+    """
     kind = next((PROBLEM_TYPES[base] for base in type(error).__mro__ if base in PROBLEM_TYPES), None)
     if kind is None:
         return _problem(

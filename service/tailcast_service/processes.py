@@ -120,7 +120,10 @@ class _Process:
         _log.info("Ready")
 
     def _drain(self, parts: list[HttpServer | Worker]) -> None:
-        """Ctrl-C does not wait."""
+        """Stops taking work, and waits for the work in hand until the deadline.
+
+        After Ctrl-C it does not wait.
+        """
         deadline = time.monotonic() + self.settings.drain_seconds
         for part in parts:
             part.stop_taking_work()

@@ -8,7 +8,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def exiting_on_sigterm() -> Iterator[None]:
-    """A container's first process ignores SIGTERM unless it has a handler. At start-up no work is in hand."""
+    """Exits at once on SIGTERM, for use at start-up, when no work is in hand.
+
+    A container's first process ignores SIGTERM unless it has a handler.
+    """
     earlier = signal.signal(signal.SIGTERM, lambda number, frame: os._exit(0))
     try:
         yield

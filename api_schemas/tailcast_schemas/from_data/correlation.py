@@ -1,4 +1,4 @@
-"""From histories of prices, spreads or returns to a model that a risk request takes."""
+"""Requests and results that turn histories of prices, spreads or returns into a risk request's model."""
 
 from collections.abc import Mapping
 from numbers import Real
@@ -13,7 +13,7 @@ from tailcast_schemas.results import AnalysisResult, Result, ResultWarning, Run
 
 
 def _is_gap(value: Any) -> bool:
-    """NaN of any precision, or pandas' `NA`."""
+    """Returns whether the value is NaN of any precision, or pandas' `NA`."""
     return value != value if isinstance(value, (float, Real)) else type(value).__name__ == "NAType"
 
 
@@ -25,7 +25,7 @@ def _with_gaps(values: Any) -> Any:
 
 
 def _by_name(table: Any) -> Any:
-    """The columns of a data frame, or the entries of a pandas series."""
+    """Returns a data frame's columns, or a pandas series' entries, by name."""
     if isinstance(table, Mapping) or not hasattr(table, "items"):
         return table
     found = {}
@@ -37,7 +37,7 @@ def _by_name(table: Any) -> Any:
 
 
 def _known_sectors(sectors: Any) -> Any:
-    """Otherwise the series without a sector would share one called "nan"."""
+    """Drops the series without a sector, which would otherwise share one called "nan"."""
     sectors = _by_name(sectors)
     if not isinstance(sectors, Mapping):
         return sectors

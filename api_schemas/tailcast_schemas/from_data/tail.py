@@ -15,7 +15,7 @@ _CALENDAR = ("week", "month", "quarter", "year")
 
 
 def _plain(value: object) -> object:
-    """NumPy's whole numbers are not Python's."""
+    """Converts a NumPy value to a Python one, since NumPy's whole numbers are not Python's."""
     return value.tolist() if hasattr(value, "tolist") else value
 
 

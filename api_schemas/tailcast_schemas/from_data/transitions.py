@@ -15,7 +15,7 @@ from tailcast_schemas.results import AnalysisResult, Result, ResultWarning, Run
 
 
 def _code(value: object) -> object:
-    """A number as a name. An array's 7 and a data frame's 7.0 are both `7`, and its gap is no name."""
+    """Reads a number as a name. An array's 7 and a data frame's 7.0 are both `7`, and its gap is no name."""
     if isinstance(value, str | bool) or not isinstance(value, Real):
         return value
     if isinstance(value, Integral):

@@ -79,15 +79,16 @@ class Model(Schema):
     @model_validator(mode="before")
     @classmethod
     def _take_estimate(cls, model: object) -> object:
-        """An estimated model is a part of a result, with some of these fields."""
+        """Accepts an estimated model, which is a part of a result with some of these fields."""
         return model.model_dump() if isinstance(model, Result) else model
 
     @field_validator("rating_curves")
     @classmethod
     def _fit_curves_to_default(cls, curves: RatingCurves | None, info: ValidationInfo) -> RatingCurves | None:
-        """Where `NR` is listed last, a curve for all but the last rating gives default one and `NR` none.
+        """Moves the last curve from default to `NR`, where `NR` is listed last.
 
-        Bonds need the reverse. Nobody ends in `NR` once it is shared out, so any curve serves for it.
+        Where `NR` is listed last, a curve for all but the last rating gives default one and `NR` none. Bonds
+        need the reverse. Nobody ends in `NR` once it is shared out, so any curve serves for it.
         """
         ratings = info.data.get("ratings") or []
         count = rated_count(ratings)

@@ -19,12 +19,12 @@ _WITHDRAWN = re.compile(
 
 
 def is_withdrawn(name: str) -> bool:
-    """Whether the name marks obligors that lost their rating, as `NR`, `N.R.` and `Withdrawn (WR)` do."""
+    """Returns whether the name marks a withdrawn rating, as `NR`, `N.R.` and `Withdrawn (WR)` do."""
     return bool(_WITHDRAWN.fullmatch(re.sub(r"[\W_]", "", name[:100].casefold())))
 
 
 def rated_count(ratings: Sequence[str]) -> int:
-    """How many ratings there are up to default. Agencies list the withdrawn after it."""
+    """Returns how many ratings there are up to default. Agencies list the withdrawn after it."""
     return max((place + 1 for place, name in enumerate(ratings) if not is_withdrawn(name)), default=0)
 
 

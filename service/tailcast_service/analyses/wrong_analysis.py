@@ -33,13 +33,16 @@ def naming_the_right_analysis(
 
 
 def _fields(analysis: Analysis) -> dict[str, bool]:
-    """With whether each is required."""
+    """Returns the request's fields, each with whether it is required."""
     fields = resolve_name(analysis.request_schema).model_fields
     return {name: field.is_required() for name, field in fields.items()}
 
 
 def _fitting(given: set[str]) -> list[Analysis]:
-    """An analysis whose required fields are there is likelier than one that requires none."""
+    """Returns the analyses that the given fields fit.
+
+    An analysis whose required fields are there is likelier than one that requires none.
+    """
     required = {
         each.name: {name for name, is_required in fields.items() if is_required}
         for each in ANALYSES.values()

@@ -46,7 +46,10 @@ def analyse(
     changes: Mapping[str, Any],
     outputs: Outputs,
 ) -> None:
-    """`given` holds the options that go with the file, and `changes` the parts of a request."""
+    """Reads the input, runs the analysis and shows its result.
+
+    `given` holds the options that go with the file, and `changes` the parts of a request.
+    """
     if (source := path or given.get("add")) is None:
         fail(BAD_INPUT, "give a FILE with the request or the new positions, or give those as --add")
     limits = Limits.from_environment()

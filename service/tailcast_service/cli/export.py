@@ -14,7 +14,7 @@ def _format_of(path: Path) -> str:
 
 
 def check_export_path(path: Path, sources: list[str]) -> None:
-    """Before a long run rather than after it."""
+    """Refuses a path that cannot be written, before a long run rather than after it."""
     if _format_of(path) not in FORMATS or path.is_dir():
         fail(BAD_INPUT, f"--export {path}: name a file that ends in .csv, .parquet or .xlsx")
     if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
@@ -24,7 +24,7 @@ def check_export_path(path: Path, sources: list[str]) -> None:
 
 
 def export(path: Path, result: AnalysisResult) -> None:
-    """An earlier export stays whole until the new one is."""
+    """Writes the result to the file. An earlier export stays whole until the new one is."""
     partial = path.with_name(f".tailcast-{os.getpid()}.partial")
     try:
         with partial.open("wb") as stream:

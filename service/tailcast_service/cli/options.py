@@ -20,7 +20,7 @@ def _flag(kind: Any, metavar: str, text: str, **more: Any) -> Any:
 
 
 def flag_of(option: Option) -> Any:
-    """The annotation from which Typer makes the option's flag."""
+    """Returns the annotation from which Typer makes the option's flag."""
     kind: Any = list[str] if option.is_repeated else str
     if option.choices:
         kind = cast(Any, StrEnum)(option.name, option.choices)
@@ -28,7 +28,7 @@ def flag_of(option: Option) -> Any:
 
 
 def _count(text: str) -> int:
-    """100.000 is refused, since it may mean either number."""
+    """Parses a whole number. 100.000 is refused, since it may mean either number."""
     if _SCIENTIFIC.fullmatch(text) and (number := Fraction(text)).denominator == 1:
         return int(number)
     with suppress(ValueError):

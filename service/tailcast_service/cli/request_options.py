@@ -14,7 +14,7 @@ from tailcast_service.cli.exits import BAD_INPUT, fail
 
 
 def book_options(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Of a risk request, or of a decision's base."""
+    """Returns the fields that the options set in a risk request, or in a decision's base."""
     copula = given["copula"] and _of_kind("--copula", given["copula"], Copula)
     return _stated(
         measures=[_of_kind("--measure", text, Measure) for text in given.get("measure") or ()],
@@ -25,7 +25,10 @@ def book_options(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def data_options(analysis: Analysis, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Of an analysis of data, whose own request says which kinds of measure and of method there are."""
+    """Returns the fields that the options set in an analysis of data.
+
+    Its own request says which kinds of measure and of method there are.
+    """
     fields = get_type_hints(resolve_name(analysis.request_schema), include_extras=True)
     texts, method = given.get("measure") or (), given.get("method")
     return _stated(
@@ -37,7 +40,7 @@ def data_options(analysis: Analysis, given: Mapping[str, Any]) -> dict[str, Any]
 
 
 def _stated(**fields: Any) -> dict[str, Any]:
-    """Without the options that were not given."""
+    """Returns the fields without those whose options were not given."""
     return {name: value for name, value in fields.items() if value not in (None, [], {})}
 
 
@@ -50,7 +53,10 @@ def _level_of(text: str | None) -> float | None:
 
 
 def _method_of(text: str, union: Any) -> dict[str, Any]:
-    """block_maxima:year gives the method's one field. The request's check does the rest."""
+    """Parses a method, where `block_maxima:year` gives the method's one field.
+
+    The request's check does the rest.
+    """
     kind, _, value = text.lower().partition(":")
     if not value or (schema := kinds_of(get_args(union)[0]).get(kind)) is None:
         return {"kind": kind}
@@ -62,7 +68,10 @@ def _method_of(text: str, union: Any) -> dict[str, Any]:
 
 
 def _of_kind(option: str, text: str, union: Any) -> dict[str, Any]:
-    """es:0.999 gives 0.999 to the one field that an `es` requires. The request's check does the rest."""
+    """Parses a kind and its value, where `es:0.999` gives the one field that an `es` requires.
+
+    The request's check does the rest.
+    """
     kind, _, value = text.lower().partition(":")
     schema = kinds_of(get_args(union)[0]).get(kind)
     if schema is None:

@@ -23,7 +23,10 @@ class Budget:
         self._cells, self._deadline = 0, monotonic() + settings.max_sync_seconds
 
     def backend(self, warm: WarmBackend) -> Backend:
-        """A call that comes during warm-up waits for it, off the clock."""
+        """Returns the backend, metered by this budget.
+
+        A call that comes during warm-up waits for it, off the clock.
+        """
         began, left = monotonic(), self._deadline - monotonic()
         self._deadline = math.inf
         while not warm.wait(0.1) and monotonic() < began + self._settings.max_sync_seconds:
@@ -57,7 +60,7 @@ class _Metered(BackendWrapper):
         self._budget = budget
 
     def draw(self, sampler: FactorModel, start: int, stop: int) -> Draws:
-        """Is free, since it draws only the factors of scenarios that are also simulated."""
+        """Draws without charge, since these are only the factors of scenarios that are also simulated."""
         return self._backend.draw(sampler, start, stop)
 
     def simulate(
@@ -69,5 +72,5 @@ class _Metered(BackendWrapper):
     def weighted_sums(
         self, sampler: FactorModel, book: LossTerms, weights: ScenarioWeights, progress: Progress
     ) -> Ints:
-        """Is free, since it replays scenarios that have been paid for."""
+        """Sums without charge, since it replays scenarios that have been paid for."""
         return self._backend.weighted_sums(sampler, book, weights, progress)

@@ -32,7 +32,7 @@ _LONGEST_TEXT = 1000
 
 
 def _parameter(option: Option) -> tuple[Any, Any]:
-    """The type and the field of an option that a query can hold."""
+    """Returns the type and the field of an option that a query can hold."""
     text: Any = Annotated[str, one_of(option.choices) if option.choices else Field(max_length=_LONGEST_TEXT)]
     if option is OPTIONS["column"]:  # It was released without bounds. The size of a call bounds it.
         return list[str], Field([], description=f"{option.description} May be repeated.")
@@ -59,13 +59,13 @@ def _taken_by(*analyses: Analysis) -> list[str]:
 
 
 def file_query(*analyses: Analysis, **more: Any) -> Any:
-    """The annotation of a route's query, with only the parameters that these analyses take."""
+    """Returns the annotation of a route's query, with only the parameters that these analyses take."""
     fields = {name: field for name, field in _PARAMETERS.items() if name in _taken_by(*analyses)}
     return Annotated[create_model("FileQuery", **fields, **more), Query()]
 
 
 def file_bodies(*analyses: Analysis) -> dict[str, Any]:
-    """For the OpenAPI document."""
+    """Describes the bodies that hold files, for the OpenAPI document."""
     binary = {"type": "string", "format": "binary"}
     texts = _AllParameters.model_json_schema()["properties"]
     parts: dict[str, Any] = {"file": binary | {"description": "The table, or a request in JSON or YAML."}}
@@ -86,7 +86,7 @@ def file_bodies(*analyses: Analysis) -> dict[str, Any]:
 
 
 def refuse_file_options(query: BaseModel) -> None:
-    """Beside a request in JSON, they would be dropped in silence."""
+    """Refuses options for files beside a request in JSON, where they would be dropped in silence."""
     for name, value in query:
         if value and name in OPTIONS:
             remedy = "set model.correlation" if name == "correlation" else "leave it out"
@@ -124,7 +124,7 @@ def _content_type(request: Request) -> tuple[str, dict[bytes, bytes]]:
 
 
 def _texts(query: BaseModel, parts: list[Part]) -> dict[str, Any]:
-    """The options in the query and in the form's parts of text."""
+    """Returns the options in the query and in the form's parts of text."""
     stated = {name: value for name, value in query if name in _PARAMETERS}
     for name, file in parts:
         if name in OPTIONS and not OPTIONS[name].takes_file:
@@ -144,7 +144,7 @@ def _texts(query: BaseModel, parts: list[Part]) -> dict[str, Any]:
 
 
 def _files(parts: list[Part]) -> dict[str, Any]:
-    """The options in the form's parts of files, other than the main one."""
+    """Returns the options in the form's parts of files, other than the main one."""
     given: dict[str, Any] = {}
     for name, file in parts:
         if name not in OPTIONS or not OPTIONS[name].takes_file:

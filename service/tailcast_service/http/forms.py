@@ -22,7 +22,10 @@ def malformed(detail: str) -> MalformedDocument:
 
 
 def parts_of(body: bytes, boundary: bytes, check: Callable[[list[Part]], None]) -> list[Part]:
-    """`check` sees the parts after each one, so that a form of a million is refused at its first few."""
+    """Splits a multipart form into its parts.
+
+    `check` sees the parts after each one, so that a form of a million is refused at its first few.
+    """
     headers, content, done, ended = bytearray(), bytearray(), list[Part](), list[bool]()
 
     def end_part() -> None:

@@ -58,7 +58,7 @@ def _objects_within(schema: object) -> Iterator[_Schemas]:
 
 
 def _tell_kinds_apart(schemas: _Schemas) -> None:
-    """`kind` is required, except in a schema that some union takes for its default."""
+    """Makes `kind` required, except in a schema that some union takes for its default."""
     members, defaults = set(), set()
     for union in _objects_within(schemas):
         if "oneOf" in union:
@@ -74,7 +74,10 @@ def _tell_kinds_apart(schemas: _Schemas) -> None:
 
 
 def _describe_object_defaults(schemas: _Schemas) -> None:
-    """A generator of clients may drop a whole schema because one of its defaults is an object."""
+    """Moves the defaults that are objects into their fields' descriptions.
+
+    A generator of clients may drop a whole schema because one of its defaults is an object.
+    """
     for schema in schemas.values():
         for field in schema.get("properties", {}).values():
             if isinstance(field.get("default"), dict) and (default := field.pop("default")):
@@ -106,7 +109,7 @@ def _admit_jobs_as_bases(schemas: _Schemas) -> None:
 
 
 def _add_jobs(schemas: _Schemas) -> None:
-    """A pair of schemas for each analysis, since results of different analyses can look alike."""
+    """Adds a pair of job schemas for each analysis, since different analyses' results can look alike."""
     job, titles = schemas["Job"], {name: name.title().replace("-", "") for name in ANALYSES}
     for name, analysis in ANALYSES.items():
         request, result = (

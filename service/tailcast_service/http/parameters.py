@@ -31,7 +31,7 @@ def describe_fault(error: Mapping[str, Any]) -> str:
 
 
 def refuse_unknown_parameters(request: Request) -> None:
-    """A misspelt filter or option would otherwise be ignored without a word."""
+    """Refuses unknown query parameters, since a misspelt one would otherwise be ignored in silence."""
     known: list[str] = []
     for parameter in request.scope["route"].dependant.query_params:
         known += getattr(parameter.field_info.annotation, "model_fields", [parameter.alias])

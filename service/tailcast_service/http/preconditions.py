@@ -11,7 +11,10 @@ IfMatch = Annotated[list[str] | None, Header(alias="If-Match", description="An `
 
 
 def check_if_match(stated: list[str] | None, tags: Collection[str]) -> None:
-    """`tags` are the present ones. The comparison is strong, so a weak tag matches none."""
+    """Raises unless `If-Match` is absent or names one of the present `tags`.
+
+    The comparison is strong, so a weak tag matches none.
+    """
     if stated is None:
         return
     wanted = {tag.strip() for line in stated for tag in line.split(",")}

@@ -46,7 +46,7 @@ def json_stream(
 
 
 def location(request: Request, path: str) -> dict[str, str]:
-    """The header that names a path of this service, under the prefix at which a proxy shows it."""
+    """Returns the header that names a path of this service, under the prefix at which a proxy shows it."""
     return {"Location": quote(request.scope.get("root_path", "").rstrip("/")) + path}
 
 
@@ -57,7 +57,7 @@ def problem_response(problem: Problem, headers: Mapping[str, str] | None = None)
 
 
 def problems(*raised: type[Exception]) -> dict[int | str, dict[str, Any]]:
-    """The documented responses of a route under `/v1` that raises these, besides what any may raise."""
+    """Returns the documented responses of a `/v1` route that raises these, and those of any route."""
     return only_problems(
         errors.BadParameter, errors.KeyRequired, errors.Forbidden, errors.Overloaded, *raised
     )
@@ -90,6 +90,6 @@ def json_content(description: str, schema: Mapping[str, object]) -> dict[str, An
 
 
 def json_body(schema: dict[str, Any], example: object) -> dict[str, Any]:
-    """For a route that reads its own body, which FastAPI therefore cannot describe."""
+    """Describes the body of a route that reads it itself, which FastAPI therefore cannot do."""
     content = {"application/json": {"schema": schema, "example": example}}
     return {"requestBody": {"required": True, "content": content}}

@@ -14,7 +14,7 @@ _OWN_NAMES |= {"openapi.json", "static-offline-docs"}
 
 
 def checked_root_path(text: str) -> str:
-    """Without a final slash, and so empty for the root."""
+    """Returns the validated path without a final slash, and so empty for the root."""
     path = text.rstrip("/")
     if path and not _PATH.fullmatch(path):
         raise InvalidSetting(f"TAILCAST_ROOT_PATH must be a path such as /risk, got {text!r}")

@@ -49,5 +49,5 @@ class HttpServer:
 
     @property
     def is_busy(self) -> bool:
-        """Until it has been told to stop, and has answered every request in hand."""
+        """Is true until the server has been told to stop, and has answered every request in hand."""
         return self._thread.is_alive()

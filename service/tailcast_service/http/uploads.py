@@ -38,7 +38,7 @@ class Uploads:
         return await self.answer_bytes(request, lambda body: work(read_json(body, self._settings.limits)))
 
     async def answer_bytes(self, request: Request, work: Callable[[bytearray], _Answer]) -> _Answer:
-        """As `answer`, with a body of any type."""
+        """Does what `answer` does, for a body of any type."""
         self._check_headers(request)
         if self.admitted >= self._settings.max_running_requests + self._settings.max_waiting_requests:
             raise Overloaded(f"{self.admitted} requests are running or waiting; try again shortly")

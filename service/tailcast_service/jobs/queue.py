@@ -41,7 +41,10 @@ class Raised(NamedTuple):
 
 class TaskQueue:
     def __init__(self, database: Database, direct: Database | None = None) -> None:
-        """DBOS migrates under a session's lock, so behind a pooler it needs a `direct` connection."""
+        """Migrates the queue's tables and connects.
+
+        DBOS migrates under a session's lock, so behind a pooler it needs a `direct` connection.
+        """
         self._database = database
         DBOS.migrate((direct or database).url.render_as_string(hide_password=False))
         self._client = DBOSClient(
@@ -53,7 +56,7 @@ class TaskQueue:
         self._consumers: Mapping[str, Consumer] = {}
 
     def enqueue(self, connection: sa.Connection, queue: str, **arguments: object) -> None:
-        """In the caller's transaction, so that a task and its record exist together or not at all."""
+        """Queues a task in the caller's transaction, so that it exists only together with its record."""
         options: EnqueueOptions = {"queue_name": queue, "workflow_name": _WORKFLOW, "app_version": _VERSION}
         self._client.enqueue_in_transaction(connection, options, queue, arguments)
 
@@ -70,7 +73,10 @@ class TaskQueue:
             threading.Thread(target=wake_repeatedly, daemon=True).start()
 
     def consume(self, worker_id: str, consumers: Mapping[str, Consumer], poll_seconds: float) -> None:
-        """Also takes up again what an earlier process of this id left. One queue per process may consume."""
+        """Starts to run tasks, including those that an earlier process of this id left.
+
+        One queue per process may consume.
+        """
 
         @DBOS.step(name="run")
         def run(queue: str, arguments: dict[str, Any]) -> None:

@@ -93,7 +93,10 @@ def find_table(job: Job, by: str | None) -> TableSize:
 def table_rows(
     database: Database, job: Job, table: TableSize, offset: int, limit: int | None
 ) -> Iterator[pa.Table]:
-    """In at least one piece, so that even no rows have columns. The first is read now."""
+    """Returns a table's rows in at least one piece, so that even no rows have columns.
+
+    The first is read now.
+    """
     start = min(offset, table.rows)
     stop = table.rows if limit is None else min(start + limit, table.rows)
 

@@ -36,7 +36,10 @@ _JOB_SLOTS = 2  # so that one long job does not hold up the short ones
 
 @contextmanager
 def _memory_as_a_limit() -> Iterator[None]:
-    """An analysis says so of its own process, but not of a shard, nor of reading or keeping."""
+    """Reports running out of memory as `LimitExceeded`.
+
+    An analysis says so of its own process, but not of a shard, nor of reading or keeping.
+    """
     try:
         yield
     except MemoryError as error:
@@ -154,7 +157,10 @@ class Runner:
 
     @contextmanager
     def _room(self, is_last_chance: bool) -> Iterator[None]:
-        """A job's last attempt runs alone, so that it does not fail for a neighbour that kills workers."""
+        """Holds a slot for a job, or all the slots.
+
+        A job's last attempt runs alone, so that it does not fail for a neighbour that kills workers.
+        """
         wanted = _JOB_SLOTS if is_last_chance else 1
         with self._turnstile:
             for _ in range(wanted):

@@ -32,7 +32,10 @@ _QUOTED = re.compile(r'"((?:[^"\\]|\\["\\])+)"')
 
 
 def _unquoted(key: str) -> str:
-    """The Idempotency-Key draft sends a key as a structured field's string, and most clients send it bare."""
+    """Returns the key without its quotes.
+
+    The Idempotency-Key draft sends a key as a structured field's string, and most clients send it bare.
+    """
     quoted = _QUOTED.fullmatch(key)
     return re.sub(r"\\(.)", r"\1", quoted[1]) if quoted else key
 
@@ -53,7 +56,10 @@ class JobService:
         self.portfolios = Portfolios(database, settings)
 
     def submit(self, document: object, key: str | None) -> Job:
-        """A request that is refused does not use up its key."""
+        """Checks and queues a job, or returns the one that the key already names.
+
+        A request that is refused does not use up its key.
+        """
         idempotency = None
         if key is not None:
             idempotency = Idempotency(_unquoted(key), fingerprint(document))
@@ -114,7 +120,7 @@ class JobService:
         return blobs.stream(self.database, self.get(job_id).id, REQUEST_BLOB, Format.REQUEST)
 
     def cancel(self, job_id: str, precondition: Precondition | None = None) -> Job:
-        """Workers stop at their next checkpoint or report of progress."""
+        """Marks the job as cancelled. Workers stop at their next checkpoint or report of progress."""
         with self.database.transaction() as connection:
             job = _to_change(connection, job_id, precondition)
             jobs.finish(connection, job.id, Outcome("cancelled"), self._settings.retention_hours)

@@ -46,7 +46,7 @@ ShardRange = Span | ScenarioWeights
 
 
 def compute(backend: Backend, subject: ShardInput, piece: ShardRange, progress: Progress) -> Scenarios | Sums:
-    """In a session of its own, with the answer on the host."""
+    """Computes one shard in a backend session of its own, and returns the answer on the host."""
     with backend.session():
         found = _compute_in_place(backend, subject, piece, progress)
         if isinstance(found, Sums):
@@ -57,7 +57,7 @@ def compute(backend: Backend, subject: ShardInput, piece: ShardRange, progress: 
 def _compute_in_place(
     backend: Backend, subject: ShardInput, piece: ShardRange, progress: Progress
 ) -> Scenarios | Sums:
-    """In a session of its own, with the scenarios left where the backend keeps them."""
+    """Computes one shard in a session of its own, and leaves the scenarios on the backend."""
     with backend.session():
         if isinstance(piece, Span):
             return backend.simulate(*subject, *piece, progress)
@@ -68,10 +68,10 @@ def _compute_in_place(
 
 class ShardExecutor(Protocol):
     def width(self) -> int:
-        """How many workers to split for."""
+        """Returns how many workers to split for."""
 
     def map(self, subject: ShardInput, pieces: Sequence[ShardRange], progress: Progress) -> Iterator[Any]:
-        """What `compute` gives for each piece, in order."""
+        """Yields what `compute` gives for each piece, in order."""
 
 
 class SplittingBackend(BackendWrapper):
@@ -95,7 +95,7 @@ class SplittingBackend(BackendWrapper):
                 self._depth -= 1
 
     def draw(self, sampler: FactorModel, start: int, stop: int) -> Draws:
-        """Is never split, since the factors alone are little work."""
+        """Draws without splitting, since the factors alone are little work."""
         return self._backend.draw(sampler, start, stop)
 
     def simulate(
@@ -143,7 +143,7 @@ class SplittingBackend(BackendWrapper):
         return total
 
     def _partition(self, book: LossTerms, scenarios: int, per_worker: int) -> tuple[int, bool]:
-        """How many pieces to make, and whether other workers take part."""
+        """Returns how many pieces to make, and whether other workers take part."""
         cells = len(book.terms.amount) * scenarios
         count = cells // self._shard_cells
         width = self._executor.width() if count > 1 else 1

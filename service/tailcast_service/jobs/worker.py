@@ -35,7 +35,7 @@ class Worker:
         )
 
     def _embedded_id(self) -> str:
-        """The first name that no live process holds: a restart takes its old one, and resumes at once."""
+        """Returns the first name that no live process holds, so that a restart resumes under its old one."""
         for slot in itertools.count():
             path = f"{self._context.database.url.database}.worker-{slot}"
             lock = sqlite3.connect(path, timeout=0, check_same_thread=False)  # a portable file lock
@@ -78,7 +78,7 @@ class Worker:
         return bool(self._runner.in_hand)
 
     def leave(self) -> None:
-        """Whatever is unfinished goes to the next worker, without the wait for a timeout."""
+        """Gives whatever is unfinished to the next worker, without the wait for a timeout."""
         self._context.over.set()
         with self._beating, suppress(DatabaseUnavailable), self._context.database.transaction() as connection:
             tasks.give_back(connection, self._context.holder)

@@ -51,7 +51,10 @@ class WorkerContext:
         return self._patiently(lambda: self._once(work, *arguments))
 
     def store(self, work: Callable[..., _Answer], *arguments: Any) -> _Answer:
-        """As `transact`, for data that may never fit: it does not wait for room on a full disk."""
+        """Does what `transact` does, but without waiting for room on a full disk.
+
+        It is for data that may never fit.
+        """
         with suppress(StorageFull):  # a refusal makes the database reclaim space, which may be enough
             return self._patiently(lambda: self._once(work, *arguments), waits_for_room=False)
         return self._patiently(lambda: self._once(work, *arguments), waits_for_room=False)

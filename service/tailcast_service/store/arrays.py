@@ -28,7 +28,7 @@ def _leaves(value: Any, path: str) -> Iterator[tuple[str, NDArray[Any]]]:
 
 
 def digest_of(value: object) -> str:
-    """Of the contents, since an archive's bytes may hold the time of writing."""
+    """Returns a digest of the contents, since an archive's bytes may hold the time of writing."""
     digest = hashlib.sha256()
     for path, array in _leaves(value, "value"):
         digest.update(f"{path} {array.dtype.str} {array.shape}".encode())

@@ -62,7 +62,7 @@ def _prepare_sqlite(connection: sqlite3.Connection, record: object) -> None:
 
 
 def _limit_idling(connection: sa.Connection) -> None:
-    """So that a frozen process keeps no lock."""
+    """Limits how long a transaction may idle, so that a frozen process keeps no lock."""
     if connection.get_execution_options().get("isolation_level") != "AUTOCOMMIT":
         connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '60s'")
 
@@ -135,7 +135,7 @@ class Database:
             raise DatabaseUnavailable("the database is unavailable; try again shortly") from error
 
     def migrate(self, migrations: Path = MIGRATIONS) -> None:
-        """In one transaction, and in one process at a time."""
+        """Upgrades the schema in one transaction, and in one process at a time."""
         config = Config()
         config.set_main_option("script_location", str(migrations).replace("%", "%%"))
         try:

@@ -80,7 +80,7 @@ def longest_wait(connection: sa.Connection) -> float:
 
 
 def latest_problem(connection: sa.Connection, seconds: float) -> str | None:
-    """The `type` of the error of the job that ran to its end last, if it failed within these seconds."""
+    """Returns the error's `type` of the last job to run to its end, if it failed within these seconds."""
     ended = sa.select(jobs.c.error, Now() - jobs.c.finished_at).where(
         jobs.c.expires_at.is_not(None), jobs.c.status != "cancelled"
     )
@@ -89,14 +89,20 @@ def latest_problem(connection: sa.Connection, seconds: float) -> str | None:
 
 
 def settle_width(connection: sa.Connection, job_id: str, workers: int) -> int:
-    """The first split decides, so that a job which starts again finds the shards that it left."""
+    """Returns the number of workers for which the job is split.
+
+    The first split decides, so that a job which starts again finds the shards that it left.
+    """
     if workers > 1:
         Task.of_job(job_id).update(connection, width=sa.func.coalesce(jobs.c.width, workers))
     return connection.scalar(sa.select(jobs.c.width).filter_by(id=job_id)) or 1
 
 
 def finish(connection: sa.Connection, job_id: str, outcome: Outcome, retention_hours: int) -> bool:
-    """Only the first outcome counts, so a job that ran twice still ends once."""
+    """Records a job's outcome, and returns whether it was the first.
+
+    Only the first outcome counts, so a job that ran twice still ends once.
+    """
     is_first = Task.of_job(job_id).update(
         connection,
         status=outcome.status,

@@ -18,7 +18,10 @@ _MARGINALS = TypeAdapter(list[Marginal | None])
 
 
 def pack_table(table: PositionTable[Any]) -> bytes:
-    """Floats and integers are kept as they are, and objects as the bytes of a JSON list."""
+    """Packs a position table into an archive.
+
+    Floats and integers are kept as they are, and objects as the bytes of a JSON list.
+    """
     arrays: dict[str, Any] = {}
     for field, column in table.columns.items():
         parts = vars(column) if isinstance(column, Mappings) else {"values": column}

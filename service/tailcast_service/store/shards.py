@@ -19,7 +19,7 @@ def insert(connection: sa.Connection, job_id: str, name: str) -> None:
 
 
 def states(connection: sa.Connection, job_id: str, names: Collection[str]) -> dict[str, tuple[bool, float]]:
-    """Whether each is done, and its progress."""
+    """Returns whether each named shard is done, and its progress."""
     rows = connection.execute(shards.select().where(shards.c.job_id == job_id, shards.c.name.in_(names)))
     return {row.name: (row.is_done, row.progress) for row in rows}
 

@@ -24,7 +24,7 @@ def storage_full() -> StorageFull:
 
 
 def is_disk_full(error: BaseException | None) -> bool:
-    """Whether a driver's error says so."""
+    """Returns whether a driver's error says that the disk is full."""
     if isinstance(error, sqlite3.Error):
         return getattr(error, "sqlite_errorcode", 0) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_SHMSIZE)
     return getattr(error, "sqlstate", None) == _POSTGRESQL_DISK_FULL
@@ -40,7 +40,7 @@ class ServerSpace:
         self._has_reserve = False
 
     def make_room(self) -> None:
-        """A shortage shows only when a write is refused."""
+        """Does nothing, since a shortage shows only when a write is refused."""
 
     def keep_reserve(self) -> None:
         if not self._has_reserve:
@@ -51,7 +51,10 @@ class ServerSpace:
                 self._has_reserve = True
 
     def reclaim(self, is_full: bool) -> None:
-        """Deleted rows, and those of a write that failed, hold their space until a vacuum."""
+        """Frees space once the disk is full.
+
+        Deleted rows, and those of a write that failed, hold their space until a vacuum.
+        """
         if is_full:  # otherwise autovacuum is soon enough
             with self._engine.connect() as connection:
                 self._has_reserve = False
@@ -78,7 +81,10 @@ class FileSpace:
                 _log.warning("The database's disk is full, so its reserve of space is in use")
 
     def require_room(self, connection: sa.Connection, size: int) -> None:
-        """Data is written twice, to the log and then to the file, and neither copy may use the reserve."""
+        """Raises unless there is room for `size` more bytes.
+
+        Data is written twice, to the log and then to the file, and neither copy may use the reserve.
+        """
         pages = _pragma(connection, "page_count") - _pragma(connection, "freelist_count")
         growth = pages * _pragma(connection, "page_size") + size - self._path.stat().st_size
         room = self._spare_bytes()
@@ -106,7 +112,7 @@ class FileSpace:
                 driver.executescript(f"PRAGMA incremental_vacuum({_PAGES_AT_ONCE}); PRAGMA wal_checkpoint")
 
     def _free_bytes(self) -> float:
-        """Infinite where the file system does not say."""
+        """Returns the free bytes on the disk, or infinity where the file system does not say."""
         with suppress(OSError):
             if (usage := shutil.disk_usage(self._path.parent)).total:
                 return usage.free
@@ -117,7 +123,7 @@ class FileSpace:
 
 
 def require_room(connection: sa.Connection, size: int) -> None:
-    """Call before storing this many bytes. PostgreSQL itself refuses what does not fit."""
+    """Raises unless there is room to store this many bytes. PostgreSQL itself refuses what does not fit."""
     if connection.dialect.name == "sqlite":
         FileSpace(connection.engine).require_room(connection, size)
 

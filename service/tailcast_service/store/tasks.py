@@ -27,11 +27,14 @@ class Task(NamedTuple):
         return cls(shards, _OPEN[shards] & (shards.c.job_id == job_id) & (shards.c.name == name), {})
 
     def update(self, connection: sa.Connection, **values: Any) -> bool:
-        """Whether it is still open. If so, it stays locked until the transaction ends."""
+        """Updates the task if it is still open, and returns whether it was.
+
+        If so, it stays locked until the transaction ends.
+        """
         return connection.execute(self.table.update().where(self.condition).values(values)).rowcount > 0
 
     def deaths(self, connection: sa.Connection, holder: str) -> int | None:
-        """How many processes took it and never gave it back; `None` if it is not open."""
+        """Counts the processes that took the task and never gave it back; `None` if it is not open."""
         row = connection.execute(self.table.select().where(self.condition)).first()
         return None if row is None else int(row.attempts - (row.holder == holder))
 
@@ -47,7 +50,10 @@ class Task(NamedTuple):
         return self.update(connection, attempts=attempts, holder=None)
 
     def advance(self, connection: sa.Connection, **reached: float) -> bool:
-        """No column falls, not even when the work starts again."""
+        """Raises the columns to these values, and returns whether the task is open.
+
+        No column falls, not even when the work starts again.
+        """
         columns = self.table.c
         highest = {
             name: sa.case((columns[name] > value, columns[name]), else_=value)
@@ -57,7 +63,7 @@ class Task(NamedTuple):
 
 
 def give_back(connection: sa.Connection, holder: str) -> None:
-    """An attempt that an orderly shutdown cuts short does not count."""
+    """Releases the holder's tasks. An attempt that an orderly shutdown cuts short does not count."""
     for table, is_open in _OPEN.items():
         held = table.update().where(is_open, table.c.holder == holder)
         waiting = {"status": "queued"} if table is jobs else {}
