@@ -29,7 +29,10 @@ class RunContext:
 
     @cached_property
     def backend(self) -> Backend:
-        """Is started at its first use, which the run's time leaves out. Use it inside `on_backend`."""
+        """The backend, which is started at its first use, outside the run's time.
+
+        Use it inside `on_backend`.
+        """
         paused = time.perf_counter()
         backend = self._wanted() if callable(self._wanted) else backend_of(self._wanted)
         self._began += time.perf_counter() - paused

@@ -52,7 +52,7 @@ def checkpoint() -> None:
 
 
 def checked(items: Iterable[_Item]) -> Iterator[_Item]:
-    """The items, with a checkpoint before each thousand. For long loops whose rounds are tiny."""
+    """Yields the items with a checkpoint before each thousand, for long loops whose rounds are tiny."""
     rest = iter(items)
     return chain.from_iterable(iter(lambda: _next_chunk(rest), []))
 

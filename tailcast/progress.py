@@ -8,7 +8,7 @@ Progress: TypeAlias = Callable[[float], None]
 
 
 def ignore_progress(fraction: float) -> None:
-    """For callers that do not watch."""
+    """Discards the report, for callers that do not watch progress."""
 
 
 def part_of(progress: Progress, start: float, stop: float) -> Progress:

@@ -6,7 +6,10 @@ from tailcast.errors import InvalidSetting
 
 
 def text_setting(name: str) -> str | None:
-    """An empty variable counts as unset, as deployment templates often leave one."""
+    """Returns an environment variable's text, or `None`.
+
+    An empty variable counts as unset, as deployment templates often leave one.
+    """
     return os.environ.get(name, "").strip() or None
 
 
