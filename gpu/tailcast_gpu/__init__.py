@@ -4,7 +4,10 @@ from tailcast.backend.protocol import Backend
 
 
 def start(threads: int) -> Backend:
-    """A backend that has passed its self-test, or `BackendUnavailable` with the reason. Uses no `threads`."""
+    """Returns a backend that has passed its self-test, or raises `BackendUnavailable` with the reason.
+
+    `threads` is not used.
+    """
     from tailcast_gpu.startup import open_backend
 
     return open_backend()

@@ -27,7 +27,7 @@ def _slots(groups: slice) -> slice:
 
 
 def _whole_groups(start: int, stop: int) -> tuple[range, slice]:
-    """The groups that cover these scenarios, and where the scenarios lie among their slots."""
+    """Returns the groups that cover these scenarios, and where the scenarios lie among their slots."""
     groups = range(start // GROUP, -(-stop // GROUP))
     return groups, slice(start % GROUP, start % GROUP + stop - start)
 
@@ -166,7 +166,7 @@ class GpuBackend:
     def _screen(
         self, sampler: FactorModel, book: DeviceTerms, groups: Array, draws: Draws
     ) -> tuple[Packed, Packed]:
-        """The kernels' `Batch` and `Screen`."""
+        """Returns the kernels' `Batch` and `Screen`."""
         device, slots = self._device, len(draws.scales)
         batch = device.pack("Batch", draws._asdict() | {"seed": sampler.seed, "groups": groups})
         addends = {
@@ -179,7 +179,7 @@ class GpuBackend:
         return batch, device.pack("Screen", addends | {"runs": book.runs})
 
     def _batch_size(self, sampler: FactorModel, book: DeviceTerms | None) -> int:
-        """In groups."""
+        """Returns the size of a batch, in groups of scenarios."""
         pools, cost = (book.pool_count, book.cost_per_scenario) if book else (0, 0)
         # Beside the drivers and factors: a scale, a weight, and room for the lists of groups and slots.
         scenario_bytes = 8 * (_driver_rows(sampler) + sampler.factor_count + 4) + 2 * pools

@@ -14,7 +14,7 @@ from tailcast_gpu.source import BLOCK, OPTIONS, cuda_source
 _MAX_GRID_ROWS = 65535
 _IDLE_POOL_SHARE = 0.25  # of the device's memory
 _WAIT_SECONDS = 0.1
-# How CuPy's messages begin when an allocation outside its pool fails. These are no `MemoryError`s.
+# CuPy's messages begin so when an allocation outside its pool fails. These are no `MemoryError`s.
 _OUT_OF_MEMORY = (
     "CUBLAS_STATUS_ALLOC_FAILED",
     "CUDA_ERROR_OUT_OF_MEMORY",
@@ -93,7 +93,10 @@ class Device:
             plans.set_size(size)
 
     def _require_alive(self, cause: Exception) -> None:
-        """After an illegal address, an ECC error or the like, every CUDA call of the process fails."""
+        """Raises `DeviceLost` if the GPU no longer answers.
+
+        After an illegal address, an ECC error or the like, every CUDA call of the process fails.
+        """
         try:
             with self._device:
                 self.synchronize()

@@ -32,7 +32,10 @@ def cut_into_runs(pools: Pools) -> Runs:
 
 
 def widened(pools: Pools) -> Pools:
-    """Bounds that grow with the factors. Where huge ones cancel, rounding outgrows the grid's margin."""
+    """Widens the pools' bounds by a margin that grows with the factors.
+
+    Where huge ones cancel, rounding outgrows the grid's margin.
+    """
     box = _ROUNDING * np.maximum(-pools.box_least, pools.box_most)
     rest = _ROUNDING * (pools.long_rest + pools.short_rest)
     return pools._replace(

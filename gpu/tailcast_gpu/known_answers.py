@@ -31,7 +31,7 @@ _GROUPS = range(2**28 - 70, 2**28 + 70)  # more than one block, on both sides of
 
 
 def _spread(*shape: int) -> Floats:
-    """Numbers scattered over (-1, 1) that use all their bits, so that any change of rounding shows."""
+    """Returns numbers scattered over (-1, 1) that use all their bits, so that any new rounding shows."""
     numbers: Floats = (np.arange(1.0, np.prod(shape) + 1) * np.sqrt(2.0)) % 2 - 1
     return numbers.reshape(shape)
 
@@ -100,7 +100,7 @@ def _digest(*arrays: NDArray[Any]) -> str:
 
 
 def digests(backend: Backend) -> dict[str, str]:
-    """Of the answers of a backend that reads `rough_quantiles` for the normal ones."""
+    """Returns digests of the answers of a backend that reads `rough_quantiles` for the normal ones."""
     sampler, book = _sampler(), _book()
     supplied = sampler._replace(supplied=SuppliedScenarios(_spread(_FACTORS, 7), 1 + _spread(7)))
     start, stop = _GROUPS.start * GROUP + 3, _GROUPS.stop * GROUP - 5

@@ -51,7 +51,10 @@ def check_kernels(device: Device, special: Any) -> None:
 
 
 def check_libraries(device: Device) -> None:
-    """Only the analytic methods need cuBLAS and cuFFT, and CuPy loads each at its first use."""
+    """Checks a matrix product and a Fourier transform against NumPy's.
+
+    Only the analytic methods need cuBLAS and cuFFT, and CuPy loads each at its first use.
+    """
     xp, matrix = device.xp, np.sqrt(np.arange(36.0)).reshape(6, 6)
     calls: dict[str, Callable[[Any, Array], Array]] = {
         "matrix product": lambda library, values: values @ values,
@@ -93,14 +96,20 @@ def small_request(sampling: str) -> dict[str, Any]:
 
 
 def check_measures(device: Device, special: Any) -> None:
-    """Also has CuPy compile its own kernels, so that the first request does not wait for them."""
+    """Checks the measures on the device against those on the host.
+
+    This also has CuPy compile its own kernels, so that the first request does not wait for them.
+    """
     backends = GpuBackend(device, special), _MeasuringOnHost(device, special)
     for sampling in ("plain", "auto"):
         check_alike(*(run(small_request(sampling), backend, limits=Limits()) for backend in backends))
 
 
 def check_analytic_methods(device: Device, special: Any) -> None:
-    """Also compiles their kernels. Only figures are compared, as last bits can tip a choice of nodes."""
+    """Checks the analytic methods on the device against the host, and so compiles their kernels.
+
+    Only figures are compared, as last bits can tip a choice of nodes.
+    """
     backends = GpuBackend(device, special), _MeasuringOnHost(device, special)
     for method in _ANALYTIC_METHODS:
         request = {

@@ -66,7 +66,10 @@ class Signatures:
         return [self.pack(type_, arguments[name], f"{kernel}.{name}") for type_, name in parameters]
 
     def pack(self, type_: str, value: object, path: str = "") -> Packed:
-        """A struct's fields are the attributes or items of `value`. Host arrays are copied to the device."""
+        """Packs a value as a kernel's argument.
+
+        A struct's fields are the attributes or items of `value`. Host arrays are copied to the device.
+        """
         arrays: list[Any] = []
         contents = self._contents(type_, value, path or type_, arrays)
         return Packed(type_, np.array([contents], self.layouts[type_]), tuple(arrays))

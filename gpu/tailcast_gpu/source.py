@@ -18,7 +18,10 @@ def _literal(value: int | float) -> str:
 
 
 def _prelude() -> str:
-    """A macro for each numeric constant. A tuple gives a list, and `NAME_0`, `NAME_1`... for its items."""
+    """Returns a macro for each numeric constant.
+
+    A tuple gives a list, and `NAME_0`, `NAME_1`... for its items.
+    """
     macros = {"BLOCK": _literal(BLOCK)}
     for module in (loss_terms, streams, tables):
         for name, value in vars(module).items():

@@ -47,7 +47,7 @@ class Terms(NamedTuple):
         return Terms._make(column[chosen] for column in self)
 
     def bounds(self, curves: Curves) -> Floats:
-        """No term's loss is larger in size."""
+        """Returns an upper bound on the size of each term's loss."""
         bounds: Floats = np.abs(self.amount) * np.append(curves.bounds(), 1.0)[self.curve]
         return bounds
 
@@ -71,18 +71,21 @@ class LossTerms:
 
     @cached_property
     def position_bounds(self) -> Floats:
-        """No position's terms add up to more in size."""
+        """An upper bound on the size of the sum of each position's terms."""
         bounds = np.bincount(self.terms.position, self.terms.bounds(self.curves), self.position_count)
         return bounds.astype(np.float64)
 
     @cached_property
     def position_gains(self) -> Floats:
-        """Powers of two that lift each position's losses close to 2^61, so that small weights keep digits."""
+        """The powers of two that lift each position's losses close to 2^61.
+
+        Small weights then keep their digits.
+        """
         gains: Floats = np.ldexp(1.0, np.minimum(61 - np.frexp(self.position_bounds)[1], 1000))
         return gains
 
     def select(self, positions: Ints) -> "LossTerms":
-        """These positions alone, in this order, with the same random numbers and units."""
+        """Returns these positions alone, in this order, with the same random numbers and units."""
         starts, chosen = take_runs(self.term_starts, positions)
         renumbered = np.repeat(np.arange(len(positions)), np.diff(starts))
         terms = self.terms.take(chosen)._replace(position=renumbered)

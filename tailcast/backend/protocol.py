@@ -35,26 +35,27 @@ class Backend(Protocol):
 
     @property
     def description(self) -> str:
-        """What it runs on, for people to read."""
+        """A description of the hardware that it runs on, for people to read."""
 
     @property
     def arrays(self) -> ArrayLibrary: ...
 
     def session(self) -> AbstractContextManager[object]:
-        """To be held, by one thread, around every use of the backend and of its arrays."""
+        """Returns the context that one thread must hold around every use of the backend and its arrays."""
 
     def draw(self, sampler: FactorModel, start: int, stop: int) -> Draws:
-        """The drivers, factors, scales and weights of these scenarios, on the host."""
+        """Returns the drivers, factors, scales and weights of these scenarios, on the host."""
 
     def simulate(
         self, sampler: FactorModel, book: LossTerms, start: int, stop: int, progress: Progress
     ) -> Scenarios:
-        """The book's loss in each scenario from `start` up to `stop`, constants included."""
+        """Returns the book's loss in each scenario from `start` up to `stop`, constants included."""
 
     def weighted_sums(
         self, sampler: FactorModel, book: LossTerms, weights: ScenarioWeights, progress: Progress
     ) -> Ints:
-        """Positions by columns, on the host: the sum of `trunc(term's loss * position's gain * weight)`.
+        """Returns the sums of `trunc(term's loss * position's gain * weight)`, as positions by columns.
 
-        Scenarios are drawn again, so nothing is stored per position and scenario. Constants are left out.
+        The result is on the host. Scenarios are drawn again, so nothing is stored per position and scenario.
+        Constants are left out.
         """

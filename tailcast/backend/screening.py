@@ -26,10 +26,12 @@ _THRESHOLD_STEP, _LOADING_STEP, _POPULAR_PATTERN = 0.25, 0.15, 256
 
 
 class Pools(NamedTuple):
-    """With `worst = max(0, -min F)` and `best = max(0, max F)` in a scenario,
+    """Bounds, for each pool of variables, how far the factors can move them.
 
-    drop = sum over the box of max(-least * F, -most * F) + long_rest * worst + short_rest * best
-    rise = sum over the box of max(least * F, most * F) + long_rest * best + short_rest * worst
+    With `worst = max(0, -min F)` and `best = max(0, max F)` in a scenario,
+
+        drop = sum over the box of max(-least * F, -most * F) + long_rest * worst + short_rest * best
+        rise = sum over the box of max(least * F, most * F) + long_rest * best + short_rest * worst
     """
 
     starts: Ints  # of each pool's variables
@@ -45,9 +47,10 @@ class Pools(NamedTuple):
 
 
 class ByteGrid(NamedTuple):
-    """For a bound `x` in cell `trunc(clip((x - origin) * density, 0, cells - 1))`:
+    """Says which leading random bytes can lie on each side of a bound.
 
-    `e < x` needs a leading byte of at most `highest[cell]`, and `e >= x` one of at least `lowest[cell]`.
+    For a bound `x` in cell `trunc(clip((x - origin) * density, 0, cells - 1))`: `e < x` needs a leading byte
+    of at most `highest[cell]`, and `e >= x` one of at least `lowest[cell]`.
     """
 
     origin: float
@@ -103,7 +106,7 @@ def byte_grid(quantiles: Floats) -> ByteGrid:
 
 
 def _distinct(numbers: Ints) -> tuple[Ints, Ints]:
-    """`np.unique` with its inverse, but without the sort where the numbers lie close together."""
+    """Does what `np.unique` with its inverse does, but without a sort where the numbers lie close."""
     if numbers.max(initial=0) > 8 * len(numbers) + 1024:
         return np.unique(numbers, return_inverse=True)
     is_present = np.bincount(numbers) > 0
@@ -111,7 +114,7 @@ def _distinct(numbers: Ints) -> tuple[Ints, Ints]:
 
 
 def _stable_order(numbers: Ints) -> Ints:
-    """A stable `argsort` of numbers below 2^31, several times quicker."""
+    """Returns a stable `argsort` of numbers below 2^31, several times more quickly."""
     order: Ints = np.sort(numbers.astype(np.int64) << 32 | np.arange(len(numbers))) & 0xFFFFFFFF
     return order
 
@@ -123,7 +126,7 @@ def _largest(count: int, owner: Ints, values: Floats, initial: float = -np.inf) 
 
 
 def quiet_ranges(terms: Terms, count: int) -> tuple[Floats, Floats]:
-    """Each variable's floor and ceiling, in the units of `y`."""
+    """Returns each variable's floor and ceiling, in the units of `y`."""
     # Either side is correct for any term. The nearer tail keeps the quiet range wide.
     is_low = terms.lower < -terms.upper
     floors = _largest(count, terms.variable, np.where(is_low, terms.upper, -np.inf))
@@ -172,7 +175,11 @@ def _pool(variables: Variables, terms: Terms) -> tuple[Ints, Pools]:
 
 
 def _traits(loadings: SparseRows, owner: Ints, floors: Floats, ceilings: Floats) -> Ints:
-    """Variables with the same number share a pool. Unlike ones that do so by chance only loosen it."""
+    """Returns a number for each variable, which those of one pool share.
+
+    Unlike variables that share one by chance only loosen the pool's bounds. Unlike ones that do so by chance
+    only loosen it.
+    """
     count = loadings.height
     sizes = np.abs(loadings.values)
     main = np.flatnonzero(sizes == _largest(count, owner, sizes)[owner])

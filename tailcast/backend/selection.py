@@ -66,7 +66,10 @@ _starting = threading.Lock()
 
 
 def shared_backend(name: str | None) -> Backend:
-    """One backend for all of a process's calls. A forked child starts its own, as threads do not survive."""
+    """Returns the one backend that all of a process's calls share.
+
+    A forked child starts its own, as threads do not survive.
+    """
     key = (*_resolve(name, None), os.getpid())
     with _starting:
         if key not in _started:

@@ -1,4 +1,4 @@
-"""Where each random number comes from, so that any of them can be drawn again.
+"""Defines where each random number comes from, so that any of them can be drawn again.
 
 The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw, "Parallel random numbers: as easy as 1, 2, 3",
 2011), keyed by the seed. A uniform has 40 bits, from two calls whose counters are
@@ -44,7 +44,10 @@ def hash_name(name: str, attempt: int = 0) -> bytes:
 
 
 def variable_keys(names: Sequence[str]) -> Words:
-    """A distinct key for each distinct name, whatever their order and, but for a collision, their company."""
+    """Returns a distinct key for each distinct name.
+
+    A key does not depend on the names' order nor, but for a collision, on the other names.
+    """
     keys = np.frombuffer(b"".join(map(hash_name, checked(names))), "<u8").astype(np.uint64)
     ordered = np.sort(keys)
     shared = ordered[1:][ordered[1:] == ordered[:-1]]

@@ -44,9 +44,12 @@ Function = Callable[[Floats], Floats]
 
 
 def fit_cubics(function: Function, edges: Floats) -> Floats:
-    """Per interval, the coefficients (constant first) of a cubic in the position from 0 to 1 within it."""
+    """Fits a cubic to each interval.
+
+    Its coefficients, constant first, are for the position from 0 to 1 within the interval.
+    """
     values = function(edges[:-1, None] + np.diff(edges)[:, None] * _NODES)
-    # Not a matrix product, whose rounding depends on the BLAS at hand.
+    # This avoids a matrix product, whose rounding depends on the BLAS at hand.
     cubics: Floats = ((values - values[:, :1])[:, None, :] * _NODES_TO_CUBIC).sum(axis=2)
     cubics[:, 0] = values[:, 0]
     return cubics
@@ -59,7 +62,7 @@ def _octave_table(below: Function, above: Function, smallest: float, largest: fl
 
 
 def quantile_table(lower_quantile: Function, upper_quantile: Function) -> Floats:
-    """A law's quantiles, from functions of the probability below and of the probability above."""
+    """Tabulates a distribution's quantiles, from functions of the probability below and above."""
     return _octave_table(lower_quantile, upper_quantile, SMALLEST_UNIFORM, 0.5)
 
 
@@ -69,7 +72,7 @@ def normal_quantile_table() -> Floats:
 
 
 def score_table(score: Function, reach: float) -> Floats:
-    """`score(x)` for `|x| <= reach`, filed under `1 + |x|`, and flat beyond."""
+    """Tabulates `score(x)` for `|x| <= reach`, filed under `1 + |x|`, and flat beyond."""
     table = _octave_table(lambda m: score(1 - m), lambda m: score(m - 1), 1.0, 2 * (1 + reach))
     table[:, -1, 1:] = 0
     return table
@@ -124,7 +127,7 @@ class Curves(NamedTuple):
         return cls(np.zeros(1, np.int64), np.zeros(0), np.zeros(0), np.zeros(0))
 
     def at(self, index: Ints, z: Floats) -> Floats:
-        """The order of operations is part of every backend's definition."""
+        """Reads each indexed curve at `z`. The order of operations is part of every backend's definition."""
         intervals = self.starts[index + 1] - self.starts[index] - 3
         place = np.clip((z - self.origins[index]) * self.densities[index], 0, intervals)
         interval = np.minimum(place.astype(np.int64), intervals - 1)
@@ -139,5 +142,8 @@ class Curves(NamedTuple):
         return value
 
     def bounds(self) -> Floats:
-        """No reading of a curve is larger in size. 1.25 is the Lebesgue constant of the middle interval."""
+        """Returns an upper bound on the size of each curve's readings.
+
+        1.25 is the Lebesgue constant of the middle interval.
+        """
         return 1.25 * np.maximum.reduceat(np.abs(self.values), self.starts[:-1])

@@ -31,14 +31,14 @@ HOST = ArrayLibrary(np, special.ndtr, special.ndtri, np.asarray)
 
 
 def starts_of(counts: Ints) -> Ints:
-    """Where each run begins when runs of these lengths are laid end to end, and where the last one ends."""
+    """Returns where each run begins when these lengths are laid end to end, and where the last ends."""
     starts = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=starts[1:])
     return starts
 
 
 def take_runs(starts: Ints, runs: Ints) -> tuple[Ints, Ints]:
-    """The new starts and the old element indices of the chosen runs."""
+    """Returns the new starts and the old element indices of the chosen runs."""
     counts = starts[runs + 1] - starts[runs]
     new_starts = starts_of(counts)
     return new_starts, np.repeat(starts[runs] - new_starts[:-1], counts) + np.arange(new_starts[-1])

@@ -45,7 +45,7 @@ def score_of_gamma(shape: Array, x: Floats) -> Floats:
 
 
 def pareto_of_depth(shape: Array, depth: Floats) -> Floats:
-    """The standard generalised Pareto value that is exceeded with probability `exp(-depth)`."""
+    """Returns the standard generalised Pareto value that is exceeded with probability `exp(-depth)`."""
     value: Floats = depth * special.exprel(shape * depth)
     return value
 

@@ -7,7 +7,7 @@ from tailcast.numerics.arrays import Array, Floats
 
 
 def clopper_pearson(share: Array, trials: Array) -> tuple[Floats, Floats]:
-    """The ends of the 95% interval of Clopper and Pearson (1934). `trials` need not be whole."""
+    """Returns the ends of the 95% interval of Clopper and Pearson (1934). `trials` need not be whole."""
     hits, misses = share * trials, (1 - share) * trials
     return (
         np.where(hits > 0, special.betaincinv(hits, misses + 1, 0.025), 0.0),

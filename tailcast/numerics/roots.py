@@ -9,7 +9,7 @@ from tailcast.numerics.arrays import Floats
 
 
 def root_of(rising: Callable[[Floats], Floats], low: Floats, high: Floats, halvings: int) -> Floats:
-    """Where a rising function is zero, by bisection and then one secant."""
+    """Returns where a rising function is zero, by bisection and then one secant."""
     width = high - low
     for _ in range(halvings):
         checkpoint()

@@ -7,7 +7,7 @@ from tailcast.numerics.arrays import Array, Ints
 
 
 def distinct_rows(*columns: Array) -> tuple[Ints, Ints]:
-    """One row of each set of equal rows, and each row's place among those."""
+    """Returns one row of each set of equal rows, and each row's place among those."""
     checkpoint()
     order = np.lexsort(columns)
     is_first = np.arange(len(order)) == 0

@@ -29,7 +29,7 @@ def _has_one_variable_per_position(book: LossTerms) -> bool:
 
 
 def _whole_groups(start: int, stop: int) -> tuple[int, int]:
-    """The first scenario of `start`'s group, and how many there are from it up to `stop`."""
+    """Returns the first scenario of `start`'s group, and how many there are from it up to `stop`."""
     first = start - start % GROUP
     return first, max(stop, start) - first
 

@@ -23,19 +23,22 @@ _INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapp
 
 
 def routine(function: _Function) -> _Function:
-    """A loop that only compiled code calls."""
+    """Marks a loop that only compiled code calls."""
     # Unless told, a function inherits `forceinline` from its first caller.
     return cast(_Function, register_jitable(forceinline=False, **_INTERNAL)(function))
 
 
 def inlined(function: _Function) -> _Function:
-    """For functions of vectors or of large tuples, which cost too much to pass."""
+    """Marks for inlining a function of vectors or of large tuples, which cost too much to pass."""
     return cast(_Function, register_jitable(forceinline=True, **_INTERNAL)(function))
 
 
 @cache
 def fingerprint() -> str:
-    """Of all that shapes the machine code: the kernels, the constants and tuples they use, the processor."""
+    """Returns a digest of all that shapes the machine code.
+
+    That is the kernels, the constants and tuples that they use, and the processor.
+    """
     digest = blake2b(repr(TARGET).encode(), digest_size=8)
     for folder in Path(__file__).parent, Path(backend.__file__).parent:
         for source in sorted(folder.rglob("*.py")):

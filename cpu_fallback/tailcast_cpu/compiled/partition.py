@@ -35,7 +35,7 @@ class Partition(NamedTuple):
 
 
 def _variable_cycles(plan: Plan) -> Floats:
-    """For each scenario."""
+    """Estimates the processor cycles that each variable takes in one scenario."""
     is_dense = np.repeat(plan.pools.is_dense, np.diff(plan.pools.starts))
     term_cycles = np.where(plan.terms.curve == ABSENT, 0.3, _CURVE_CYCLES)
     cycles = np.bincount(plan.terms.variable, term_cycles, len(is_dense))
@@ -43,13 +43,16 @@ def _variable_cycles(plan: Plan) -> Floats:
 
 
 def _draw_cycles(sampler: FactorModel) -> float:
-    """For each scenario."""
+    """Estimates the processor cycles that drawing one scenario's factors takes."""
     products = sampler.root.values.size + sampler.mixture.shifts.size
     return _DRIVER_CYCLES * max(sampler.driver_count, sampler.factor_count, 1) + products / 4
 
 
 def blocks_of(sampler: FactorModel, count: int, largest: int, multiple: int = 1) -> list[range]:
-    """Blocks of nearly one size, as many as some multiple of `multiple` if there are enough scenarios."""
+    """Cuts the scenarios into blocks of nearly one size.
+
+    Their number is a multiple of `multiple`, if there are enough scenarios.
+    """
     rows = sampler.driver_count + sampler.factor_count + 1
     largest = min(largest, _DRAW_BYTES // (8 * rows), int(_LONGEST_STEP_CYCLES / _draw_cycles(sampler)))
     largest = max(largest // BYTE_LANES, 1) * BYTE_LANES
@@ -67,7 +70,10 @@ def divide(
     entries: float = 0,
     locks_slices: bool = False,
 ) -> Partition:
-    """For `count` scenarios with so many weights each. Slices that are locked must outnumber the threads."""
+    """Divides the work on `count` scenarios, with `entries` weights each, among the threads.
+
+    Slices that are locked must outnumber the threads.
+    """
     each = _variable_cycles(plan) * (1 + entries / 2)
     sweep, draw = float(each.sum()), _draw_cycles(sampler)
     threads = max(1, min(threads, int(count * (sweep + draw) / _SMALLEST_SHARED_CYCLES)))

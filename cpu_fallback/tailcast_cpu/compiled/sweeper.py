@@ -29,7 +29,7 @@ class Kernels(NamedTuple):
 
 @cache
 def kernels() -> Kernels:
-    """Compiled for the types of an empty request, which are those of every request."""
+    """Returns the kernels, compiled for the types of an empty request, which are those of every request."""
     no_rows, none = SparseRows.from_dense(np.zeros((0, 0))), np.zeros(0, np.int64)
     sampler = FactorModel(np.uint64(0), 0, 0, no_rows, Splines.pack([]))
     variables = Variables(none.view(np.uint64), np.zeros(0), no_rows)

@@ -12,7 +12,8 @@ from tailcast.progress import Progress
 _FIRST_TURN_SECONDS, _TURN_SECONDS = 0.03, 0.005  # a small request needs only its first
 _REPORT_SECONDS = 0.1
 
-# One thread's part of a request. After each short step it yields the fraction of the request just done.
+# A work item is one thread's part of a request. After each short step it yields the fraction of the request
+# just done.
 WorkItem = Iterator[float]
 
 

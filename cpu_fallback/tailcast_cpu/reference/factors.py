@@ -10,7 +10,7 @@ from tailcast_cpu.reference import functions, random
 
 
 def ordered_product(matrix: SparseRows, vectors: Floats) -> Floats:
-    """`matrix @ vectors`, each sum taken from zero in the order of the row's entries."""
+    """Returns `matrix @ vectors`, each sum taken from zero in the order of the row's entries."""
     product = np.zeros((matrix.height, vectors.shape[1]))
     counts = np.diff(matrix.starts)
     for place in range(counts.max(initial=0)):

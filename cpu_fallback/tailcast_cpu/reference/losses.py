@@ -12,7 +12,7 @@ from tailcast_cpu.reference.factors import ordered_product
 
 
 def term_losses(book: LossTerms, terms: Terms, seed: int, scenarios: Ints, draws: Draws) -> Floats:
-    """Terms by scenarios, in units of money, not yet cut to whole numbers."""
+    """Returns the losses as terms by scenarios, in units of money, not yet cut to whole numbers."""
 
     def value_of(variables: Variables, stream: int, quantiles: Floats) -> Floats:
         own = functions.quantile(quantiles, random.uniforms(seed, stream, variables.keys, scenarios))

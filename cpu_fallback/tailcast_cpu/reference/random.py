@@ -9,7 +9,7 @@ LOW_HALF = 0xFFFFFFFF
 
 
 def philox(counter: tuple[Array, Array, Array, Array], seed: int) -> Words:
-    """Four 32-bit words for each counter, along a new last axis."""
+    """Returns four 32-bit words for each counter, along a new last axis."""
     a, b, c, d = counter
     low_key, high_key = seed & LOW_HALF, seed >> 32
     for _ in range(streams.PHILOX_ROUNDS):
@@ -26,7 +26,7 @@ def philox(counter: tuple[Array, Array, Array, Array], seed: int) -> Words:
 
 
 def _word(seed: int, stream: int, keys: Words, index: Ints) -> Ints:
-    """Word `index` of each key's endless row of words."""
+    """Returns word `index` of each key's endless row of words."""
     calls, call_of_word = np.unique(index // 4, return_inverse=True)
     keys = keys[:, None]
     counter = (calls.astype(np.uint64), np.array([stream], np.uint64), keys & LOW_HALF, keys >> 32)
@@ -34,7 +34,7 @@ def _word(seed: int, stream: int, keys: Words, index: Ints) -> Ints:
 
 
 def random_bits(seed: int, stream: int, keys: Words, scenarios: Ints) -> Ints:
-    """40 bits for each key and scenario."""
+    """Returns 40 bits for each key and scenario."""
     leading_byte = (_word(seed, stream, keys, scenarios // 4) >> (8 * (scenarios % 4))) & 0xFF
     return leading_byte << 32 | _word(seed, stream + 1, keys, scenarios)
 
@@ -48,7 +48,7 @@ def uniforms(seed: int, stream: int, keys: Words, scenarios: Ints) -> Floats:
 
 
 def stratified_uniforms(seed: int, scenarios: Ints) -> Floats:
-    """Within a replicate, a golden-ratio sequence from a random start."""
+    """Returns uniforms that, within a replicate, follow a golden-ratio sequence from a random start."""
     step, replicate = np.divmod(scenarios, streams.REPLICATES)
     start = random_bits(seed, streams.STRATUM_STREAM, np.zeros(1, np.uint64), replicate)[0]
     return to_uniform((start + step * streams.GOLDEN_STEP) % 2**streams.UNIFORM_BITS)

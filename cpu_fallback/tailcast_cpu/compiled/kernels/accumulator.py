@@ -37,7 +37,7 @@ def _add_slot(accumulator: Accumulator, sums: Pointer, slot: int, lifted: float,
 def add_weighted(
     accumulator: Accumulator, position: int, cells: Pointer, losses: Pointer, step: int, count: int
 ) -> None:
-    """The loss in `cells[n]` is `losses[n * step]`."""
+    """Adds a position's weighted losses to its sums. The loss in `cells[n]` is `losses[n * step]`."""
     sums, gain = offset(accumulator.sums, position * accumulator.column_count), accumulator.gains[position]
     later = 0
     for index in range(count):

@@ -42,7 +42,7 @@ def _cubic(cubics: Pointer, starts: Vector | Pointer, x: Vector) -> Vector:
 
 @inlined
 def _find_segment(first: int, segments: int, above: Vector, magnitude: Vector) -> tuple[Vector, Vector]:
-    """Where its cubic starts in an octave table, and the position within it."""
+    """Returns where the magnitude's cubic starts in an octave table, and the position within it."""
     bits = bits_of(magnitude)
     segment = minimum((bits >> SEGMENT_SHIFT) - first, segments - 1)
     within = from_bits((bits & ((1 << SEGMENT_SHIFT) - 1)) << (52 - SEGMENT_SHIFT) | ONE_AS_BITS) - 1.0

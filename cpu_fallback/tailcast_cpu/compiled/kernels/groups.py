@@ -51,7 +51,7 @@ _pick = _pick_by_mask if PERMUTES_BYTES else _pick_by_place
 
 @inlined
 def draw_leading_bytes(block: Block, stream: int, key: int) -> None:
-    """Into `block.leading`."""
+    """Draws the block's leading bytes for one key, into `block.leading`."""
     groups = block.groups
     out = block.leading if block.is_grouped else groups.leading
     whole_calls(groups.numbers, groups.total[0], stream, key, block.seed, out)

@@ -85,7 +85,7 @@ def _draw_values(plan: Plan, variable: int, block: Block, run: Run, scratch: Scr
 
 @inlined
 def _read_term_curve(plan: Plan, term: int, block: Block, run: Run, scratch: Scratch) -> None:
-    """Into `scratch.losses`."""
+    """Reads a term's curve for the run's cells, into `scratch.losses`."""
     recovery, scores = plan.terms.recovery[term], scratch.scores
     if recovery != ABSENT:
         key, stream = plan.variables.keys[recovery], RECOVERY_STREAM

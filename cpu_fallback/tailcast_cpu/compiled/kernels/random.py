@@ -27,7 +27,10 @@ def _round(words: _Words, seed: int, number: int) -> _Words:
 
 @inlined
 def _philox(counters: Vector, stream: int, key: int, seed: int) -> _Words:
-    """Written out, because LLVM would keep a loop and so repeat what the first rounds share."""
+    """Returns Philox's four words for each counter.
+
+    The rounds are written out, because LLVM would keep a loop and so repeat what the first rounds share.
+    """
     words = _round((counters, _full(stream), _full(key), _full(key >> 32)), seed, 0)
     words = _round(_round(_round(words, seed, 1), seed, 2), seed, 3)
     words = _round(_round(_round(words, seed, 4), seed, 5), seed, 6)
@@ -36,7 +39,7 @@ def _philox(counters: Vector, stream: int, key: int, seed: int) -> _Words:
 
 @routine
 def whole_calls(counters: Pointer, count: int, stream: int, key: int, seed: int, out: Pointer) -> None:
-    """All 16 bytes of each call, as four words."""
+    """Writes all 16 bytes of each call, as four words."""
     for at in range(0, count, _CALLS):
         store_interleaved(out, 4 * at, _philox(_load_calls(counters, at), stream, key, seed))
 
@@ -50,7 +53,7 @@ def _word(index: Vector, stream: int, key: int, seed: int) -> Vector:
 
 @routine
 def leading_bytes(scenarios: Pointer, count: int, stream: int, key: int, seed: int, out: Pointer) -> None:
-    """For scenarios in any order, at one call each."""
+    """Writes the leading bytes of scenarios in any order, at one call each."""
     for at in range(0, count, _CALLS):
         scenario = _load_calls(scenarios, at)
         store(out, at, _word(scenario >> 2, stream, key, seed) >> ((scenario & 3) << 3))
@@ -58,7 +61,7 @@ def leading_bytes(scenarios: Pointer, count: int, stream: int, key: int, seed: i
 
 @routine
 def following_words(scenarios: Pointer, count: int, stream: int, key: int, seed: int, out: Pointer) -> None:
-    """For scenarios in any order, at one call each."""
+    """Writes the following words of scenarios in any order, at one call each."""
     for at in range(0, count, _CALLS):
         store(out, at, _word(_load_calls(scenarios, at), stream + 1, key, seed))
 
@@ -70,5 +73,5 @@ def random_bits(leading: Pointer, following: Pointer, at: int) -> Vector:
 
 @inlined
 def to_uniform(bits: Vector) -> Vector:
-    """`(bits + 0.5) / 2^40` exactly, without a conversion that only AVX-512 has."""
+    """Returns `(bits + 0.5) / 2^40` exactly, without a conversion that only AVX-512 has."""
     return from_bits(bits << (52 - UNIFORM_BITS) | (ONE_AS_BITS | 1 << (51 - UNIFORM_BITS))) - 1.0

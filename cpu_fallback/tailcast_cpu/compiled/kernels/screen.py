@@ -27,7 +27,7 @@ def _row(block: Block, row: int, at: int) -> Vector:
 def _is_precise(
     grid: ByteGrid, block: Block, limits: Limits, index: int, reach: float, summands: int
 ) -> bool:
-    """Whether rounding stays within the grid's margin, where `reach` bounds the sum of the summands' sizes.
+    """Returns whether rounding stays within the grid's margin. `reach` bounds the sum of the summands' sizes.
 
     A large limit does no harm short of overflow: it puts the bound off the grid, on the right side.
     """
@@ -41,7 +41,7 @@ def _is_precise(
 
 @inlined
 def _start(grid: ByteGrid, block: Block, limit: float, at: int) -> Vector:
-    """The place of `limit * w` on the grid."""
+    """Returns the place of `limit * w` on the grid."""
     if not block.has_scale:
         return full_64(np.float32((limit - grid.origin) * grid.density))
     scales = _row(block, block.factor_count + SCALE_ROW, at)
@@ -112,7 +112,10 @@ def screen_by_pool(leading: Pointer, size: int, has_ceiling: int, screen: Screen
 
 @routine
 def screen_alone(plan: Plan, variable: int, block: Block, screen: Screen) -> Counts:
-    """By the variable's own bounds. If they would be unsafe, all cells count as open, and none is listed."""
+    """Screens a variable's cells by its own bounds.
+
+    If they would be unsafe, all cells count as open, and none is listed.
+    """
     loadings, grid, limits = plan.variables.loadings, plan.grid, plan.variable_limits
     first, stop = loadings.starts[variable], loadings.starts[variable + 1]
     residual, reach = plan.variables.residuals[variable], 0.0

@@ -1,4 +1,4 @@
-"""Where losses are added up."""
+"""The buffers in which the kernels add up losses."""
 
 from typing import NamedTuple
 
@@ -37,7 +37,7 @@ class Entries(NamedTuple):
 
 
 class Accumulator(NamedTuple):
-    """Where losses go: into a total for each cell or, weighted, into sums by position and column.
+    """Adds losses into a total for each cell or, weighted, into sums by position and column.
 
     A cell's weights lie in slots, of one cache line each: four weights, their four columns, and the number
     of the cell's next slot or else 0. Its first slot has the cell's own number.

@@ -48,7 +48,7 @@ class Groups(NamedTuple):
 
     total: Ints  # one number
     numbers: Ints
-    # Unless the block holds them whole:
+    # These are used only if the block does not hold its groups whole.
     leading: NDArray[np.uint32]  # their leading bytes, four to an element
     places: NDArray[np.uint32]  # of each cell among those bytes
     masks: Ints  # the same as a bit for each byte

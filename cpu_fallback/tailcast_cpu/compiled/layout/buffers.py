@@ -16,7 +16,10 @@ def plain(values: Any, dtype: DTypeLike) -> NDArray[Any]:
 
 
 def plain_fields(fields: _Tuple) -> _Tuple:
-    """Numba would compile again for an array that is strided, read-only or of another width."""
+    """Returns the tuple with contiguous, writable arrays of the standard types.
+
+    Numba would compile again for an array that is strided, read-only or of another width.
+    """
     return type(fields)._make(  # type: ignore[attr-defined,no-any-return]
         plain(values, np.int64 if name in _WHOLE_NUMBERS else np.float64)
         for name, values in fields._asdict().items()  # type: ignore[attr-defined]
@@ -24,7 +27,7 @@ def plain_fields(fields: _Tuple) -> _Tuple:
 
 
 def buffer(count: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """Zeros that start on a cache line, with room for loops to overshoot."""
+    """Returns zeros that start on a cache line, with room for loops to overshoot."""
     size = (count + _PADDING) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     first = -raw.__array_interface__["data"][0] % 64

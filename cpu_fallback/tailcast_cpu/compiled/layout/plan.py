@@ -17,7 +17,7 @@ GRID_MARGIN = 0.25  # in cells; what rounding may move a bound by
 
 
 class Limits(NamedTuple):
-    """Of variables or of pools, in the terms of `tailcast.backend.screening`.
+    """The limits of variables or of pools, in the terms of `tailcast.backend.screening`.
 
     With no ceiling, `e < second * w - rise` makes every term lose its amount; `second` may then be -inf.
     """
@@ -89,7 +89,7 @@ def _limits(scheduled: Schedule) -> tuple[Limits, Limits]:
 
 
 def _coarse(grid: ByteGrid) -> ByteGrid:
-    """Small enough to sit in registers."""
+    """Returns a coarser grid, which is small enough to sit in registers."""
     merged = len(grid.highest) // 256
     firsts, margin = merged * np.arange(256), math.ceil(GRID_MARGIN * merged)
     highest = grid.highest.take(firsts + (merged - 1 + margin), mode="clip")
@@ -122,7 +122,7 @@ class Screen(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """For a run of one variable's cells."""
+    """Working buffers for a run of one variable's cells."""
 
     scenarios: Ints
     leading: Bytes

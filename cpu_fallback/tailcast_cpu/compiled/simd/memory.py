@@ -38,7 +38,7 @@ def _pointer_value(context: Any, builder: Any, given: Any, value: Any) -> Any:
 
 
 def _as_pointers(_: Any, given: Any) -> Any:
-    """The same named tuple, with a flat pointer in place of each array, however deep."""
+    """Returns the same named tuple, with a flat pointer in place of each array, however deep."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return _pointer_value(context, builder, given, values[0])
@@ -85,7 +85,7 @@ load, load_64 = loader(LANES), loader(BYTE_LANES)
 
 @primitive
 def store(_: Any, pointer: Any, at: Any, vector: Any) -> Any:
-    """Integers are cut to the pointer's width."""
+    """Stores a vector, cutting integers to the pointer's width."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
         lanes = values[2]
@@ -98,7 +98,7 @@ def store(_: Any, pointer: Any, at: Any, vector: Any) -> Any:
 
 @primitive
 def store_interleaved(_: Any, pointer: Any, at: Any, four: Any) -> Any:
-    """The low 32 bits of the first lane of four vectors, then of their second lane, and so on."""
+    """Stores the low 32 bits of the first lane of four vectors, then of their second lane, and so on."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
         lanes = range(four.dtype.lanes)
@@ -116,7 +116,10 @@ def store_interleaved(_: Any, pointer: Any, at: Any, four: Any) -> Any:
 
 
 def _scalar_indices(builder: Any, indices: Any) -> list[Any]:
-    """Plain loads beat the gather instruction on most processors, and beat taking a vector apart too."""
+    """Returns the indices one by one.
+
+    Plain loads beat the gather instruction on most processors, and beat taking a vector apart too.
+    """
     if isinstance(indices.type, ir.VectorType):
         lanes = [builder.extract_element(indices, _INT(lane)) for lane in range(LANES)]
     else:
@@ -126,7 +129,7 @@ def _scalar_indices(builder: Any, indices: Any) -> list[Any]:
 
 @primitive
 def gather(_: Any, pointer: Any, indices: Any) -> Any:
-    """`indices` is a vector or, quicker, a pointer to one."""
+    """Loads the elements at `indices`, which is a vector or, quicker, a pointer to one."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = context.get_value_type(signature.return_type)(ir.Undefined)
@@ -145,7 +148,7 @@ def _join(builder: Any, parts: list[Any]) -> Any:
 
 
 def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
-    """Eight rows of four to four rows of eight, in shuffles that are one instruction each."""
+    """Transposes eight rows of four to four rows of eight, in shuffles that are one instruction each."""
     a, b, c, d = (_join(builder, [rows[n], rows[n + 2]]) for n in (0, 1, 4, 5))
     columns = []
     for half in 0, 2:
@@ -160,7 +163,7 @@ def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
 
 @primitive
 def gather_four(_: Any, pointer: Any, indices: Any) -> Any:
-    """The elements at `indices` and at the three places after them, by one load for each lane."""
+    """Loads the elements at `indices` and at the three places after them, by one load for each lane."""
     result = types.UniTuple(VectorType(pointer.dtype, LANES), 4)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:

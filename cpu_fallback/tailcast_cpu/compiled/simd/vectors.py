@@ -16,7 +16,10 @@ Vector: TypeAlias = Any  # exists in compiled code only
 
 
 def primitive(definition: Callable[..., Any]) -> Callable[..., Any]:
-    """Given the types of its arguments, `definition` returns a signature and a function that emits code."""
+    """Defines a Numba intrinsic.
+
+    Given the types of its arguments, `definition` returns a signature and a function that emits code.
+    """
     defined: Callable[..., Any] = intrinsic(definition)
     return defined
 
@@ -135,7 +138,10 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 
 def _extreme(symbol: str) -> Callable[..., Any]:
-    """A NaN on the left gives way to the right, so a clipped value is always a safe index."""
+    """Defines a lane-wise minimum or maximum.
+
+    A NaN on the left gives way to the right, so a clipped value is always a safe index.
+    """
 
     def extreme(_: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
