@@ -64,7 +64,7 @@ def _normal_ratio(tail: float, exponent: float) -> float:
     quantile, width = -float(special.ndtri(tail)), 1 / math.sqrt(exponent)
 
     def distorted(x: float) -> float:
-        # In logarithms, since a small exponent gives weight to probabilities that underflow.
+        # This works in logarithms, since a small exponent gives weight to probabilities that underflow.
         return math.exp(exponent * (float(special.log_ndtr(-quantile - width * x)) - math.log(tail)))
 
     excess = width * scipy.integrate.quad(distorted, 0, 50, epsabs=1e-13, epsrel=1e-12, limit=200)[0]

@@ -47,7 +47,7 @@ class PiecewiseLinear(Distortion):
     is_curved = False
 
     def __init__(self, tails: Floats, values: Floats) -> None:
-        """Takes from the corners, which run from (0, 0) to (reach, 1) or beyond."""
+        """Takes the corners, which run from (0, 0) to (reach, 1) or beyond."""
         corners = int(np.argmax(values >= 1)) + 1
         self._tails, self._values = tails[:corners], values[:corners]
         self._slopes = np.append(np.diff(self._values) / np.diff(self._tails), 0.0)

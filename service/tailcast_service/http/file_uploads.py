@@ -25,7 +25,7 @@ _TABLE_TYPES = (
     "text/tab-separated-values",
     "application/octet-stream",
 )
-# What browsers on Windows call a CSV file, and older names.
+# These are what browsers on Windows call a CSV file, and older names.
 _OTHER_TABLE_TYPES = ("application/vnd.ms-excel", "application/csv", "application/x-parquet")
 _MOST_PARTS = 1000
 _LONGEST_TEXT = 1000

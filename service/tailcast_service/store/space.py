@@ -108,7 +108,7 @@ class FileSpace:
             driver = connection.connection.driver_connection
             assert driver is not None
             for _ in range(free_pages // _PAGES_AT_ONCE):
-                # As a statement, Python would run it for one page only.
+                # It is run as a script, since Python would run a statement for one page only.
                 driver.executescript(f"PRAGMA incremental_vacuum({_PAGES_AT_ONCE}); PRAGMA wal_checkpoint")
 
     def _free_bytes(self) -> float:

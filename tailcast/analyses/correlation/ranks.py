@@ -97,7 +97,8 @@ def kendall(moves: Moves, progress: Progress) -> Estimates:
     ranks = np.where(present, below.T, np.nan).astype(np.float32, order="C")
     count = len(moves.names)
 
-    # For each group, sums over the pairs of windows that touch it: the scores and, with ties, the untied.
+    # For each group, this sums over the pairs of windows that touch it: the scores and, with ties, the
+    # untied.
     touching = np.zeros((len(groups), 1 + has_ties, count, count))
     whole = np.zeros(touching.shape[1:])
     blocks = list(zip(*np.triu_indices(len(groups)), strict=True))

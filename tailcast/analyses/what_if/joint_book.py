@@ -58,7 +58,7 @@ class JointBook:
 
     @property
     def trade(self) -> Floats:
-        """Is 1 for each position that the trade brings, -1 for each that it takes away, and otherwise 0."""
+        """The trade as weights: 1 on each position that it brings, -1 on each it takes away, else 0."""
         before, after = (
             np.bincount(rows, minlength=self.portfolio.book.position_count) for rows in self.rows
         )

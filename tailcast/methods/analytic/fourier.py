@@ -84,7 +84,7 @@ class _FewStates:
             self._phases, self._errors = self._phases + moved, moved * (1 - part)
 
     def transform(self) -> Array:
-        # As one real product, which takes half the operations.
+        # It is computed as one real product, which takes half the operations.
         return (self._chances @ self._phases.view(np.float64)).view(np.complex128)
 
     def weights(self, others: Array, doubling: Array) -> tuple[Array, Array]:

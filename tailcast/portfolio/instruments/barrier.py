@@ -24,7 +24,7 @@ from tailcast_schemas.positions.structural import BarrierClaim, BarrierDebt, Bar
 # and its pieces grow from there.
 _SLIVER, _GRADES = 1e-4, (0.003, 0.2)
 
-# Of distance, years to maturity, volatility and jump rate.
+# A price is a function of distance, years to maturity, volatility and jump rate.
 _Price = Callable[[Floats, Floats, Floats, Floats], Floats]
 
 

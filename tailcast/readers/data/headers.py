@@ -24,7 +24,7 @@ _COUNT = r"freq|frequenc(y|ies|e)|counts?|occurrences|hae?ufigkeit|anzahl|effect
 _CUMULATIVE = r"(cum|cumul\w*|kumul\w*|acumul\w*)"
 _NUMBERED = r"( (id|no|nr|num|number|name|code|index))?"
 _NAMED = r"(obligor|issuer|borrower|counterparty|company|firm|entity|customer|client)"
-# In order of preference, since a bare `id` may number the rows.
+# These are in order of preference, since a bare `id` may number the rows.
 NAME_PATTERNS = (
     rf"{_NAMED} (id|no|nr|number|code)",
     rf"{_NAMED}( name)?",

@@ -9,7 +9,7 @@ from tailcast.readers.data.headers import Role
 from tailcast.readers.data.reader import DataReader
 from tailcast.readers.tables import Column, Numbers
 
-# In order of preference, since a table may give its law in several ways.
+# These are in order of preference, since a table may give its law in several ways.
 LAW_ROLES: tuple[Role, ...] = ("probability", "density", "weight", "cdf", "exceedance", "count")
 _ROUNDING = 0.02  # of a sum that shows what a column is; the request then checks it closely
 _FEWEST_BINS = 4  # fewer outcomes are often in order by chance

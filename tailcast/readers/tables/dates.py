@@ -19,7 +19,7 @@ from tailcast.readers.tables.numbers import describe_error_value
 from tailcast_schemas.files import FileFault
 
 _SERIAL = re.compile(r"[0-9]{5}([.,][0-9]+)?")
-# Days of 2000 to 2049. Other programs count from 1960 or 1970, and so stay far below.
+# These are the days of 2000 to 2049. Other programs count from 1960 or 1970, and so stay far below.
 _LAST_SERIALS = range(36_526, 54_789)
 
 

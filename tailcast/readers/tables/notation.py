@@ -38,7 +38,7 @@ _SAME_CURRENCY = {
         "RS.": "RS",
     },
 }
-# How the accounting format shows zero. A dash without a currency is no value.
+# The accounting format shows zero as a dash with a currency. A dash without one is no value.
 ACCOUNTING_ZERO = rf"(?i)^(?:(?:{CURRENCY}) *[-\x{{2013}}]|[-\x{{2013}}] *(?:{CURRENCY}))$"
 PLACEHOLDERS = ["-", "--", "\u2013", "\u2014", "n/a", "n.a.", "na", "nan", "none", "null"]
 NO_QUOTE = r"^(#N/A.*|\.\.?|ND)$"  # as data vendors and central banks write a gap
@@ -66,7 +66,7 @@ _NO_THOUSANDS = (
 )
 _NINES = str.maketrans("12345678", "9" * 8)
 _SYMBOLS: dict[DecimalMark, tuple[str, str]] = {"point": (r"\.", ","), "comma": (",", ".")}
-# Thousands, or India's lakhs. A first group never begins with 0.
+# Digits are grouped in thousands, or in India's lakhs. A first group never begins with 0.
 _BY_MARK = {
     mark: re.compile(
         rf"(?:[09]*|9[09]{{0,2}}([{other}' ])[09]{{3}}(?:\1[09]{{3}})*"
