@@ -48,7 +48,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
         return f"did you mean {spelling[nearest[0]]!r}?"
     options = [repr(option) for option in list(spelling.values())[:20]]
     return (
-        f"the choices are {', '.join(options)}{', ...' * (len(spelling) > 20)}"
+        f"the choices are {', '.join(options)}{', ...' if len(spelling) > 20 else ''}"
         if options
         else "there are none"
     )

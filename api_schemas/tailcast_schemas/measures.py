@@ -47,7 +47,7 @@ class MeasureAtLevel(Schema):
     )
 
     def _name(self, title: str, detail: str = "") -> str:
-        return f"{title} {_percent(self.level)}{detail}{' normalized' * self.normalized}"
+        return f"{title} {_percent(self.level)}{detail}{' normalized' if self.normalized else ''}"
 
 
 class ValueAtRisk(MeasureAtLevel):
@@ -136,7 +136,9 @@ class ExponentialMeasure(Schema):
 
     @property
     def name(self) -> str:
-        return f"Exponential{f' from {_percent(self.start)}' * (self.start > 0)} (kappa {self.kappa:g})"
+        return (
+            f"Exponential{f' from {_percent(self.start)}' if self.start > 0 else ''} (kappa {self.kappa:g})"
+        )
 
 
 class AiMin(Schema):
@@ -185,7 +187,11 @@ class CustomDistortion(Schema):
     @property
     def corners(self) -> list[tuple[float, float]]:
         first, last = (0.0, 0.0), (1.0, 1.0)
-        return [first] * (self.points[0] != first) + self.points + [last] * (self.points[-1] != last)
+        return (
+            ([first] if self.points[0] != first else [])
+            + self.points
+            + ([last] if self.points[-1] != last else [])
+        )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -58,13 +58,13 @@ def _json_pieces(node: yaml.Node | None) -> Iterator[str]:
         for index, (key, value) in enumerate(node.value):
             if not isinstance(key, yaml.ScalarNode):
                 raise yaml.MarkedYAMLError(problem="a key must be a name", problem_mark=key.start_mark)
-            yield f"{',' * bool(index)}{json.dumps(key.value)}:"
+            yield f"{',' if index else ''}{json.dumps(key.value)}:"
             yield from _json_pieces(value)
         yield "}"
     elif isinstance(node, yaml.SequenceNode):
         yield "["
         for index, item in enumerate(node.value):
-            yield "," * bool(index)
+            yield "," if index else ""
             yield from _json_pieces(item)
         yield "]"
     elif isinstance(node, yaml.ScalarNode):

@@ -41,7 +41,7 @@ class CompiledBackend:
     def __init__(self, threads: int, block_scenarios: int = 8192) -> None:
         if threads < 1:
             raise ValueError(f"threads must be at least 1, got {threads}")
-        self.description = f"Numba {numba.__version__}, {threads} thread{'s' * (threads > 1)}"
+        self.description = f"Numba {numba.__version__}, {threads} thread{'s' if threads > 1 else ''}"
         self._threads, self._block_scenarios = threads, min(block_scenarios, LARGEST_BLOCK)
         self._workers = Workers(threads)
         kernels()

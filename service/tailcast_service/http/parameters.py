@@ -37,5 +37,5 @@ def refuse_unknown_parameters(request: Request) -> None:
         known += getattr(parameter.field_info.annotation, "model_fields", [parameter.alias])
     for name in request.query_params:
         if name not in known:
-            hint = suggestion(name[:100], known) + f" ({FIELDS_IN_SETTINGS})" * ("filename" in known)
+            hint = suggestion(name[:100], known) + (f" ({FIELDS_IN_SETTINGS})" if "filename" in known else "")
             raise BadParameter(f"unknown query parameter {name[:100]!r}; {hint}")

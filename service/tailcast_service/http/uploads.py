@@ -21,7 +21,9 @@ _LARGEST_BODIES_HELD = 2
 def check_json_type(request: Request, takes_tables: bool = False) -> None:
     media_type = request.headers.get("content-type", "application/json").partition(";")[0].strip().lower()
     if media_type != "application/json" and not media_type.endswith("+json"):
-        tables = "; for a table, send its own type, such as text/csv, or a multipart form" * takes_tables
+        tables = (
+            "; for a table, send its own type, such as text/csv, or a multipart form" if takes_tables else ""
+        )
         raise UnsupportedMediaType(f"send Content-Type: application/json, not {media_type[:100]!r}{tables}")
 
 

@@ -121,7 +121,7 @@ def _of_book(
         portfolio = compile_portfolio(base, limits)
         most = most_scenarios(base, method, portfolio, limits)
     target, can_grow = method.target_error, not portfolio.sampler.supplied.weights.size
-    advice = " If the book earns an income, give expected_return." * (expected_return is None)
+    advice = " If the book earns an income, give expected_return." if expected_return is None else ""
 
     def execute(context: RunContext) -> AcceptabilityResult:
         count = min(most, _FIRST_ROUND) if target and can_grow else most

@@ -207,7 +207,7 @@ def _moment_warnings(
 ) -> Iterator[ResultWarning]:
     def listed(is_meant: Callable[[Margin], bool]) -> str:
         meant = [repr(name) for name, margin in zip(names, margins, strict=True) if is_meant(margin)]
-        return ", ".join(meant[:5]) + f" and {len(meant) - 5} more" * (len(meant) > 5)
+        return ", ".join(meant[:5]) + (f" and {len(meant) - 5} more" if len(meant) > 5 else "")
 
     if meant := listed(lambda margin: not has_correlation(margin)):
         message = f"A risk whose variance is infinite or zero has no linear correlation: {meant}."

@@ -37,7 +37,7 @@ def even_places(days: Ints, warnings: list[ResultWarning]) -> Ints:
     usual = int(np.sort(lengths)[(len(lengths) - 1) // 2])
     is_break = lengths > usual + max(usual / 2, _HOLIDAY_DAYS)
     steps = np.where(is_break, np.maximum(np.round(lengths / lengths[~is_break].mean()), 2), 1)
-    apart = f"Dates are usually {usual} day{'s' * (usual > 1)} apart"
+    apart = f"Dates are usually {usual} day{'s' if usual > 1 else ''} apart"
     if is_break.any():
         start = datetime.date.fromordinal(int(days[lengths.argmax()]))
         message = (

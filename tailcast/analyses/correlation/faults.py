@@ -24,4 +24,4 @@ def check_work(
 
 def listed(names: Sequence[str]) -> str:
     others = len(names) - _MOST_NAMED
-    return ", ".join(map(repr, names[:_MOST_NAMED])) + f" and {others:,} more" * (others > 0)
+    return ", ".join(map(repr, names[:_MOST_NAMED])) + (f" and {others:,} more" if others > 0 else "")

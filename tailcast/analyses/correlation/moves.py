@@ -205,7 +205,7 @@ def _grain(table: Floats) -> Floats:
 
 def _refuse_first(field: str, names: list[str], at_fault: NDArray[np.bool_], what: str) -> None:
     if found := [names[column] for column in np.flatnonzero(at_fault)]:
-        others = f" (likewise {listed(found[1:])})" * (len(found) > 1)
+        others = f" (likewise {listed(found[1:])})" if len(found) > 1 else ""
         refuse(field, found[0], detail=f"{found[0]!r} {what}{others}")
 
 

@@ -56,7 +56,7 @@ def common_moves(moves: Moves, weights: Floats, warnings: list[ResultWarning]) -
 
     # At long windows, a few holidays leave hardly any window with all its returns.
     has_broken_windows = moves.field == "returns" and moves.window > 1 and np.ptp(counts) > 0
-    hint = " (a window needs every return, but only two prices)" * bool(has_broken_windows)
+    hint = " (a window needs every return, but only two prices)" if has_broken_windows else ""
     if counts.min() < _LEAST_MOVES:
         _, name, has = thinnest(counts, _LEAST_MOVES)
         detail = f"{has}, and an estimate needs {_LEAST_MOVES}; send a longer history, or leave a series out"
@@ -66,7 +66,7 @@ def common_moves(moves: Moves, weights: Floats, warnings: list[ResultWarning]) -
         detail = f"{has}, but they are too old to carry weight; raise the decay, or leave a series out"
         refuse(moves.field, name, detail=detail)
     remedy = "raise the decay" if is_weighted(weights) else "send a longer history"
-    remedy += ", or shorten the window" * (moves.window > 1) + hint
+    remedy += (", or shorten the window" if moves.window > 1 else "") + hint
     if windows.min() < _LEAST_WINDOWS:
         pair, name, has = thinnest(windows, _LEAST_WINDOWS)
         worth = f"worth {np.floor(10 * windows[pair]) / 10:g} independent ones"

@@ -106,7 +106,9 @@ def _groupings(
     if positions is None:
         positions = [MeasuredPosition(id=str(name)) for name in headers or range(1, width + 1)]
     if len(positions) != width:
-        hint = "; the rows must be the scenarios, so transpose it" * (len(positions) == len(table.values))
+        hint = (
+            "; the rows must be the scenarios, so transpose it" if len(positions) == len(table.values) else ""
+        )
         detail = f"there are {len(positions):,} positions, but the matrix has {width:,} columns{hint}"
         raise InvalidRequest([Fault.at("positions", detail=detail)])
     names = ["position"] if request.allocate_by is None else request.allocate_by

@@ -83,7 +83,7 @@ class Evidence:
                 "understate the risk, and its standard error is only a guide.",
             )
         if support < found.tail_scenarios:
-            others = f" but {support:,.0f}" * (support > 0)
+            others = f" but {support:,.0f}" if support > 0 else ""
             basis = f"{name} rests on scenarios of which all{others} have the same loss, so it"
         elif support < 2:
             basis = f"{name} rests on fewer than two scenarios, so it"

@@ -201,8 +201,8 @@ class _Problem:
             "positions": resized(PositionTable.of(base.positions), sizes),
             "method": self.method.model_copy(update={"seed": (self.method.seed + 1) % 2**64}),
             "measures": [request.measure],
-            "allocate_by": list(dict.fromkeys([*base.allocate_by, request.by])) * is_detailed,
-            "standalone_by": base.standalone_by * is_detailed,
+            "allocate_by": list(dict.fromkeys([*base.allocate_by, request.by])) if is_detailed else [],
+            "standalone_by": base.standalone_by if is_detailed else [],
         }
         if is_detailed:
             fresh["measures"] += [each for each in base.measures if each != request.measure]

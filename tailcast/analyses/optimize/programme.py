@@ -146,8 +146,10 @@ class Programme:
 
 def _conflict(limit: Limit, conflict: list[Limit]) -> Fault:
     others = [each.pointer for each in conflict if each is not limit][:20]
-    beside = f" together with {', '.join(others)}" * bool(others)
-    default = f" ({limit.low:g}, which is today's unless stated)" * (limit.path == ("required_return",))
+    beside = f" together with {', '.join(others)}" if others else ""
+    default = (
+        f" ({limit.low:g}, which is today's unless stated)" if limit.path == ("required_return",) else ""
+    )
     return Fault.at(
         *limit.path, detail=f"no sizes within the bounds meet this{default}{beside}; relax it, or the bounds"
     )

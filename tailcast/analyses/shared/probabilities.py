@@ -14,7 +14,7 @@ def check_probabilities(probabilities: Floats, count: int) -> None:
     if len(probabilities) != count:
         detail = f"give one probability for each of the {count:,} scenarios, not {len(probabilities):,}"
     elif abs(total - 1) > ROUNDED_SUM + EXACT_SUM:
-        remedy = "; if they are relative weights, divide each by that sum" * (total > 0)
+        remedy = "; if they are relative weights, divide each by that sum" if total > 0 else ""
         detail = f"probabilities add up to {total:.10g}, not to 1{remedy}"
     else:
         return

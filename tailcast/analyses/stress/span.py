@@ -57,7 +57,7 @@ class Scan:
             "so that longs offset shorts in full. Choose one underlying with span.where, and give its "
             "positions one obligor."
         )
-        return [ResultWarning(code="several_underlyings", message=message)] * (len(names) > 1)
+        return [ResultWarning(code="several_underlyings", message=message)] if len(names) > 1 else []
 
     def result(self, progress: Progress) -> SpanResult:
         span = self._span

@@ -71,7 +71,7 @@ class Record(NamedTuple):
         if len(distinct) < _LEAST_DISTINCT or 2 * counts.max() > len(values):
             detail = (
                 f"too many ties for a continuous law: the {len(values):,} {what} take {len(distinct):,} "
-                f"distinct value{'s' * (len(distinct) > 1)}, and {counts.max():,} of them are "
+                f"distinct value{'s' if len(distinct) > 1 else ''}, and {counts.max():,} of them are "
                 f"{distinct[counts.argmax()]:g}; give the losses before any rounding or cap"
             )
             raise refusal(self.field, detail=detail)

@@ -101,7 +101,9 @@ def check_exceedances(
         elif not is_bayesian:
             remedies = []
             if len(series.losses) >= LEAST_FOR_LIKELIHOOD:
-                remedies.append("lower the threshold" + " in group_thresholds" * (series.key is not None))
+                remedies.append(
+                    "lower the threshold" + (" in group_thresholds" if series.key is not None else "")
+                )
             remedies.append("give more data" if series.key is None else "merge it with another group")
             if max(total, len(record.whole.above(threshold))) >= _LEAST_FOR_POSTERIOR:
                 remedies.append("use the method bayesian, which is made for sparse data")

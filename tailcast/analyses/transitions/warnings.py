@@ -17,7 +17,7 @@ _UNLIKELY_LULL = 20  # moves that were due, at the rate of the other periods
 
 
 def _listed(items: list[str]) -> str:
-    return ", ".join(items[:10]) + f" and {len(items) - 10:,} more" * (len(items) > 10)
+    return ", ".join(items[:10]) + (f" and {len(items) - 10:,} more" if len(items) > 10 else "")
 
 
 def about_reading(cohorts: Cohorts, is_snapshots: bool) -> Iterator[ResultWarning]:

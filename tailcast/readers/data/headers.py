@@ -203,4 +203,4 @@ def level_of(header: str) -> float | None:
         return round(1 - (parse_ratio(tails[0]) or 0), 12)
     if len(found := _LEVEL.findall(header[:_LONGEST])) != 1:
         return None
-    return parse_ratio(found[0].replace("_", ".") + "%" * found[0].startswith("9"))
+    return parse_ratio(found[0].replace("_", ".") + ("%" if found[0].startswith("9") else ""))

@@ -154,7 +154,9 @@ def _take_ratings(reader: DataReader, column: Column, day: str | None = None) ->
         return found["rating"] if found and agency_rank(found["rating"]) else name
 
     names = list(map(bare, labels.names))
-    notes = [f"on {day}"] * bool(day) + ["without outlooks and other marks"] * (names != labels.names)
+    notes = ([f"on {day}"] if day else []) + (
+        ["without outlooks and other marks"] if names != labels.names else []
+    )
     reader.record(column, "histories.ratings", notes)
     return labels.renamed(names)
 

@@ -329,7 +329,7 @@ class DataReader(ColumnReader):
                     f"the option {option} names this one, but the analysis has no use for it", column
                 )
         for column in self.unused("numbers", "dates", "text", "nothing"):
-            self.record(column, "ignored", ["it is empty"] * (self.contents[column] == "nothing"))
+            self.record(column, "ignored", ["it is empty"] if self.contents[column] == "nothing" else [])
         return ParsedInput(
             {**fields, **self.settings}, self.readings, self.notes, self.warnings, self.locator.at_row
         )

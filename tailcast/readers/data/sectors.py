@@ -50,6 +50,6 @@ def sectors_in_file(history: DataReader, file: File, series: list[str]) -> dict[
         for name in series
         if folded(name) not in sectors
     )
-    others_note = f", which lists {len(sectors) - len(wanted):,} more" * (len(sectors) > len(wanted))
+    others_note = f", which lists {len(sectors) - len(wanted):,} more" if len(sectors) > len(wanted) else ""
     history.notes.append(f"The sectors are by {naming.label!r} in {file.name or 'their file'}{others_note}.")
     return {name: sectors[folded(name)] for name in series}
