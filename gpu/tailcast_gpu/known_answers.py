@@ -50,12 +50,14 @@ def _sampler() -> FactorModel:
     log_scale = tables.Spline(np.array([-2.0, 0.0, 1.0]), _spread(3, 4) / 9)
     log_scale.cubics[-1, 1:] = 0
     return FactorModel(
-        np.uint64(0xFEDCBA9876543210),
-        _FACTORS,
-        rows,
-        SparseRows.from_dense(np.tril(_spread(rows, rows))),
-        tables.Splines.pack([None] * _FACTORS + [log_scale]),
-        Mixture(np.array([0, 0.3, 1]), _spread(2, rows), _spread(rows, 2).T / 2, np.array([-1.2, -0.7])),
+        seed=np.uint64(0xFEDCBA9876543210),
+        factor_count=_FACTORS,
+        driver_count=rows,
+        root=SparseRows.from_dense(np.tril(_spread(rows, rows))),
+        splines=tables.Splines.pack([None] * _FACTORS + [log_scale]),
+        mixture=Mixture(
+            np.array([0, 0.3, 1]), _spread(2, rows), _spread(rows, 2).T / 2, np.array([-1.2, -0.7])
+        ),
     )
 
 
@@ -74,16 +76,24 @@ def _book() -> LossTerms:
     )
     amounts = np.floor(_spread(count) * 2**55)
     return LossTerms(
-        Variables(
+        variables=Variables(
             np.arange(_VARIABLES, dtype=np.uint64) * np.uint64(0x0123456789ABCDEF),
             0.8 + _spread(_VARIABLES) / 9,
             SparseRows.from_dense(0.2 + _spread(_VARIABLES, _FACTORS) / 3),
         ),
-        Terms(index // 2, index % _VARIABLES, lower, upper, amounts, curve, recovery),
-        index[: count // 2],
-        tables.Curves(np.array([0, 12]), np.array([-2.0]), np.array([2.1]), _spread(12)),
-        rough_quantiles(),
-        _spread(2, 2 * tables.SEGMENTS_PER_OCTAVE, 4),
+        terms=Terms(
+            position=index // 2,
+            variable=index % _VARIABLES,
+            lower=lower,
+            upper=upper,
+            amount=amounts,
+            curve=curve,
+            recovery=recovery,
+        ),
+        constants=index[: count // 2],
+        curves=tables.Curves(np.array([0, 12]), np.array([-2.0]), np.array([2.1]), _spread(12)),
+        residual_quantiles=rough_quantiles(),
+        scores=_spread(2, 2 * tables.SEGMENTS_PER_OCTAVE, 4),
     )
 
 

@@ -161,16 +161,16 @@ def _pool(variables: Variables, terms: Terms) -> tuple[Ints, Pools]:
         return _largest(pool_count, pool, np.bincount(owner, np.maximum(sign * rest, 0), count).astype(float))
 
     return order, Pools(
-        starts,
-        is_dense[order[starts[:-1]]].astype(np.uint8),
-        _largest(pool_count, pool, floors),
-        -_largest(pool_count, pool, -ceilings),
-        starts_of(np.bincount(cells[in_box] // width, minlength=pool_count)),
-        cells[in_box] % width,
-        -_largest(len(cells), cell, -loadings.values)[in_box],
-        _largest(len(cells), cell, loadings.values)[in_box],
-        largest_rest(1),
-        largest_rest(-1),
+        starts=starts,
+        is_dense=is_dense[order[starts[:-1]]].astype(np.uint8),
+        floors=_largest(pool_count, pool, floors),
+        ceilings=-_largest(pool_count, pool, -ceilings),
+        box_starts=starts_of(np.bincount(cells[in_box] // width, minlength=pool_count)),
+        box_factors=cells[in_box] % width,
+        box_least=-_largest(len(cells), cell, -loadings.values)[in_box],
+        box_most=_largest(len(cells), cell, loadings.values)[in_box],
+        long_rest=largest_rest(1),
+        short_rest=largest_rest(-1),
     )
 
 

@@ -26,7 +26,14 @@ def mean_and_std(sample: Sample, of_mean: float, of_std: float) -> Estimate:
     shares = squares if std else Span(0, sample.probabilities)
     tail_scenarios = sample.effective_count(shares, 1 / float((shares.values**2).sum()))
     interval = around(value, error, sample.critical_value)
-    return Estimate(value, error, interval, tail_scenarios, weighting, std * deviations)
+    return Estimate(
+        value=value,
+        std_error=error,
+        interval=interval,
+        tail_scenarios=tail_scenarios,
+        weighting=weighting,
+        deviations=std * deviations,
+    )
 
 
 def _standardised(sample: Sample) -> tuple[float, float, Array]:

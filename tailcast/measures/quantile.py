@@ -166,12 +166,12 @@ def value_at_risk(sample: Sample, tail: float) -> Estimate:
     interval = float(sample.losses[mildest]), float(sample.losses[worst])
     sensitivity = partial(threshold.sensitivity, lambda atom: float(sample.losses[atom]))
     return Estimate(
-        threshold.loss,
-        error,
-        interval,
-        tail_scenarios,
-        weighting,
-        threshold.moves(error),
+        value=threshold.loss,
+        std_error=error,
+        interval=interval,
+        tail_scenarios=tail_scenarios,
+        weighting=weighting,
+        deviations=threshold.moves(error),
         sensitivity=sensitivity,
     )
 
@@ -234,5 +234,11 @@ def tail_conditional_expectation(sample: Sample, tail: float) -> Estimate:
     deviations = within + threshold.moves(threshold_error)
     sensitivity = partial(threshold.sensitivity, farthest_from if may_jump else mean_from, own_error)
     return Estimate(
-        value, error, interval, _tail_scenarios(threshold), weighting, deviations, sensitivity=sensitivity
+        value=value,
+        std_error=error,
+        interval=interval,
+        tail_scenarios=_tail_scenarios(threshold),
+        weighting=weighting,
+        deviations=deviations,
+        sensitivity=sensitivity,
     )

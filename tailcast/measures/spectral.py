@@ -37,7 +37,12 @@ def spectral_measure(sample: Sample, distortion: Distortion) -> Estimate:
     tail_scenarios = effective_scenarios(sample, weights, distortion.reach)
     interval = around(value, error, sample.critical_value)
     return Estimate(
-        value, error, interval, tail_scenarios, partial(_weighting, sample, distortion), deviations
+        value=value,
+        std_error=error,
+        interval=interval,
+        tail_scenarios=tail_scenarios,
+        weighting=partial(_weighting, sample, distortion),
+        deviations=deviations,
     )
 
 

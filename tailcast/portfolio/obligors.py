@@ -52,7 +52,14 @@ def gather_obligors(batch: PositionRows[BasePosition], field: str = "loadings") 
         source = np.lexsort((loadings.sizes == 0, of_position))[starts_of(grouping.sizes)[:-1]]
         _refuse_conflicts(batch, field, source[of_position])
         names, loadings = list(filter(None, grouping.keys)), loadings[source]
-    return Obligors(batch, field, names, of_position, loadings, source)
+    return Obligors(
+        batch=batch,
+        field=field,
+        names=names,
+        of_position=of_position,
+        stated_loadings=loadings,
+        source=source,
+    )
 
 
 def _refuse_conflicts(batch: PositionRows[BasePosition], field: str, sources: Ints) -> None:

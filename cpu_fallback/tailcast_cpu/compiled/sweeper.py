@@ -34,7 +34,16 @@ def kernels() -> Kernels:
     sampler = FactorModel(np.uint64(0), 0, 0, no_rows, Splines.pack([]))
     variables = Variables(none.view(np.uint64), np.zeros(0), no_rows)
     terms = Terms._make([none] * len(Terms._fields))
-    plan = Plan.of(LossTerms(variables, terms, none, Curves.none(), normal_quantile_table(), NO_SCORE_TABLE))
+    plan = Plan.of(
+        LossTerms(
+            variables=variables,
+            terms=terms,
+            constants=none,
+            curves=Curves.none(),
+            residual_quantiles=normal_quantile_table(),
+            scores=NO_SCORE_TABLE,
+        )
+    )
     block, accumulator = Block.allocate(sampler, 0, True), Accumulator.of_totals(0)
     entries = Entries(none, np.zeros(0, np.int32), np.zeros(0), 0, 1)
     return Kernels(

@@ -131,7 +131,12 @@ def _of_book(
                 share = left if count == most else left / 3  # under a target the end is unknown
                 progress, left = context.stage(share), left - share
                 scenarios = SimulatedScenarios(
-                    portfolio, expected_return, method, count, context.backend, part_of(progress, 0, 0.7)
+                    portfolio=portfolio,
+                    expected_return=expected_return,
+                    method=method,
+                    count=count,
+                    backend=context.backend,
+                    progress=part_of(progress, 0, 0.7),
                 )
                 indices, warnings = _of_scenarios(scenarios, part_of(progress, 0.7, 1), advice)
                 growth = 0.0 if target is None or scenarios.cannot_lose else _growth_needed(indices, target)

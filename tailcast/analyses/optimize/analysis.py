@@ -145,7 +145,15 @@ class _Problem:
         if self.method.sampling == "auto":
             mixture = plan_mixture(portfolio, [measure], self.count, backend, lambda _: progress(0.0))
             sampler = sampler._replace(mixture=mixture)
-        losses = GroupLosses(portfolio, self.grouping, sampler, self.count, backend, context.limits, progress)
+        losses = GroupLosses(
+            portfolio=portfolio,
+            grouping=self.grouping,
+            sampler=sampler,
+            count=self.count,
+            backend=backend,
+            limits=context.limits,
+            progress=progress,
+        )
         return Risk(losses, measure)
 
     def solve(self, risk: Risk, progress: Progress) -> Found:

@@ -68,7 +68,14 @@ class Region(NamedTuple):
         most = np.inf if request.max_turnover is None else request.max_turnover
         turnover = Limit(("max_turnover",), grouping.total(np.abs(exposures)), -np.inf, most)
         returns = _returns(request, grouping, (lows != 1) | (highs != 1))
-        return cls(lows, highs, limits, turnover, grouping.total(exposures), returns)
+        return cls(
+            lows=lows,
+            highs=highs,
+            limits=limits,
+            turnover=turnover,
+            exposures=grouping.total(exposures),
+            returns=returns,
+        )
 
     def with_return(self, least: float | None) -> "Region":
         if least is None or self.returns is None:

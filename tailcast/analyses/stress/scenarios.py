@@ -125,7 +125,15 @@ def prepare_scenario(subject: Subject, scenario: StressScenario, index: int) -> 
                 portfolio = compile_portfolio(request, subject.limits, reach)
         if portfolio.power_tails.position.size:
             _check_tails(Expectations(portfolio), law, path)
-    return Stressed(request, portfolio, law, fixed, reach, shrinkage, warnings)
+    return Stressed(
+        request=request,
+        portfolio=portfolio,
+        law=law,
+        fixed=fixed,
+        reach=reach,
+        shrinkage=shrinkage,
+        warnings=warnings,
+    )
 
 
 @contextmanager

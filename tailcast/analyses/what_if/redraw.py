@@ -75,7 +75,14 @@ def draw_base(base: Base, most: int, backend: Backend, progress: Progress) -> Ca
     side, simulation, scenarios = _run(base.request, base.portfolio, most, backend, progress)
     to_host = backend.arrays.to_host
     kept = Scenarios._make(None if each is None else to_host(each) for each in scenarios)
-    return CachedBase(base, most, side, simulation.sampler, kept, to_host(simulation.sample.order))
+    return CachedBase(
+        base=base,
+        most=most,
+        side=side,
+        sampler=simulation.sampler,
+        scenarios=kept,
+        order=to_host(simulation.sample.order),
+    )
 
 
 def compare(drawn: CachedBase, traded: AppliedTrade, is_detailed: bool, context: RunContext) -> Compared:

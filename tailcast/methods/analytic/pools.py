@@ -183,13 +183,13 @@ def pool_book(
     if halvings is not None:
         np.maximum.at(finer, obligor, halvings[terms.position[noisy]])
     return ObligorPools(
-        portfolio,
-        list(_blocks(portfolio, terms.take(noisy), pds[noisy], obligor, residuals, is_tied, finer)),
-        terms.take(np.flatnonzero(is_direct)),
-        money.to_currency(book.constants) * scale,
-        portfolio.expected_losses * scale,
-        loadings,
-        residuals,
+        portfolio=portfolio,
+        blocks=list(_blocks(portfolio, terms.take(noisy), pds[noisy], obligor, residuals, is_tied, finer)),
+        direct=terms.take(np.flatnonzero(is_direct)),
+        constants=money.to_currency(book.constants) * scale,
+        expected_losses=portfolio.expected_losses * scale,
+        loadings=loadings,
+        residuals=residuals,
     )
 
 
@@ -318,7 +318,14 @@ def _pooled(cuts: Cuts, recovery: Cuts, position: Ints, holder: Ints, losses: Fl
     first, pool = distinct_rows(*cuts.thresholds, *cuts.laws, *recovery.laws[:1], *shapes.round(11))
     cuts, recovery = (Cuts._make(column[:, first] for column in each) for each in (cuts, recovery))
     return Block(
-        cuts, recovery, shapes[:, first], pool, sizes, holder[members], position[members], summed(member_of)
+        cuts=cuts,
+        recovery_cuts=recovery,
+        shapes=shapes[:, first],
+        pool=pool,
+        sizes=sizes,
+        member_obligor=holder[members],
+        member_position=position[members],
+        member_losses=summed(member_of),
     )
 
 

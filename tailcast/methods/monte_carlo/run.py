@@ -93,7 +93,16 @@ def measured(
     estimates = [
         unsampled_error.widen(each, estimate(each, sample, portfolio.expected_loss)) for each in measures
     ]
-    return MonteCarloRun(portfolio, backend, sampler, sample, measures, estimates, unsampled_error, draws)
+    return MonteCarloRun(
+        portfolio=portfolio,
+        backend=backend,
+        sampler=sampler,
+        sample=sample,
+        measures=measures,
+        estimates=estimates,
+        unsampled_error=unsampled_error,
+        first_draws=draws,
+    )
 
 
 def simulate(

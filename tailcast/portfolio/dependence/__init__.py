@@ -34,7 +34,14 @@ def compile_dependence(
     elif isinstance(copula, DiscreteStates):
         dependence = States(copula, factors, obligors, seed)
     elif model.factor_scenarios is not None:
-        dependence = Supplied(model, model.factor_scenarios, factors, obligors, seed, warnings)
+        dependence = Supplied(
+            model=model,
+            stated=model.factor_scenarios,
+            factors=factors,
+            obligors=obligors,
+            seed=seed,
+            warnings=warnings,
+        )
     else:
         dependence = Elliptical(model, factors, obligors, seed, warnings)
     _warn_of_missing_loadings(obligors, warnings)

@@ -69,7 +69,15 @@ class TermBuilder:
         kept = np.flatnonzero((lower < upper) & ~is_certain & (amounts != 0))
         positions, absent = positions[kept], np.full(len(kept), ABSENT)
         variables = self.obligors.of_position[positions]
-        terms = Terms(positions, variables, lower[kept], upper[kept], amounts[kept], absent, absent)
+        terms = Terms(
+            position=positions,
+            variable=variables,
+            lower=lower[kept],
+            upper=upper[kept],
+            amount=amounts[kept],
+            curve=absent,
+            recovery=absent,
+        )
         self._terms.append((terms, terms.upper - terms.lower))
 
     def add_curves(
@@ -90,7 +98,13 @@ class TermBuilder:
         row, curve, means = self._tabulate(positions, shapes, kept, self.variables, variables, pds, reach)
         absent = np.full(len(row), ABSENT)
         terms = Terms(
-            positions[row], variables[row], pds[row], np.ones(len(row)), amounts[row], curve, absent
+            position=positions[row],
+            variable=variables[row],
+            lower=pds[row],
+            upper=np.ones(len(row)),
+            amount=amounts[row],
+            curve=curve,
+            recovery=absent,
         )
         self._terms.append((terms, means))
 
@@ -105,7 +119,15 @@ class TermBuilder:
         kept = np.flatnonzero((amounts != 0) & (pds > 0))
         row, curve, _ = self._tabulate(positions, shapes, kept, seconds, every, None, SCORE_REACH)
         obligors = self.obligors.of_position[positions[row]]
-        terms = Terms(positions[row], obligors, np.zeros(len(row)), pds[row], amounts[row], curve, obligors)
+        terms = Terms(
+            position=positions[row],
+            variable=obligors,
+            lower=np.zeros(len(row)),
+            upper=pds[row],
+            amount=amounts[row],
+            curve=curve,
+            recovery=obligors,
+        )
         self._terms.append((terms, (means * pds)[row] * (np.diff(row, prepend=-1) > 0)))
 
     def spend(self, nodes: int) -> None:

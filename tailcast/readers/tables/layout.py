@@ -173,20 +173,29 @@ def read_table(
 
     columns = [
         Column(
-            " ".join(" ".join(header).split()),
-            letter_of(index),
-            cells.take(_sources(grid, index, rows)),
-            grid.formats,
-            partial(find_formats, index),
-            header,
-            index in grid.indices,
+            header=" ".join(" ".join(header).split()),
+            letter=letter_of(index),
+            cells=cells.take(_sources(grid, index, rows)),
+            formats=grid.formats,
+            find_formats=partial(find_formats, index),
+            parts=header,
+            is_index=index in grid.indices,
         )
         for index, (header, cells) in enumerate(zip(parts, grid.columns, strict=True))
         if any(header) or cells.is_filled[rows].any()
     ]
     above = np.flatnonzero(filled[: (header_row or 1) - 1])
     title = "\n".join(text for row in _texts(grid, above) for text in row if text)
-    return Table(file, columns, rows + first_number, header_row, title, grid.separator, notes, remarks)
+    return Table(
+        file=file,
+        columns=columns,
+        rows=rows + first_number,
+        header_row=header_row,
+        title=title,
+        separator=grid.separator,
+        notes=notes,
+        remarks=remarks,
+    )
 
 
 def _read_grid(file: File, limits: Limits, is_known: HeaderTest | None) -> Grid:

@@ -148,12 +148,12 @@ def _parse_short(shape: str) -> Shape | None:
         return None
     start, power_start = (len(shape[: found.start(group)].encode()) for group in ("digits", "power"))
     return Shape(
-        [start + place for place, char in enumerate(found["digits"]) if char in "09"],
-        [power_start + place for place in range(len(found["power"] or ""))],
-        decimals,
-        "-" in order or "(" in order,
-        exponent,
-        currency_named(currencies[0]) if currencies else None,
+        digits=[start + place for place, char in enumerate(found["digits"]) if char in "09"],
+        power=[power_start + place for place in range(len(found["power"] or ""))],
+        decimals=decimals,
+        is_negative="-" in order or "(" in order,
+        exponent=exponent,
+        currency=currency_named(currencies[0]) if currencies else None,
     )
 
 

@@ -77,7 +77,14 @@ def read_numbers(
     usual = min(marks) if len(marks) == 1 else usual
     return {
         column: plain.get(column)
-        or _Reader(table, column, quantity, written[column], exponents[column], column in noted).read(
+        or _Reader(
+            table=table,
+            column=column,
+            quantity=quantity,
+            written=written[column],
+            exponent=exponents[column],
+            is_noted=column in noted,
+        ).read(
             table.file.decimal or next((mark for mark, _ in votes[column].most_common(1)), usual),
             is_settled=bool(table.file.decimal or marks),
         )

@@ -221,7 +221,14 @@ class LookupTables:
                 f"The column {values.label!r} of {name} is read as {field.path}, as {origin} says, although "
                 f"its header says {own.path}."
             )
-        return Entries(name, _texts(keys), table, with_unit(values, lookup.unit), True, warnings)
+        return Entries(
+            name=name,
+            keys=_texts(keys),
+            table=table,
+            values=with_unit(values, lookup.unit),
+            is_file=True,
+            warnings=warnings,
+        )
 
 
 def _keys_and_values(

@@ -56,7 +56,17 @@ class Accumulator(NamedTuple):
     @classmethod
     def of_totals(cls, size: int) -> "Accumulator":
         words, floats = np.zeros(0, np.uint32), np.zeros(0)
-        return cls(False, buffer(size, np.int64), 0, floats, 0, floats, words, words, floats)
+        return cls(
+            is_weighted=False,
+            sums=buffer(size, np.int64),
+            column_count=0,
+            gains=floats,
+            slot_width=0,
+            slot_weights=floats,
+            slot_numbers=words,
+            later_slots=words,
+            later_losses=floats,
+        )
 
     @classmethod
     def of_weights(
@@ -64,13 +74,13 @@ class Accumulator(NamedTuple):
     ) -> "Accumulator":
         slots = buffer(8 * (size + most_entries // entries.slot_width))
         return cls(
-            True,
-            sums.reshape(-1),
-            entries.column_count,
-            plain(gains, np.float64),
-            entries.slot_width,
-            slots,
-            slots.view(np.uint32),
-            buffer(size, np.uint32),
-            buffer(size),
+            is_weighted=True,
+            sums=sums.reshape(-1),
+            column_count=entries.column_count,
+            gains=plain(gains, np.float64),
+            slot_width=entries.slot_width,
+            slot_weights=slots,
+            slot_numbers=slots.view(np.uint32),
+            later_slots=buffer(size, np.uint32),
+            later_losses=buffer(size),
         )

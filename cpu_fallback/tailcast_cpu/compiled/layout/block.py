@@ -32,14 +32,14 @@ class SizedFactorModel(NamedTuple):
     @classmethod
     def of(cls, sampler: FactorModel) -> "SizedFactorModel":
         return cls(
-            0 if sampler.supplied.weights.size else int(sampler.driver_count),
-            plain_fields(sampler.root),
-            plain_fields(sampler.splines),
-            sampler.mixture.offsets.size,
-            plain_fields(sampler.mixture),
-            sampler.supplied.weights.size,
-            plain_fields(sampler.supplied),
-            padded(normal_quantile_table()),
+            driver_count=0 if sampler.supplied.weights.size else int(sampler.driver_count),
+            root=plain_fields(sampler.root),
+            splines=plain_fields(sampler.splines),
+            component_count=sampler.mixture.offsets.size,
+            mixture=plain_fields(sampler.mixture),
+            supplied_count=sampler.supplied.weights.size,
+            supplied=plain_fields(sampler.supplied),
+            normal_quantiles=padded(normal_quantile_table()),
         )
 
 
@@ -92,12 +92,12 @@ class Block(NamedTuple):
         scales = factors[(sampler.factor_count + SCALE_ROW) * stride :]
         scales[:stride] = 1
         return cls(
-            size,
-            stride,
-            is_grouped,
-            int(np.uint64(sampler.seed).view(np.int64)),
-            int(sampler.factor_count),
-            bool(sampler.has_scale and not sampler.supplied.weights.size),
+            size=size,
+            stride=stride,
+            is_grouped=is_grouped,
+            seed=int(np.uint64(sampler.seed).view(np.int64)),
+            factor_count=int(sampler.factor_count),
+            has_scale=bool(sampler.has_scale and not sampler.supplied.weights.size),
             scenarios=buffer(size, np.int64),
             groups=Groups.allocate(size, is_grouped),
             word_counters=buffer(size // 4, np.int64),

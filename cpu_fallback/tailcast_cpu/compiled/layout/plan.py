@@ -53,24 +53,26 @@ class Plan(NamedTuple):
     def of(cls, book: LossTerms) -> "Plan":
         scheduled = schedule(book)
         keys, residuals, loadings = scheduled.variables
+        variable_limits, pool_limits = _limits(scheduled)
         return cls(
-            Variables(
+            variables=Variables(
                 plain(keys, np.uint64).view(np.int64),  # Numba mixes signed and unsigned words as floats
                 plain(residuals, np.float64),
                 plain_fields(loadings),
             ),
-            plain_fields(scheduled.terms),
-            scheduled.term_starts,
-            scheduled.pools,
-            len(scheduled.pools.floors),
-            int(np.diff(loadings.starts).max(initial=0)),
-            *_limits(scheduled),
-            _coarse(scheduled.grid),
-            plain_fields(book.curves),
-            padded(book.residual_quantiles),
-            padded(normal_quantile_table()),
-            padded(book.scores),
-            book.scores.shape[1],
+            terms=plain_fields(scheduled.terms),
+            term_starts=scheduled.term_starts,
+            pools=scheduled.pools,
+            pool_count=len(scheduled.pools.floors),
+            most_loadings=int(np.diff(loadings.starts).max(initial=0)),
+            variable_limits=variable_limits,
+            pool_limits=pool_limits,
+            grid=_coarse(scheduled.grid),
+            curves=plain_fields(book.curves),
+            residual_quantiles=padded(book.residual_quantiles),
+            normal_quantiles=padded(normal_quantile_table()),
+            scores=padded(book.scores),
+            score_segments=book.scores.shape[1],
         )
 
 
