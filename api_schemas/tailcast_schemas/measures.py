@@ -136,9 +136,8 @@ class ExponentialMeasure(Schema):
 
     @property
     def name(self) -> str:
-        return (
-            f"Exponential{f' from {_percent(self.start)}' if self.start > 0 else ''} (kappa {self.kappa:g})"
-        )
+        start = f" from {_percent(self.start)}" if self.start > 0 else ""
+        return f"Exponential{start} (kappa {self.kappa:g})"
 
 
 class AiMin(Schema):

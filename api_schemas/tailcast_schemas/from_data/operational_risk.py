@@ -69,7 +69,9 @@ class OperationalRiskRequest(AnalysisRequest):
         if self.threshold is None and self.parameters.keys() - (self.group_thresholds or {}).keys():
             raise ValueError("parameters need the threshold that they are stated at")
         unused = [name for name in ("dates", "groups", "observed_years") if getattr(self, name) is not None]
-        if unused := unused + (["method"] if isinstance(self.method, BayesianTail) else []):
+        if isinstance(self.method, BayesianTail):
+            unused.append("method")
+        if unused:
             raise ValueError(f"nothing is fitted to stated parameters; drop {' and '.join(unused)}")
         return self
 

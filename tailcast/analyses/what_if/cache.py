@@ -54,9 +54,9 @@ class Cache:
 
     def keep(self, drawn: CachedBase, room: int) -> None:
         with self._lock:
-            self._kept = [each for each in self._kept if each is not drawn] + (
-                [drawn] if drawn.size <= room else []
-            )
+            self._kept = [each for each in self._kept if each is not drawn]
+            if drawn.size <= room:
+                self._kept.append(drawn)
             while len(self._kept) > _MOST_BASES or sum(each.size for each in self._kept) > room:
                 del self._kept[0]
 

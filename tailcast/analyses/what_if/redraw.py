@@ -230,10 +230,7 @@ def _in_full(
     backend, base = context.backend, traded.base.request
     earlier = request.model_copy(
         update={"positions": base.positions}
-        | {
-            field: getattr(base, field) if not traded.path else []
-            for field in ("allocate_by", "standalone_by")
-        }
+        | {field: [] if traded.path else getattr(base, field) for field in ("allocate_by", "standalone_by")}
     )
     with faults_within("base"):
         before = compile_portfolio(earlier, context.limits)

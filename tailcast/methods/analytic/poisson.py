@@ -119,8 +119,8 @@ class Poisson(Solution):
                 for step, share in ((0, 1 - part[:, own.indices]), (1, part[:, own.indices])):
                     amounts = rates[:, own.indices] * own.data * share
                     events += np.bincount(whole[:, own.indices].ravel() + step, amounts.ravel(), self._length)
-            # `Q` is (z - 1) times the transform of the rate of larger losses, a form that keeps digits near z
-            # = 1.
+            # `Q` is (z - 1) times the transform of the rate of larger losses.
+            # That form keeps digits near z = 1.
             larger = np.append(np.cumsum(events[:0:-1])[::-1], 0.0)
             # This is computed on the host, since CuPy's complex expm1 is only exp(x) - 1.
             turns = xp.asarray(np.expm1(np.arange(self._length // 2 + 1) * (-2j * np.pi / self._length)))

@@ -154,9 +154,9 @@ def _take_ratings(reader: DataReader, column: Column, day: str | None = None) ->
         return found["rating"] if found and agency_rank(found["rating"]) else name
 
     names = list(map(bare, labels.names))
-    notes = ([f"on {day}"] if day else []) + (
-        ["without outlooks and other marks"] if names != labels.names else []
-    )
+    notes = [f"on {day}"] if day else []
+    if names != labels.names:
+        notes.append("without outlooks and other marks")
     reader.record(column, "histories.ratings", notes)
     return labels.renamed(names)
 

@@ -72,7 +72,8 @@ def read_dates(table: Table, column: Column) -> Days:
         found.faults.append(
             next(table.faults(is_doubtful if order is None else is_open, column, doubt.format))
         )
-    found.notes += ["a spreadsheet's numbers for days, counted from 1900"] if from_serials else []
+    if from_serials:
+        found.notes.append("a spreadsheet's numbers for days, counted from 1900")
     found.notes += _notes(found, read, order)
     return found
 

@@ -374,9 +374,9 @@ def _without_remarks(grid: Grid, rows: Ints, filled: Ints, notes: list[str]) -> 
         or (place > last and rows[place] - rows[last] > place - last and " " in text and not is_number(text))
     ]
     if remarks:
-        listed = ", ".join(str(rows[place] + 1) for place in remarks[:10]) + (
-            ", ..." if len(remarks) > 10 else ""
-        )
+        listed = ", ".join(str(rows[place] + 1) for place in remarks[:10])
+        if len(remarks) > 10:
+            listed += ", ..."
         notes.append(f"Remarks were passed over in row{'s' if len(remarks) > 1 else ''} {listed}.")
     return np.delete(rows, remarks), "\n".join(lines[place] for place in remarks)
 
