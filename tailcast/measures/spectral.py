@@ -29,7 +29,7 @@ def spectral_measure(sample: Sample, distortion: Distortion) -> Estimate:
 
     rises = xp.zeros(atoms)
     rises[:-1] = slopes[:-1] * (losses[:-1] - losses[1:])
-    rises[-1] = _rise_in_doubt(sample, distortion, atoms)
+    rises[-1] = _rise_below_last_atom(sample, distortion, atoms)
     influence = xp.cumsum(rises[::-1])[::-1]
     deviations = sample.deviations(sample.per_probability(0, influence))
     error = float(standard_error(deviations))
@@ -64,12 +64,12 @@ def _weighting(sample: Sample, distortion: Distortion) -> Weighting:
     return Weighting(sample.share_out(0, weights), sample.replicate_probabilities, influences)
 
 
-def _rise_in_doubt(sample: Sample, distortion: Distortion, atoms: int) -> float:
+def _rise_below_last_atom(sample: Sample, distortion: Distortion, atoms: int) -> float:
     """Returns the influence of the drop below a large last atom that may in truth end short of the reach."""
     if atoms == sample.atom_count or int(sample.starts[atoms] - sample.starts[atoms - 1]) == 1:
         return 0.0
-    doubt = sample.critical_value * Threshold(sample, distortion.reach).error
-    if not float(sample.exceedance[atoms]) - distortion.reach < doubt < float(sample.masses[atoms - 1]):
+    margin = sample.critical_value * Threshold(sample, distortion.reach).error
+    if not float(sample.exceedance[atoms]) - distortion.reach < margin < float(sample.masses[atoms - 1]):
         return 0.0
     slope = distortion.slope(sample.xp.full(1, distortion.reach * (1 - RANK_TOLERANCE)), sample.arrays)
     return float(slope[0] * (sample.losses[atoms - 1] - sample.losses[atoms]))

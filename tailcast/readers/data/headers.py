@@ -81,7 +81,7 @@ _KINDS = {
     "returns": r"returns?",
 }
 # Beside these words, that of a kind does not settle it: `Revenue loss`, `Loss (negative)`, `Spread change`.
-_DOUBTS = {
+_AMBIGUITIES = {
     "losses": rf"\b(?<!fixed )({_INCOME}|negative|minus)\b",
     "prices": r"\b(changes?|chg|diff\w*)\b",
     "spreads": r"\b(changes?|chg|diff\w*)\b",
@@ -141,7 +141,7 @@ def kind_of(header: str, kinds: tuple[str, ...]) -> str | None:
         found.pop()  # `Price P&L` is a part of the P&L
     if len(found) != 1 or _OF_EITHER_SIGN.search(_with_pnl(header)):
         return None
-    return None if found[0] in _DOUBTS and re.search(_DOUBTS[found[0]], words) else found[0]
+    return None if found[0] in _AMBIGUITIES and re.search(_AMBIGUITIES[found[0]], words) else found[0]
 
 
 def may_name_index(header: str) -> bool:

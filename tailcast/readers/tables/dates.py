@@ -66,11 +66,11 @@ def read_dates(table: Table, column: Column) -> Days:
             column,
             f"{{}} is not written {ORDERS[order]}, as {cause}; write all dates one way".format,
         )
-    if doubt := _doubt(read, order, bool(table.file.date_order)):
-        is_doubtful = where([bool(each and each.is_open and _differs(each)) for each in written])
+    if ambiguity := _ambiguity(read, order, bool(table.file.date_order)):
+        is_ambiguous = where([bool(each and each.is_open and _differs(each)) for each in written])
         is_open = where([bool(each and each.is_open) for each in written])
         found.faults.append(
-            next(table.faults(is_doubtful if order is None else is_open, column, doubt.format))
+            next(table.faults(is_ambiguous if order is None else is_open, column, ambiguity.format))
         )
     if from_serials:
         found.notes.append("a spreadsheet's numbers for days, counted from 1900")
@@ -107,7 +107,7 @@ def _settled_order(read: list[WrittenDate]) -> DateOrder | None:
     return max(fits, key=fits.__getitem__)
 
 
-def _doubt(read: list[WrittenDate], order: DateOrder | None, is_stated: bool) -> str | None:
+def _ambiguity(read: list[WrittenDate], order: DateOrder | None, is_stated: bool) -> str | None:
     """Returns why the column as a whole cannot be trusted. {} stands for a cell."""
     if order is None:
         return (

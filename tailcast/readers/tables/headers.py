@@ -18,7 +18,7 @@ FRACTION = r"(?<![a-z])(?:fractions?|decimals?|dezimal)(?![a-z])"
 IN = r"in|en|em|w"  # stands before a unit
 _SCALE = re.compile(SCALE)
 # As a header's last word these are as likely to end a name, as in "Food proc.", unless it is a rate's.
-_DOUBTFUL_SUFFIX = re.compile(
+_AMBIGUOUS_SUFFIX = re.compile(
     r"(?!.*(?<![a-z])(pd|lgd|ccf|[ie]n|w)(?![a-z])).*[ _,/-](proc|proz|v ?h)\.?", re.IGNORECASE
 )
 _MULTIPLE = r"(?:k|m|mm|mn|mio|bn|thousands?|millions?|billions?|'?000s?)"
@@ -76,7 +76,7 @@ class Heading:
     def of(cls, header: str) -> "Heading":
         text = " ".join(unicodedata.normalize("NFKC", header).split())
         found = len(text) <= _LONGEST and (_BRACKETED.fullmatch(text) or _SUFFIXED.fullmatch(text))
-        if found and not _DOUBTFUL_SUFFIX.fullmatch(text):
+        if found and not _AMBIGUOUS_SUFFIX.fullmatch(text):
             inner = cls.of(found[1])
             return cls(inner.name, f"{inner.unit} {found[2]}".strip())
         # A sign that stands elsewhere, as in "% PD", must not be lost with the punctuation.
