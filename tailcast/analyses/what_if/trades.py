@@ -77,7 +77,17 @@ class AppliedTrade:
             *(base.obligor_of.get(name, -1) for name in added.labels("obligor")),
         ]
         changed = np.flatnonzero(np.isin(base.obligors.of_position, touched))
-        return cls(base, trade, added, path, *_model(base, added), changed, removed)
+        model, has_new_factors = _model(base, added)
+        return cls(
+            base=base,
+            trade=trade,
+            added=added,
+            path=path,
+            model=model,
+            has_new_factors=has_new_factors,
+            changed=changed,
+            removed=removed,
+        )
 
     @property
     def is_empty(self) -> bool:
