@@ -20,7 +20,7 @@ WantedBackend: TypeAlias = Backend | str | Callable[[], Backend] | None
 
 
 class RunContext:
-    """Belongs to one call of one analysis, and so to one thread."""
+    """What one call of one analysis may use. It belongs to that call, and so to one thread."""
 
     def __init__(self, backend: WantedBackend, progress: Progress, limits: Limits) -> None:
         self.limits, self.progress = limits, progress

@@ -187,7 +187,10 @@ class GpuBackend:
         return min(room // scenario_bytes // GROUP, _BATCH_COST // max(cost, 1) // GROUP, self._batch_groups)
 
     def _in_batches(self, run: Callable[[slice], None], count: int, size: int, progress: Progress) -> None:
-        """Halves a batch that runs out of memory. So `run` must allocate all before it adds to any total."""
+        """Calls `run` on batches, and halves a batch that runs out of memory.
+
+        So `run` must allocate all before it adds to any total.
+        """
         done, size = 0, max(size, 1)
         while done < count:
             size = min(size, count - done)

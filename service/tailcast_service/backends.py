@@ -11,7 +11,10 @@ from tailcast_service.errors import NotReady
 
 
 class WarmBackend:
-    """Empty until start-up has chosen and warmed a backend, and again once its device is lost."""
+    """Holds the process's backend.
+
+    It is empty until start-up has chosen and warmed one, and again once its device is lost.
+    """
 
     def __init__(self) -> None:
         self._choice: BackendChoice | None = None

@@ -9,7 +9,10 @@ from tailcast.settings import count_setting, text_setting
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Each number has a variable of its name: `drain_seconds` is `TAILCAST_DRAIN_SECONDS`."""
+    """The service's settings.
+
+    Each number has a variable of its name: `drain_seconds` is `TAILCAST_DRAIN_SECONDS`.
+    """
 
     limits: Limits = field(default_factory=Limits)
     database_url: str | None = field(default=None, repr=False)

@@ -13,10 +13,11 @@ class InfluenceTerm(NamedTuple):
 
 
 class Weighting(NamedTuple):
-    """How to read a contribution, and its error, off a position's own losses `X` (Overbeck, equation 12).
+    """The scenario weights by which a measure is allocated.
 
-    The contribution `C` is the sum of `weights * X`. The weights themselves are estimated, so to first order
-    replicate `b` has this part in its error, where `P` is the sum of an influence term's `weights * X`:
+    They say how to read a contribution, and its error, off a position's own losses `X` (Overbeck, equation
+    12). The contribution `C` is the sum of `weights * X`. The weights themselves are estimated, so to first
+    order replicate `b` has this part in its error, where `P` is the sum of an influence term's `weights * X`:
 
         sum over b's scenarios of weights * X  -  C * normaliser[b]  -  sum over terms of P * deviations[b]
     """
@@ -37,7 +38,10 @@ class ThresholdSensitivity(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """Its functions hold no array as long as the sample, or memory would grow with measures x scenarios."""
+    """A measure's value and its errors, estimated from a sample.
+
+    Its functions hold no array as long as the sample, or memory would grow with measures x scenarios.
+    """
 
     value: float
     std_error: float

@@ -8,7 +8,7 @@ from tailcast_schemas import measures
 
 
 class TailIndex(NamedTuple):
-    """Infinite where the tail is lighter than any power."""
+    """The indices of a loss's power-law tails. They are infinite where the tail is lighter than any power."""
 
     loss: float
     either: float  # of the loss or of the gain, whichever is heavier

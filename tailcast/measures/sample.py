@@ -28,7 +28,10 @@ class Span(NamedTuple):
 
 
 class Replicates(NamedTuple):
-    """Scenario `s` belongs to independent unit `s // run % independent`. Usually each is its own."""
+    """Groups the scenarios into independent units.
+
+    Scenario `s` belongs to independent unit `s // run % independent`. Usually each is its own.
+    """
 
     independent: int
     run: int = 1
@@ -60,10 +63,11 @@ def worst_first(losses: Array, xp: Any) -> Array:
 
 
 class Sample:
-    """Scenarios are ranked worst first, and those with equal losses form an atom.
+    """Weighted scenarios, sorted for the measures to read.
 
-    Atom `k` has the loss `losses[k]`, the probability `masses[k]` and the ranks from `starts[k]` to
-    `starts[k + 1]`. `exceedance[k]` is the probability of a greater loss, and ends with an extra 1.
+    Scenarios are ranked worst first, and those with equal losses form an atom. Atom `k` has the loss
+    `losses[k]`, the probability `masses[k]` and the ranks from `starts[k]` to `starts[k + 1]`.
+    `exceedance[k]` is the probability of a greater loss, and ends with an extra 1.
     """
 
     def __init__(

@@ -17,7 +17,10 @@ def array_of(values: Sequence[Any], is_numeric: bool) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Mappings:
-    """Row `r` holds the entries from `starts[r]` to `starts[r + 1]`, in their stated order."""
+    """A mapping of names to values for each row, in compressed form.
+
+    Row `r` holds the entries from `starts[r]` to `starts[r + 1]`, in their stated order.
+    """
 
     names: list[str]  # No row need use them all.
     starts: Ints

@@ -29,11 +29,12 @@ _OBJECT_BYTES = 64  # A short string takes about this much.
 
 
 class PositionTable(ValidatedList[Kind_co]):
-    """Holds a column for each field that any position states, and never changes.
+    """A request's positions as columns.
 
-    A column is an array of floats, an array of objects such as texts, or `Mappings`. NaN, None or an empty
-    row means that the field is not stated. Indexing builds a position's model, which suits a message or a
-    rare kind of position; work on a whole book reads the columns.
+    It holds one for each field that any position states, and never changes. A column is an array of floats,
+    an array of objects such as texts, or `Mappings`. NaN, None or an empty row means that the field is not
+    stated. Indexing builds a position's model, which suits a message or a rare kind of position; work on a
+    whole book reads the columns.
     """
 
     def __init__(self, columns: Mapping[str, Column]) -> None:

@@ -20,7 +20,10 @@ _OVERFLOW = "The input has further warnings, which are left out; attend to these
 
 @dataclass(frozen=True)
 class ParsedInput:
-    """The `warnings` are put into the request, so that they reach its result wherever it is run."""
+    """A request read from a submission, with an account of the reading.
+
+    The `warnings` are put into the request, so that they reach its result wherever it is run.
+    """
 
     request: Any
     columns: list[ColumnReading] = field(default_factory=list)

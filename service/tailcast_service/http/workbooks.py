@@ -12,7 +12,10 @@ from tailcast_service.http.responses import MEDIA_TYPES
 
 
 class Workbooks:
-    """The limit is on all of them together, so large ones go one at a time, and small ones side by side."""
+    """Builds workbooks within a shared limit.
+
+    The limit is on all of them together, so large ones go one at a time, and small ones side by side.
+    """
 
     def __init__(self, most_cells: int) -> None:
         self.most_cells = most_cells

@@ -23,7 +23,10 @@ _POLL_SECONDS = 0.02, 0.25  # between these, a fiftieth of the time waited so fa
 
 
 class DatabaseShardExecutor:
-    """Shards are named by their contents, so a job that starts again finds those that are done."""
+    """Shares a job's shards among the workers through the database.
+
+    Shards are named by their contents, so a job that starts again finds those that are done.
+    """
 
     def __init__(self, context: WorkerContext, job_id: str) -> None:
         self._context, self._job_id = context, job_id

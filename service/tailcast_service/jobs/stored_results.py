@@ -19,7 +19,10 @@ from tailcast_service.store.database import Database
 
 
 class _StoredColumn(Sequence[Any]):
-    """Stays in Arrow's memory, where a number takes a quarter of the room that it takes in a list."""
+    """A stored column that stays in Arrow's memory.
+
+    There a number takes a quarter of the room that it takes in a list.
+    """
 
     def __init__(self, table: Callable[[], pa.Table], name: str, rows: int) -> None:
         self._table, self._name, self._rows = table, name, rows

@@ -33,7 +33,10 @@ class Format(StrEnum):
 
 
 class Blob(NamedTuple):
-    """Made before its transaction begins, so that no lock is held while it is compressed."""
+    """A named value to store, compressed in parts.
+
+    It is made before its transaction begins, so that no lock is held while it is compressed.
+    """
 
     name: str
     format: Format
@@ -64,7 +67,10 @@ def delete(connection: sa.Connection, owner: str, prefix: str = "") -> None:
 
 
 def stream(database: Database, owner: str, name: str, format: Format) -> Iterator[bytes]:
-    """Fails now if the blob cannot be read. No connection is held while a slow reader takes a part."""
+    """Streams a blob's parts, and fails at once if it cannot be read.
+
+    No connection is held while a slow reader takes a part.
+    """
 
     def fetch(part: int) -> tuple[bytes, int]:
         with database.transaction() as connection:

@@ -31,7 +31,10 @@ def is_disk_full(error: BaseException | None) -> bool:
 
 
 class ServerSpace:
-    """PostgreSQL deletes without new space, but a vacuum needs a little, which a table holds in reserve."""
+    """Manages the disk space of a PostgreSQL database.
+
+    PostgreSQL deletes without new space, but a vacuum needs a little, which a table holds in reserve.
+    """
 
     is_short = False  # its disk is out of sight
 
@@ -63,7 +66,10 @@ class ServerSpace:
 
 
 class FileSpace:
-    """SQLite needs free space even to delete, so a file beside the database holds some in reserve."""
+    """Manages the disk space of an SQLite database.
+
+    SQLite needs free space even to delete, so a file beside the database holds some in reserve.
+    """
 
     def __init__(self, engine: sa.Engine) -> None:
         self._engine, self._path = engine, Path(str(engine.url.database))

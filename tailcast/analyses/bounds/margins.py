@@ -89,7 +89,10 @@ class Continuous:
 
 @dataclass(frozen=True, eq=False)
 class Discrete:
-    """Has the methods of `Continuous`. Atom `k` holds the tail probabilities from `edges[k]` to the next."""
+    """The margin of a risk with finitely many losses.
+
+    It has the methods of `Continuous`. Atom `k` holds the tail probabilities from `edges[k]` to the next.
+    """
 
     losses: Floats  # falling
     edges: Floats

@@ -144,7 +144,7 @@ def _faults(request: CopulaRequest, laws: list[NamedDistribution]) -> Iterator[F
 
 @dataclass(frozen=True)
 class _Figures:
-    """What a target may name. Each rises with every family's parameter."""
+    """The figures of dependence that a target may name. Each rises with every family's parameter."""
 
     pds: list[float]
     laws: list[NamedDistribution]

@@ -193,7 +193,10 @@ class _Gumbel(_ArchimedeanPair):
 
 
 class _Frank(_ArchimedeanPair):
-    """The conditional probability has the odds `exp(-theta u) expm1(theta v) / -expm1(-theta (1 - v))`."""
+    """Frank's copula.
+
+    The conditional probability has the odds `exp(-theta u) expm1(theta v) / -expm1(-theta (1 - v))`.
+    """
 
     def both_above(self, tail: float) -> float:
         return self.both_below(tail, tail)

@@ -71,6 +71,7 @@ def correlation(
 
 
 def prepare(document: object, limits: Limits) -> Execute[CorrelationResult]:
+    """Turns the histories into moves and checks that they suffice, and returns the fit to run."""
     check_data_sizes(document, limits, "dates", *SERIES_FIELDS)
     request = validated(CorrelationRequest, document)
     field, series = series_of(request)

@@ -30,7 +30,7 @@ _DOF_SHARE = 0.3  # of the work
 
 
 class MatrixModel:
-    """Checks the data when it is made, and does the work in `fit`."""
+    """Estimates a correlation matrix. It checks the data when it is made, and does the work in `fit`."""
 
     def __init__(
         self,

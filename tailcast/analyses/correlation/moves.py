@@ -25,7 +25,10 @@ _CONSTANT = "is constant, or always moves by the same amount, so it has no corre
 
 @dataclass(frozen=True)
 class Moves:
-    """Tables have a column for each series, and NaN for a gap. A rise is good for the issuer."""
+    """The series' moves over windows of one length.
+
+    Tables have a column for each series, and NaN for a gap. A rise is good for the issuer.
+    """
 
     field: str
     names: list[str]
@@ -195,7 +198,7 @@ def _window_sums(steps: Floats, starts: Ints, ends: Ints) -> Floats:
 
 
 def _grain(table: Floats) -> Floats:
-    """Moves are rounded to this, so that 1.3 - 1.2 ties with 1.4 - 1.3."""
+    """Returns the step to which moves are rounded, so that 1.3 - 1.2 ties with 1.4 - 1.3."""
     checkpoint()
     sizes = (np.abs(column[np.nan_to_num(column) != 0]) for column in table.T)
     typical = np.array([np.median(size) if size.size else 1.0 for size in sizes])

@@ -27,7 +27,7 @@ _NO_MODE = "do not converge; narrow the prior, or look for series that are upsid
 
 
 class SectorModel:
-    """Checks the data when it is made, and does the work in `fit`."""
+    """Estimates loadings on sectors. It checks the data when it is made, and does the work in `fit`."""
 
     def __init__(
         self,

@@ -48,7 +48,7 @@ class _Pairs:
         return np.asarray(self._fit[4])
 
     def _weighted(self, weights: Floats) -> Floats:
-        """Centres, scales and the correlation.
+        """Returns the weighted centres, scales and correlation.
 
         Dividing by the sum of the weights, not their number, has the same fixed point and reaches it sooner
         (Kent, Tyler and Vardi).

@@ -22,7 +22,10 @@ _DOT_SPEED = 16  # multiplications in a dot product, for the time of one in a sh
 
 
 class Lattice(NamedTuple):
-    """Worst first: point `k` has the loss `top - k * unit`, measured from the mean."""
+    """A distribution on evenly spaced losses, worst first.
+
+    Point `k` has the loss `top - k * unit`, measured from the mean.
+    """
 
     masses: Floats
     top: float

@@ -39,7 +39,7 @@ class _Shape(NamedTuple):
 
 
 class Evidence:
-    """How far independent draws support a measure."""
+    """Judges how far independent draws support a measure."""
 
     def __init__(self, sample: Sample) -> None:
         self._sample = sample

@@ -42,7 +42,10 @@ def lower_radius(groups: int) -> float:
 
 
 class _Ball:
-    """Scores are three rows, with a column for each group."""
+    """The groups' joint likelihood region, as a ball of scores.
+
+    Scores are three rows, with a column for each group.
+    """
 
     def __init__(self, fits: Sequence[ParetoFit], exposure: float, objective: _Objective) -> None:
         self._fits, self._exposure, self._objective = fits, exposure, objective

@@ -39,7 +39,10 @@ def side_by_side(groups: Sequence[tuple[Tails, Floats]], exposure: float) -> Sou
 
 
 class SeverityUncertainty(ABC):
-    """`members` are the groups that a figure is for: one, or the whole firm."""
+    """What is known of the groups' parameters, and so of each figure.
+
+    `members` are the groups that a figure is for: one, or the whole firm.
+    """
 
     @abstractmethod
     def total(self, figure: Figure, members: Members) -> Summary: ...
@@ -78,7 +81,10 @@ class Stated(SeverityUncertainty):
 
 
 class Posterior(SeverityUncertainty):
-    """Jeffreys' prior adds half an exceedance to a rate: to a group's, and only once to the firm's."""
+    """The groups' parameters as draws from their posterior.
+
+    Jeffreys' prior adds half an exceedance to a rate: to a group's, and only once to the firm's.
+    """
 
     def __init__(
         self, draws: Sequence[Draws], seen: Sequence[int], exposure: float, random: np.random.Generator

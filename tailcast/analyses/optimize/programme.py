@@ -21,10 +21,11 @@ _OPTIONS: dict[str, bool | float | str] = {
 
 
 class Programme:
-    """The columns are the sizes, a bound on the risk, a unit and, for turnover, amounts bought and sold.
+    """The linear programme over the sizes.
 
-    The unit is 1, unless `at_return` is given. Then the sizes are scaled to that return and the unit with
-    them, so that the least risk is the best return on risk (Charnes and Cooper, 1962).
+    The columns are the sizes, a bound on the risk, a unit and, for turnover, amounts bought and sold. The
+    unit is 1, unless `at_return` is given. Then the sizes are scaled to that return and the unit with them,
+    so that the least risk is the best return on risk (Charnes and Cooper, 1962).
     """
 
     def __init__(self, region: Region, at_return: float | None = None) -> None:

@@ -17,7 +17,7 @@ _ROUNDING = 1e-12  # of a limit's own scale
 
 
 class Limit(NamedTuple):
-    """`low <= amounts @ sizes <= high`."""
+    """A linear constraint on the sizes: `low <= amounts @ sizes <= high`."""
 
     path: tuple[str | int, ...]
     amounts: Floats

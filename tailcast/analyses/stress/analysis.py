@@ -64,6 +64,7 @@ def stress(
 
 
 def prepare(document: object, limits: Limits) -> Execute[StressResult]:
+    """Compiles the base and checks each stress against it, and returns the function that runs them."""
     request = parse_decision(StressRequest, document, limits)
     base, count = request.base, len(request.scenarios)
     method, subject = monte_carlo_of(base, "a stress test"), Subject(base, limits)

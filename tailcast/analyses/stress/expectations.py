@@ -32,7 +32,10 @@ class Marginals(NamedTuple):
 
 
 class Expectations:
-    """Terms that differ only in amount are worked out once."""
+    """Computes a book's expected losses under any distribution of its factors.
+
+    Terms that differ only in amount are worked out once.
+    """
 
     def __init__(self, portfolio: CompiledPortfolio) -> None:
         assert isinstance(portfolio.dependence, Elliptical)

@@ -75,6 +75,7 @@ def tail(
 
 
 def prepare(document: object, limits: Limits) -> Execute[TailResult]:
+    """Chooses the thresholds and checks that they leave enough to fit, and returns the fit to run."""
     check_data_sizes(document, limits, "losses", "pnl", "dates", "groups")
     request = validated(TailRequest, document)
     record, method = Record.of(request), request.method

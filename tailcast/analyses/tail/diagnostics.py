@@ -96,7 +96,7 @@ def mean_excess_plot(series: Series, tail: Tails) -> MeanExcessPlot | None:
 
 
 def stability_plot(series: Series, threshold: float, progress: Progress) -> StabilityPlot | None:
-    """Leaves out the thresholds that have no fit."""
+    """Fits the tail at a range of thresholds, and leaves out those that have no fit."""
     falling, thresholds, counts = _thresholds(series, threshold, LEAST_FOR_LIKELIHOOD, _REFITS)
     kept, shapes, scales = [], [], []
     for place, (each, count) in enumerate(zip(thresholds.tolist(), counts, strict=True)):

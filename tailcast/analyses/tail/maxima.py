@@ -45,7 +45,7 @@ def _height_and_log_rate(values: Floats, ratios: Array, scales: Floats) -> tuple
 
 
 class MaximaFit:
-    """Raises `NoMaximum`."""
+    """The generalised extreme value fit to block maxima. Making one may raise `NoMaximum`."""
 
     def __init__(self, maxima: Floats, progress: Progress) -> None:
         self._least, self._unit, self._count = float(maxima.min()), float(np.ptp(maxima)), len(maxima)

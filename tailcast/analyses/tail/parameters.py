@@ -51,7 +51,10 @@ class Tails(NamedTuple):
 
 
 class Summary(NamedTuple):
-    """Numbers or arrays. Infinite where unbounded, and NaN where there is no meaning."""
+    """A figure with its standard error and interval, as numbers or arrays.
+
+    They are infinite where unbounded, and NaN where there is no meaning.
+    """
 
     value: Array
     std_error: Array

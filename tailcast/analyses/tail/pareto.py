@@ -70,7 +70,7 @@ def _condensed(sizes: Floats) -> tuple[Floats, Floats]:
 
 
 class ParetoFit:
-    """Raises `NoMaximum`."""
+    """The generalised Pareto fit to the excesses over a threshold. Making one may raise `NoMaximum`."""
 
     def __init__(self, exceedances: Floats, threshold: float) -> None:
         excesses = Excesses(exceedances - threshold)

@@ -66,9 +66,10 @@ def binomial_shares(scores: Floats, count: int, trials: int) -> Floats:
 
 
 class BendProfile:
-    """`best_at` gives, for each bend, the highest log-likelihood and the shape that has it.
+    """The profile likelihood of the bend.
 
-    Past a shape of -1 the likelihood is unbounded; `edge` is its highest value there.
+    `best_at` gives, for each bend, the highest log-likelihood and the shape that has it. Past a shape of -1
+    the likelihood is unbounded; `edge` is its highest value there.
     """
 
     def __init__(self, best_at: Callable[[Floats], tuple[Floats, Floats]], edge: float) -> None:

@@ -75,6 +75,7 @@ def transitions(
 
 
 def prepare(document: object, limits: Limits) -> Execute[TransitionsResult]:
+    """Reads the histories and counts their cohorts, and returns the function that estimates from them."""
     for table, *fields in (
         ("histories", "obligors", "dates", "ratings"),
         ("regimes", "dates", "labels", "values"),

@@ -61,6 +61,7 @@ def what_if(
 
 
 def prepare(document: object, limits: Limits) -> Execute[WhatIfResult]:
+    """Compiles the base, or finds it in the cache, and checks each trade. Returns the comparison to run."""
     request = parse_decision(WhatIfRequest, document, limits)
     InvalidRequest.raise_if_any(repeated_names([each.name for each in request.candidates], "candidates"))
     method, drawn = request.base.method, BASES.find(request.base)

@@ -53,7 +53,10 @@ class Base:
 
 @dataclass(frozen=True)
 class AppliedTrade:
-    """All positions on an obligor count as changed, since any of them may state its loadings."""
+    """A trade applied to its base.
+
+    All positions on an obligor count as changed, since any of them may state its loadings.
+    """
 
     base: Base
     trade: Trade

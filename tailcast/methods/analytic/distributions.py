@@ -36,7 +36,10 @@ def resolution_of(lows: Floats, highs: Floats, added: float = 0.0) -> float:
 
 
 class IntervalDistribution(ABC):
-    """Intervals, worst first. The loss is even over interval `k`, between `tails[k]` and `tails[k + 1]`."""
+    """A distribution on intervals, worst first.
+
+    The loss is even over interval `k`, between `tails[k]` and `tails[k + 1]`.
+    """
 
     highs: Floats
     lows: Floats
@@ -127,7 +130,10 @@ class IntervalDistribution(ABC):
 
 
 class Atoms(IntervalDistribution):
-    """If they only sample a continuous law, VaR is averaged over this `spread` of its tail probability."""
+    """A distribution on atoms.
+
+    If they only sample a continuous law, VaR is averaged over this `spread` of its tail probability.
+    """
 
     def __init__(self, losses: Floats, masses: Floats, spread: float = 0.0) -> None:
         self.resolution = _ROUNDING * float(np.abs(losses).max()) or 1e-300

@@ -22,7 +22,7 @@ _ON_LATTICE = 1e-7  # of a step
 
 
 class Steps(NamedTuple):
-    """A loss is `whole` steps, and one more with probability `part`."""
+    """Losses in steps of the lattice. A loss is `whole` steps, and one more with probability `part`."""
 
     whole: Ints
     part: Floats

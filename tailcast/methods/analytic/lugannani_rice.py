@@ -24,7 +24,10 @@ _DECAY = 40.0  # in the logarithm of Chernoff's bound, from the last saddlepoint
 
 
 class KnownAtoms(NamedTuple):
-    """The mode is the loss with each obligor in its likeliest state. The arrays run over nodes."""
+    """The atoms of a conditional loss that are known exactly.
+
+    The mode is the loss with each obligor in its likeliest state. The arrays run over nodes.
+    """
 
     least: float
     most: float
@@ -36,7 +39,10 @@ class KnownAtoms(NamedTuple):
 
 
 class Tails(NamedTuple):
-    """Nodes by points. A change in the book at fixed `s` moves the quantile by `rates . (dK, dK', dK'')`."""
+    """The conditional tail probabilities, as nodes by points.
+
+    A change in the book at fixed `s` moves the quantile by `rates . (dK, dK', dK'')`.
+    """
 
     losses: Floats
     scores: Floats

@@ -26,7 +26,10 @@ _WIDENINGS = 4.0 ** np.arange(1, 16)
 
 
 class Quantiles(NamedTuple):
-    """Nodes by points, both rising along a row. What lies beyond the first or the last is an atom there."""
+    """The conditional quantiles, as nodes by points that rise along a row.
+
+    What lies beyond the first or the last is an atom there.
+    """
 
     losses: Floats
     scores: Floats

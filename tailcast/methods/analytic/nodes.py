@@ -201,7 +201,7 @@ def grid_rule(dimension: int, level: int, reach: float) -> tuple[Floats, Floats]
 
 
 def sobol_scores(dimension: int, count: int) -> Floats:
-    """Copies of `count` normal points, side by side, whose first coordinates are evenly spaced."""
+    """Returns copies of `count` normal points, side by side, with evenly spaced first coordinates."""
     uniforms = sobol_copies(dimension + 1, count)
     offsets = np.repeat(np.random.default_rng(0).random(_COPIES), count)
     uniforms[0] = (np.floor(uniforms[0] * count) + offsets) / count

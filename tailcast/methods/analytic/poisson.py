@@ -27,7 +27,10 @@ _LOG_OF_WRAPPED = -37.0  # the probability that wraps around the lattice is belo
 
 
 class Sectors:
-    """Arrays of states by obligors, and sparse weights of obligors by sectors, for each block."""
+    """A book's default rates by sector.
+
+    Each block has arrays of states by obligors, and sparse weights of obligors by sectors.
+    """
 
     def __init__(self, book: ObligorPools, variances: Floats) -> None:
         self.book, self.variances = book, np.append(0.0, variances)

@@ -32,7 +32,7 @@ _RECOVERY_NODES = 8
 
 
 class Cuts(NamedTuple):
-    """Arrays of cuts by pools, in rising order."""
+    """The thresholds between obligors' states, as arrays of cuts by pools in rising order."""
 
     thresholds: Floats
     laws: Ints  # of the variable that is cut
@@ -268,7 +268,10 @@ def _cuts(
 
 
 def _recovery_grid(kind: int, halvings: int) -> tuple[Floats, Floats]:
-    """Cuts and scores for no recovery variable, for one of the obligor's own, and for one with loadings."""
+    """Returns the cuts and scores that discretise a recovery variable.
+
+    They differ for no such variable, for one of the obligor's own, and for one with loadings.
+    """
     if kind == 2:
         scores = np.linspace(-5, 5, round(10 / _WIDEST_STEP * 2**halvings) + 1)
         return (scores[1:] + scores[:-1]) / 2, scores

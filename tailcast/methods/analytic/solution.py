@@ -16,14 +16,20 @@ from tailcast_schemas.measures import Measure
 
 
 class Split(NamedTuple):
-    """Measures by positions. The systematic part puts each position's conditional mean for its loss."""
+    """The measures' allocation, as measures by positions.
+
+    The systematic part puts each position's conditional mean for its loss.
+    """
 
     systematic: Floats
     contributions: Floats | None  # if they were asked for
 
 
 class Solution(ABC):
-    """Figures come as arrays: under the rule of integration, and then under each of its copies."""
+    """A book solved by an analytic method.
+
+    Figures come as arrays: under the rule of integration, and then under each of its copies.
+    """
 
     book: ObligorPools
     laws: list[IntervalDistribution]
@@ -53,7 +59,10 @@ class Solution(ABC):
 
 
 class OverNodes(Solution):
-    """Variance is that of the conditional mean plus the mean conditional variance (Martin, chapter 12)."""
+    """A solution that integrates over the nodes.
+
+    Variance is that of the conditional mean plus the mean conditional variance (Martin, chapter 12).
+    """
 
     def __init__(self, conditional: Conditional, nodes: Nodes) -> None:
         self.conditional, self.nodes, self.node_count = conditional, nodes, nodes.points.size

@@ -89,7 +89,7 @@ class _ManyStates(Cumulants):
 
 
 class _TwoStates(Cumulants):
-    """Loans, in a third of the operations."""
+    """The cumulants of obligors with two states, such as loans, in a third of the operations."""
 
     def __init__(self, kinds: Kinds, states: Array, xp: Any) -> None:
         super().__init__(kinds, states, xp)

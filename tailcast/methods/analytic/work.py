@@ -14,7 +14,10 @@ _FIXED_CELLS = 2 * 10**6  # what a law costs however small the book
 
 
 class Work:
-    """A cell is one state of a pool of obligors, at one node and one point of its conditional law."""
+    """Counts an analytic method's work against its limit.
+
+    A cell is one state of a pool of obligors, at one node and one point of its conditional law.
+    """
 
     def __init__(self, arrays: ArrayLibrary, limits: Limits, progress: Progress) -> None:
         self.arrays, self.xp, self._limits, self._progress = arrays, arrays.xp, limits, progress

@@ -44,7 +44,10 @@ NO_RARE_LOSSES = RareLosses(np.zeros(0, np.int64), *np.zeros((3, 0)))
 
 
 class Jumps(NamedTuple):
-    """A term's loss changes by `units` once its variable is in a tail of this `probability`."""
+    """The jumps in the terms' losses.
+
+    A term's loss changes by `units` once its variable is in a tail of this `probability`.
+    """
 
     term: Ints
     side: Ints  # 0 for the low end
@@ -162,7 +165,7 @@ def _step_jumps(portfolio: CompiledPortfolio, least: float, most: float) -> list
 
 
 def _curve_jumps(portfolio: CompiledPortfolio, edge: float) -> list[Jumps]:
-    """Curves, as staircases."""
+    """Returns the curves' jumps, taking each curve as a staircase."""
     book, terms = portfolio.book, portfolio.book.terms
     term = np.flatnonzero((terms.curve != ABSENT) & (terms.recovery == ABSENT))
     if not term.size:

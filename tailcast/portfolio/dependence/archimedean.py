@@ -81,7 +81,7 @@ class Family(ABC):
 
 
 class _Clayton(Family):
-    """`V` is gamma with mean 1 and variance theta."""
+    """Clayton's family, whose `V` is gamma with mean 1 and variance theta."""
 
     def log_frailty(self) -> list[Spline]:
         shape = 1 / self.theta
@@ -103,7 +103,10 @@ class _Clayton(Family):
 
 
 class _Gumbel(Family):
-    """`V` is positive stable with index 1 / theta, from an angle and an exponential (Kanter, 1975)."""
+    """Gumbel's family.
+
+    `V` is positive stable with index 1 / theta, from an angle and an exponential (Kanter, 1975).
+    """
 
     def log_frailty(self) -> list[Spline]:
         index, power = 1 / self.theta, self.theta - 1
@@ -129,7 +132,7 @@ class _Gumbel(Family):
 
 
 class _Frank(Family):
-    """`V` is logarithmic: `k` has probability `exp(-decay * k) / (k * theta)`."""
+    """Frank's family, whose `V` is logarithmic: `k` has probability `exp(-decay * k) / (k * theta)`."""
 
     @property
     def decay(self) -> float:

@@ -100,7 +100,10 @@ class Supplied(Elliptical):
 
 
 def _like_levels(values: Floats, factors: list[str]) -> list[ResultWarning]:
-    """Moves go both ways. A few that are all positive look like levels only if they are also close."""
+    """Warns if a supplied factor looks like levels rather than moves.
+
+    Moves go both ways. A few that are all positive look like levels only if they are also close.
+    """
     count = values.shape[1]
     is_level = (values.min(axis=1) > 0) & (count >= _FEWEST_LEVELS)
     if count < _MANY_SCENARIOS:

@@ -45,7 +45,10 @@ def _debt(cover: Floats, deviation: Floats) -> Floats:
 
 
 class _Firms:
-    """The cover is the log of the assets over the discounted face. At the horizon it is linear in `z`."""
+    """The firms behind Merton positions.
+
+    The cover is the log of the assets over the discounted face. At the horizon it is linear in `z`.
+    """
 
     def __init__(self, batch: PositionRows[MertonClaim], builder: TermBuilder) -> None:
         horizon, rate = builder.model.horizon_years, builder.model.annual_interest_rate

@@ -66,7 +66,7 @@ def compile_quadratics(batch: PositionRows[QuadraticPosition], builder: TermBuil
 
 
 def _variables(directions: Floats, columns: Ints, dependence: Elliptical) -> tuple[Variables, Floats]:
-    """Sums of factors, each divided by its standard deviation so that it has a normal score."""
+    """Returns sums of factors, each divided by its standard deviation so that it has a normal score."""
     checkpoint()
     count = len(directions)
     stds = np.ones(count)

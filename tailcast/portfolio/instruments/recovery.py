@@ -102,7 +102,10 @@ def _feasible_stds(batch: PositionRows[PositionWithRecovery], lgds: Floats) -> F
 
 
 def _beta_lgd(z: Floats, mean: Floats, std: Floats) -> Floats:
-    """Falls as the recovery variable rises. Each half is found from its own tail, to keep the digits."""
+    """Returns the beta LGD at each score, which falls as the recovery variable rises.
+
+    Each half is found from its own tail, to keep the digits.
+    """
     count = mean * (1 - mean) / std**2 - 1
     a, b = mean * count, (1 - mean) * count
     is_normal = np.minimum(a, b) > _NEARLY_NORMAL

@@ -62,7 +62,10 @@ class _Parts(NamedTuple):
 
 
 class Tabulation:
-    """Each array has an entry for each row. `start` and `stop` bound the scores that can occur."""
+    """Tabulates continuous losses as curves.
+
+    Each array has an entry for each row. `start` and `stop` bound the scores that can occur.
+    """
 
     def __init__(
         self, shapes: Shapes, start: Floats, stop: Floats, threshold: Floats, with_means: bool

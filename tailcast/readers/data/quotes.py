@@ -59,7 +59,10 @@ _CHOOSE = "To choose, name the columns with the option column (--column)."
 
 
 def _rank(field: str) -> int:
-    """Splits and dividends would pass for falls in a close that is not adjusted for them."""
+    """Ranks a header: 2 for an adjusted close, 1 for a close, and otherwise 0.
+
+    Splits and dividends would pass for falls in a close that is not adjusted for them.
+    """
     plain = without_accents(field[:_LONGEST]).rstrip("*")
     is_adjusted, is_close = (re.fullmatch(each, plain, re.IGNORECASE) for each in (_ADJUSTED, _CLOSE))
     return 2 if is_adjusted else 1 if is_close else 0

@@ -26,7 +26,10 @@ _NESTED = (BaseModel, Mapping, list, tuple)
 def submission_of(
     file: File, options: Mapping[str, Any], fields: Mapping[str, Any], limits: Limits
 ) -> Submission:
-    """`fields` are parts of a request. A frame in their model is read as the option of its name would be."""
+    """Turns a library call's arguments into a submission.
+
+    `fields` are parts of a request. A frame in their model is read as the option of its name would be.
+    """
     options = {name: value for name, value in options.items() if value is not None}
     fields = {name: plain(value) for name, value in fields.items()}
     model = fields.get("model")

@@ -63,7 +63,10 @@ def _in_python(parsed: ParsedInput) -> ParsedInput:
 
 
 def _as_table(positions: Any, parsed: ParsedInput, pointer: str) -> PositionTable[Any]:
-    """The reader leaves positions as documents if one is invalid, for the schema to say which."""
+    """Returns the positions as a table.
+
+    The reader leaves positions as documents if one is invalid, for the schema to say which.
+    """
     if isinstance(positions, PositionTable):
         return positions
     with pointers_moved("#", f"#/{pointer}"), parsed.faults_at_rows(), pointers_moved("#/add", "#"):

@@ -32,7 +32,7 @@ class Reading:
 
 
 class TapePositions(PlacedPositions):
-    """The positions carry all that is known of their tape, so that it stays with them in any request."""
+    """Positions that carry all that is known of their tape, so that it stays with them in any request."""
 
     def __init__(self, table: PositionTable[Any], parsed: ParsedInput, base_tape: BaseTape | None) -> None:
         assert parsed.at_row is not None

@@ -79,7 +79,7 @@ class Cells:
 
 @dataclass(frozen=True)
 class Grid:
-    """Row 0 and column 0 are the spreadsheet's cell A1."""
+    """A file's cells, before a header is known. Row 0 and column 0 are the spreadsheet's cell A1."""
 
     columns: list[Cells]
     description: str  # of the format, for the user

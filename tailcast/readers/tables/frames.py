@@ -44,7 +44,10 @@ def _arrow_columns(frame: Any) -> Iterator[TypedColumn]:
 
 
 def _pandas_columns(frame: Any) -> Iterator[TypedColumn]:
-    """Arrow's own conversion refuses mixed columns and repeated headers, which a tape may have."""
+    """Yields a pandas frame's columns as cells.
+
+    Arrow's own conversion refuses mixed columns and repeated headers, which a tape may have.
+    """
     headers = list(map(_header, frame.columns))
     for level, name in enumerate(frame.index.names):
         labels = frame.index.get_level_values(level)
@@ -68,7 +71,10 @@ def _counts_from_zero(index: Any) -> bool:
 
 
 def _says_nothing(index: Any, headers: list[str]) -> bool:
-    """Whole numbers are what sorting or filtering left of the rows' places, unless they label a matrix."""
+    """Returns whether an index carries no information.
+
+    Whole numbers are what sorting or filtering left of the rows' places, unless they label a matrix.
+    """
     if index.dtype.kind not in "iu":
         return False
     return len(index) > len(headers) or _counts_from_zero(index) or not set(map(str, index)) <= set(headers)
@@ -87,7 +93,10 @@ def _leaves(name: str, series: Any) -> _Leaves:
 
 
 def _object_leaves(name: str, values: list[Any]) -> _Leaves:
-    """Each cell keeps its own type, as in a workbook. Dicts give a column for each key, as structs do."""
+    """Yields the cells of a column of objects.
+
+    Each cell keeps its own type, as in a workbook. Dicts give a column for each key, as structs do.
+    """
     kinds = set(map(type, values)) - {type(None)}
     if kinds <= {str}:
         yield name, Cells(tidy(pa.array(values, TEXT)))

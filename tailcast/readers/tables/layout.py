@@ -334,7 +334,7 @@ def _record_above(head: list[list[str]], place: int, is_known: HeaderTest) -> in
 
 
 def _is_summary(row: list[str]) -> bool:
-    """Totals, or the numbers of the columns."""
+    """Returns whether the row holds totals, or the numbers of the columns."""
     texts = [text for text in row if text]
     return bool(_TOTAL.match(texts[0])) or all(map(str.isdigit, texts))
 

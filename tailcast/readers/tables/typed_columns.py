@@ -29,7 +29,7 @@ def typed_grid(description: str, columns: Iterable[TypedColumn]) -> Grid:
 
 
 def flat(name: str, column: pa.ChunkedArray) -> Iterator[tuple[str, pa.ChunkedArray]]:
-    """The struct `loadings` gives the columns `loadings.banks` and so on."""
+    """Flattens a struct, so that `loadings` gives the columns `loadings.banks` and so on."""
     if not pa.types.is_struct(column.type):
         yield name, column
         return

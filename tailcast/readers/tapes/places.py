@@ -25,7 +25,10 @@ class Places:
 
 
 def at_row(tapes: Mapping[str, Places], fault: Fault) -> Fault:
-    """`tapes` are by the pointers of their lists of positions. Any other fault is returned as it is."""
+    """Returns the fault with its place in a tape.
+
+    `tapes` are by the pointers of their lists of positions. Any other fault is returned as it is.
+    """
     found = re.match(rf"({'|'.join(tapes)})/(\d+)(?:/([^/]+))?(?:/([^/]+))?", fault.pointer)
     if not found or int(found[2]) >= len((tape := tapes[found[1]]).rows):
         return fault

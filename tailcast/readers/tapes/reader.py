@@ -27,7 +27,10 @@ _CONVERSIONS = {"recovery": "1 less the recovery", "asset_correlation": "the roo
 
 
 class TapeReader(ColumnReader):
-    """`numbers` and `texts` are by path, such as `pd` or `loadings.banks`, and empty where unused."""
+    """Reads the positions' fields from a tape's columns.
+
+    `numbers` and `texts` are by path, such as `pd` or `loadings.banks`, and empty where unused.
+    """
 
     def __init__(self, table: Table, row_prefix: str = "") -> None:
         super().__init__(table)

@@ -209,7 +209,7 @@ class Book:
 
 
 def _with_index_as_id(table: Table, description: Description) -> Table:
-    """A frame's unnamed index of distinct labels gives the ids, unless something else does."""
+    """Heads a frame's unnamed index of distinct labels as the ids, unless something else gives them."""
     index, *others = table.columns
     given = [*fields.fields_of(others).values(), *(each.field for each in description.statements)]
     if index.header or not index.is_index or any(each.name == "id" for each in given):
