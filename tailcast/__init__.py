@@ -12,7 +12,7 @@ from typing import Any
 _HOMES = {
     alias.name: node.module
     for node in ast.parse(Path(__file__).with_suffix(".pyi").read_text()).body
-    if isinstance(node, ast.ImportFrom) and node.module
+    if isinstance(node, ast.ImportFrom) and node.module and node.module != __name__
     for alias in node.names
 }
 __all__ = sorted(_HOMES)
@@ -23,6 +23,8 @@ def __getattr__(name: str) -> Any:
         from tailcast.version import VERSION
 
         return VERSION
+    if name == "types":  # It is left out of `__all__`, or `import *` would hide Python's module of that name.
+        return import_module("tailcast.types")
     if name not in _HOMES:
         raise AttributeError(f"module 'tailcast' has no attribute {name!r}")
     globals()[name] = found = getattr(import_module(_HOMES[name]), name)
@@ -30,4 +32,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "__version__", "types"]

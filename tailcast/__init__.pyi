@@ -1,5 +1,6 @@
 # The library's whole public surface. `__init__.py` reads this list, and imports each name at its first use.
 
+from tailcast import types as types
 from tailcast.analyses.acceptability.analysis import acceptability as acceptability
 from tailcast.analyses.backtest.analysis import backtest as backtest
 from tailcast.analyses.bounds.analysis import bounds as bounds
@@ -10,6 +11,7 @@ from tailcast.analyses.measure.analysis import measure as measure
 from tailcast.analyses.operational_risk.analysis import operational_risk as operational_risk
 from tailcast.analyses.optimize.analysis import optimize as optimize
 from tailcast.analyses.risk.analysis import run as run
+from tailcast.analyses.risk.scenarios import scenarios as scenarios
 from tailcast.analyses.stress.analysis import stress as stress
 from tailcast.analyses.tail.analysis import tail as tail
 from tailcast.analyses.transitions.analysis import transitions as transitions

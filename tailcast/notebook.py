@@ -1,8 +1,9 @@
-"""What the methods of results do in a notebook. The result classes call these functions."""
+"""What requests and results do in a notebook. Their classes call these functions."""
 
 from typing import TYPE_CHECKING, Any
 
 from tailcast.errors import NotInResult
+from tailcast.limits import Limits
 from tailcast.reports.formats import distinct
 from tailcast.reports.report import describe
 from tailcast.reports.summary import summary_html, summary_text
@@ -10,6 +11,12 @@ from tailcast_schemas.results import AnalysisResult, MeasureEstimate
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+
+def read_frames(request: dict[str, Any]) -> dict[str, Any]:
+    from tailcast.readers.library.framed_requests import with_frames_read
+
+    return with_frames_read(request, Limits.from_environment())
 
 
 def text(result: AnalysisResult) -> str:

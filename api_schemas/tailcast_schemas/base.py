@@ -149,9 +149,11 @@ def _gathered(items: Any, validate: ValidatorFunctionWrapHandler, info: Validati
         return items
     if is_frame(items):
         raise ValueError(
-            "a model's constructor does not read a frame; make the request with tailcast.read_tape(frame), "
-            'or give the analysis a plain dict, as in tailcast.run({"positions": frame})'
+            "a frame of new positions is read with its base, so give the request as a plain dict, as "
+            'in tailcast.what_if({"base": base, "add": frame})'
         )
+    if isinstance(items, AnalysisRequest):
+        raise ValueError("this is a whole request; give its positions, as in request.positions")
     return _from_context(info, GATHER, _as_list)(_chunks(items, validate, info))
 
 

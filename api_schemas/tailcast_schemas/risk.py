@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from tailcast_schemas.base import AS_LIST, GATHERED, Amount, AnalysisRequest, Name, Schema
+from tailcast_schemas.base import AS_LIST, GATHERED, Amount, AnalysisRequest, Name, Schema, is_frame
 from tailcast_schemas.measures import ExpectedShortfall, Measure, ValueAtRisk
 from tailcast_schemas.methods import Method, MonteCarlo
 from tailcast_schemas.model import Model
@@ -45,3 +45,19 @@ class RiskRequest(AnalysisRequest):
         default=[], max_length=100, description="Give the probability of a loss greater than each of these."
     )
     method: Method = MonteCarlo()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_frames(cls, request: object) -> object:
+        if is_frame(request):
+            raise ValueError("this is a frame, not a request; make one of it with tailcast.read_tape(frame)")
+        if not isinstance(request, dict):
+            return request
+        model = request.get("model")
+        if not any(
+            map(is_frame, [request.get("positions"), *(model.values() if isinstance(model, dict) else ())])
+        ):
+            return request
+        from tailcast import notebook  # Only the library knows a tape's rules.
+
+        return notebook.read_frames(request)

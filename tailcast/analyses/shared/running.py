@@ -12,7 +12,7 @@ from typing import Any, TypeAlias, TypeVar
 from pydantic import BaseModel
 
 from tailcast.analyses.shared.requests import member, validated
-from tailcast.analyses.shared.tabular import faults_at_rows, holds_frames
+from tailcast.analyses.shared.tabular import faults_at_rows, needs_reading
 from tailcast.context import RunContext, WantedBackend
 from tailcast.errors import faults_within
 from tailcast.interruption import is_watched, watched
@@ -21,7 +21,7 @@ from tailcast.progress import Progress
 from tailcast_schemas.base import AnalysisRequest
 from tailcast_schemas.results import ResultWarning
 
-_Result = TypeVar("_Result", bound=BaseModel)
+_Result = TypeVar("_Result")
 Execute: TypeAlias = Callable[[RunContext], _Result]
 Prepare: TypeAlias = Callable[[object, Limits], Execute[_Result]]
 
@@ -50,7 +50,7 @@ def answer(
 
     context = RunContext(backend, report, limits or Limits.from_environment())
     with watched(lambda: report(latest)) if progress and not is_watched() else nullcontext():
-        if holds_frames(document):
+        if needs_reading(document):
             # The readers of tables load Arrow, which other requests do without.
             from tailcast.readers.library.framed_requests import with_frames_read
 
@@ -76,9 +76,9 @@ def prepared(prepare: Prepare[_Result], document: object, limits: Limits) -> Exe
 
     def execute_and_warn(context: RunContext) -> _Result:
         result, first = execute(context), as_result_warnings([*inherited, *own])
-        return (
-            result.model_copy(update={"warnings": [*first, *vars(result)["warnings"]]}) if first else result
-        )
+        if not first or not isinstance(result, BaseModel):  # A table of scenarios has no warnings.
+            return result
+        return result.model_copy(update={"warnings": [*first, *vars(result)["warnings"]]})
 
     return execute_and_warn
 

@@ -16,18 +16,30 @@ MATRICES = ("correlation", "transitions")
 class PlacedPositions(PositionTable[Any]):
     """Positions that know their cells in a tape. A table that is derived from them does not."""
 
-    def __init__(self, table: PositionTable[Any], at_row: Callable[[Fault], Fault]) -> None:
-        """`at_row` takes a fault whose pointer starts at the list, as `#/3/pd` does."""
+    def __init__(
+        self, table: PositionTable[Any], at_row: Callable[[Fault], Fault], grouping: Callable[[str], str]
+    ) -> None:
+        """`at_row` takes a fault whose pointer starts at the list, as `#/3/pd` does.
+
+        `grouping` gives the request's name for the tape's column of a header.
+        """
         super().__init__(table.columns)
-        self.at_row = at_row
+        self.at_row, self.grouping = at_row, grouping
 
 
-def holds_frames(document: object) -> bool:
+def grouping_named(positions: object, name: str) -> str:
+    """Returns the grouping that the name means: a tape's column may be named by its header, in any case."""
+    return positions.grouping(name) if isinstance(positions, PlacedPositions) else name
+
+
+def needs_reading(document: object) -> bool:
+    """Returns whether the request holds a frame, or may name the columns of a tape by their headers."""
+    if not isinstance(document, Mapping):
+        return False
     books = (document, member(document, "base"))
     matrices = [member(member(book, "model"), name) for book in books for name in MATRICES]
-    return isinstance(document, Mapping) and any(
-        map(is_frame, [*_position_lists(document).values(), *matrices])
-    )
+    parts = [*_position_lists(document).values(), *matrices]
+    return any(is_frame(each) or isinstance(each, PlacedPositions) for each in parts)
 
 
 @contextmanager

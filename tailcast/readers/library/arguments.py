@@ -64,8 +64,6 @@ def plain(value: Any) -> Any:
         return {name: plain(each) for name, each in value.items()}
     if isinstance(value, list | tuple):
         return [plain(each) if isinstance(each, _NESTED) else each for each in value]
-    if hasattr(type(value), "iloc") and not is_frame(value) and value.index.dtype.kind not in "iu":
-        return plain(value.to_dict())  # A labelled series of pandas is matched by label.
     return value.tolist() if hasattr(type(value), "tolist") else value
 
 

@@ -35,7 +35,7 @@ def read_book(
     parsed = _in_python(book.parsed({}, _LIST, "new"))
     if isinstance(source, File):
         positions = _as_table(book.request["positions"], parsed, "positions")
-        book.request["positions"] = TapePositions(positions, parsed, book.base_tape)
+        book.request["positions"] = TapePositions(positions, parsed, book)
     document: dict[str, Any] = with_input_warnings(book.request, parsed.warnings)
     return document
 
@@ -48,7 +48,7 @@ def read_new_positions(file: File, base: Mapping[str, Any], pointer: str, limits
     with remedies_in_python(), pointers_moved("#/positions", f"#/{pointer}"):
         book = Book(source, Submission(file), limits, file, base_tape=base_tape)
     parsed = _in_python(book.parsed({}, "base", _LIST))
-    return TapePositions(_as_table(book.added, parsed, pointer), parsed, None)
+    return TapePositions(_as_table(book.added, parsed, pointer), parsed, book)
 
 
 def _in_python(parsed: ParsedInput) -> ParsedInput:

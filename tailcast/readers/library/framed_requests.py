@@ -8,9 +8,12 @@ from tailcast.analyses.shared.tabular import MATRICES
 from tailcast.errors import InvalidRequest, faults_within
 from tailcast.limits import Limits
 from tailcast.portfolio.table import tabulated
+from tailcast.readers.library.arguments import plain
 from tailcast.readers.library.books import read_book, read_new_positions
+from tailcast.readers.library.tape_request import TapePositions
 from tailcast.readers.parsed_input import with_input_warnings
 from tailcast.readers.tables.frames import frame_file
+from tailcast.readers.tapes.groupings import name_choices, name_groupings
 from tailcast_schemas.base import is_frame
 from tailcast_schemas.faults import Fault
 from tailcast_schemas.risk import RiskRequest
@@ -32,6 +35,9 @@ def with_frames_read(document: Any, limits: Limits) -> dict[str, Any]:
         has_company = any(member(each, "add") is not None for each in (request, *listed))
         with faults_within("base"):
             request["base"] = _book(dict(request["base"]), limits, has_company)
+    if isinstance(positions := member(request["base"], "positions"), TapePositions):
+        request |= {name: plain(request[name]) for name in ("scenarios", "limits") if name in request}
+        name_choices(request, positions.grouping)
     framed = {pointer: trade for pointer, trade in trades.items() if is_frame(trade.get("add"))}
     if not framed:
         return request
@@ -58,6 +64,8 @@ def _title(trade: dict[str, Any], request: dict[str, Any]) -> str:
 
 def _book(request: dict[str, Any], limits: Limits, has_company: bool) -> dict[str, Any]:
     positions, model = request.get("positions"), request.get("model")
+    if isinstance(positions, TapePositions):
+        name_groupings(request, positions.grouping)
     fields = {name: value for name, value in request.items() if name != "positions"}
     if is_frame(positions):
         return read_book(frame_file(positions, "the frame"), {}, fields, limits, has_company)

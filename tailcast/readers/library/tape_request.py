@@ -11,7 +11,7 @@ from tailcast.portfolio.table import PositionTable
 from tailcast.readers.documents import overlaid
 from tailcast.readers.library.arguments import plain
 from tailcast.readers.parsed_input import ParsedInput, describe_reading
-from tailcast.readers.tapes.new_positions import BaseTape
+from tailcast.readers.tapes.submissions import Book
 from tailcast_schemas.files import ColumnReading
 from tailcast_schemas.risk import RiskRequest
 
@@ -34,10 +34,10 @@ class Reading:
 class TapePositions(PlacedPositions):
     """Positions that carry all that is known of their tape, so that it stays with them in any request."""
 
-    def __init__(self, table: PositionTable[Any], parsed: ParsedInput, base_tape: BaseTape | None) -> None:
+    def __init__(self, table: PositionTable[Any], parsed: ParsedInput, book: Book) -> None:
         assert parsed.at_row is not None
-        super().__init__(table, parsed.at_row)
-        self.reading, self.base_tape = Reading(parsed.columns, parsed.notes, parsed.warnings), base_tape
+        super().__init__(table, parsed.at_row, book.grouping)
+        self.reading, self.base_tape = Reading(parsed.columns, parsed.notes, parsed.warnings), book.base_tape
 
 
 class TapeRequest(RiskRequest):

@@ -9,6 +9,7 @@ from tailcast.readers.documents import is_document, read_document
 from tailcast.readers.files import File
 from tailcast.readers.parsed_input import ParsedInput
 from tailcast.readers.submissions import NO_REQUEST, Submission
+from tailcast.readers.tapes.groupings import name_choices
 from tailcast.readers.tapes.submissions import Book
 
 
@@ -49,31 +50,13 @@ def read_decision(submission: Submission, limits: Limits) -> ParsedInput:
         stated if submission.base else {},
     )
     request = request | {"base": book.request}
-    _name_groupings(request, book)
+    name_choices(request, book.grouping)
     if submission.add and request.get("add"):
         added = book.added.documents() if isinstance(book.added, PositionTable) else book.added
         request["add"] = [*added, *request["add"]]
     elif submission.add:
         request["add"] = book.added
     return book.parsed(request, "#/base/positions", "#/add")
-
-
-def _name_groupings(request: dict[str, Any], book: Book) -> None:
-    """Rewrites the tape's headers in a decision as the names of groupings.
-
-    A decision chooses positions by a tape's headers, in any case, as `allocate_by` does.
-    """
-    if isinstance(request.get("by"), str):
-        request["by"] = book.grouping(request["by"])
-    shocks = [shock for scenario in _objects(request, "scenarios") for shock in _objects(scenario, "credit")]
-    for chooser in (*shocks, *_objects(request, "limits")):
-        if isinstance(where := chooser.get("where"), dict):
-            chooser["where"] = {book.grouping(str(name)): value for name, value in where.items()}
-
-
-def _objects(holder: dict[str, Any], field: str) -> list[dict[str, Any]]:
-    listed = holder.get(field)
-    return [each for each in listed if isinstance(each, dict)] if isinstance(listed, list) else []
 
 
 def _source(base: File | None, stated: dict[str, Any], limits: Limits) -> File | dict[str, Any]:

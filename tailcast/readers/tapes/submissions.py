@@ -12,13 +12,13 @@ from tailcast.readers.files import File
 from tailcast.readers.parsed_input import ParsedInput
 from tailcast.readers.submissions import Submission
 from tailcast.readers.tables import Table, read_table
-from tailcast.readers.tables.headers import folded
 from tailcast.readers.tables.labels import respelt
 from tailcast.readers.tapes import fields, guesses
 from tailcast.readers.tapes.amounts import add_up_exposure, convert_currencies
 from tailcast.readers.tapes.checks import refuse_faults
 from tailcast.readers.tapes.description import Description, describe
-from tailcast.readers.tapes.factor_model import ModelBuilder, as_settings, names_in, used_factors
+from tailcast.readers.tapes.factor_model import ModelBuilder, as_settings, used_factors
+from tailcast.readers.tapes.groupings import GroupingNames, name_groupings
 from tailcast.readers.tapes.guesses import FactorClues
 from tailcast.readers.tapes.loadings import FactorWeights
 from tailcast.readers.tapes.lookups import LookupTables
@@ -30,7 +30,6 @@ from tailcast.readers.tapes.reader import TapeReader
 from tailcast.readers.tapes.sources import for_new_positions, sources_of
 from tailcast.readers.tapes.warnings import tape_warnings
 
-_MOST_GROUPINGS = 100  # the request's own check refuses more
 _ON_FACTORS = ("loadings", "recovery_loadings", "deltas")
 _NEW_ROW = "new:"
 
@@ -103,6 +102,7 @@ class Book:
         if self._tape:
             base_tape = BaseTape.of(self._tape.reader, self._description, self._tables, has_company)
         self.base_tape = base_tape
+        self.grouping = GroupingNames.of(self._tape.reader) if self._tape else GroupingNames([], {})
         used = sorted(self._tape.factors(declared)) if self._tape else used_factors(request.get("positions"))
         self._new = self._read_new(new, declared or used) if new else None
         # New factors come last, so that the base keeps its own draws.
@@ -113,18 +113,12 @@ class Book:
             request["positions"] = self._tape.positions(builder, factors, "#")
             has_sectors = "sector" in self._tape.reader.tags
             request.setdefault("allocate_by", ["sector", "position"] if has_sectors else ["position"])
-            for field in ("allocate_by", "standalone_by"):
-                if 0 < len(names := names_in(request.get(field))) <= _MOST_GROUPINGS:
-                    request[field] = list(map(self.grouping, names))
+            name_groupings(request, self.grouping)
             self._check_horizon(self._tape.reader)
         self.added: Positions = self._new.positions(builder, factors, "new #") if self._new else []
         if isinstance(positions := request.get("positions"), Sequence):
             builder.warn_of_idle_transitions(positions, self.added)
         request |= {"model": builder.model} if builder.model else {}
-
-    def grouping(self, name: str) -> str:
-        """Returns the name that a request must use for the tape's column of this header."""
-        return _grouping(self._tape.reader, name) if self._tape else name
 
     def parsed(self, request: object, base_pointer: str, new_pointer: str) -> ParsedInput:
         """Returns the parsed input of a `request` whose old and new positions are at these pointers."""
@@ -218,18 +212,3 @@ def _with_index_as_id(table: Table, description: Description) -> Table:
         return table
     notes = [*table.notes, "The frame's index gives the ids."]
     return replace(table, columns=[replace(index, header="id"), *others], notes=notes)
-
-
-def _grouping(reader: TapeReader, name: str) -> str:
-    """Returns the grouping that is meant, which may be named by its column's header, in any case."""
-    by_header: dict[str, str] = {}
-    for path, grouping in (("id", "position"), ("obligor", "obligor")):
-        by_header |= {folded(reader.sources[path].header): grouping} if path in reader.sources else {}
-    by_header |= {
-        folded(reader.sources[f"tags.{tag}"].header): tag
-        for tag in reader.tags
-        if f"tags.{tag}" in reader.sources
-    }
-    by_header |= {"position": "position", "obligor": "obligor"}
-    (name,) = respelt([name], list(reader.tags))
-    return name if name in reader.tags else by_header.get(folded(name), name)
