@@ -6,8 +6,10 @@ import inspect
 import pytest
 
 import tailcast
+from tailcast.readers.library.tape_request import TapeRequest
 
 PUBLIC = {name: getattr(tailcast, name) for name in tailcast.__all__}
+PUBLIC |= {"types": tailcast.types, "replace": TapeRequest.replace}
 WITH_EXAMPLES = [
     name for name, value in PUBLIC.items() if inspect.isfunction(value) or ">>>" in (value.__doc__ or "")
 ]

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 from decimal import Decimal
 from pathlib import Path
 
@@ -374,3 +375,13 @@ def test_new_positions_that_do_not_fit_their_base_are_warned_of():
 def test_a_slip_is_told_its_remedy(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_examples_of_the_manual_run():
+    page, names = (BANK.parents[1] / "docs/reference/library.md").read_text(), {}
+    for block in re.findall(r"^```python\n(.*?)^```", page, flags=re.DOTALL | re.MULTILINE):
+        exec(block, names)
+    found = names["result"].measure("ES 99.9%").contributions["sector"].values
+    assert names["contributions"].tolist() == pytest.approx(found)
+    assert names["change"].expected_loss == pytest.approx(1e6 * 0.01 * 0.45)
+    assert [name for name in types.__all__ if f"`{name}`" not in page] == []
