@@ -1,5 +1,6 @@
 """The manual keeps up with the product."""
 
+import doctest
 import re
 import shlex
 from pathlib import Path
@@ -61,6 +62,13 @@ def test_the_tutorial_quotes_the_files_as_they_are():
     files = [path.read_text() for path in EXTRACT.glob("*.*")]
     for _, block in tutorial_blocks("csv", "yaml"):
         assert any(block in text for text in files), block
+
+
+def test_the_tutorials_notebook_gives_what_it_shows(monkeypatch):
+    monkeypatch.chdir(EXTRACT)
+    session = "".join(block for _, block in tutorial_blocks("pycon"))
+    examples = doctest.DocTestParser().get_doctest(session, {}, "tutorial", None, 0)
+    assert doctest.DocTestRunner().run(examples) == (0, session.count(">>> "))
 
 
 def test_the_tutorials_commands_print_what_it_shows(monkeypatch):
