@@ -2,8 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := build/lowest
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# Each worker keeps to its own core, and cached bytecode shortens the start of every process.
+PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo serve test test-lowest lint lint-deploy benchmark
+.PHONY: demo serve test test-all test-lowest lint lint-deploy benchmark
 
 demo: .venv/runtime.stamp
 	$(BIN)/tailcast run examples/loan_book.json
@@ -12,7 +15,10 @@ serve: .venv/runtime.stamp
 	$(BIN)/tailcast serve
 
 test: .venv/dev.stamp
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+test-all: .venv/dev.stamp
+	$(PYTEST)
 
 # The examples, on the oldest release of each direct dependency that pyproject.toml allows.
 test-lowest: .venv/lowest.stamp

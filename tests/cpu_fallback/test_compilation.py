@@ -82,6 +82,7 @@ def test_disabled_compilation_is_reported_at_the_start(monkeypatch):
         compiled()
 
 
+@pytest.mark.slow
 def test_bits_are_equal_without_avx512():
     # With fused multiply-add at hand, so that any contraction would show.
     features = "+avx2,+fma,+bmi,+popcnt"

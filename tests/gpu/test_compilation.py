@@ -30,6 +30,7 @@ def inexact_operations(ptx):
     return doubles | {name for name in operations if re.search("f32|f16|approx", name)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", TARGETS)
 def test_kernels_stay_in_registers(target):
     resources = compiled_for(target).resources
@@ -41,6 +42,7 @@ def test_kernels_stay_in_registers(target):
     assert "warning" not in compiled_for(target).log
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", TARGETS)
 def test_arithmetic_is_exactly_rounded_and_atomics_are_integers(target):
     ptx = compiled_for(target).ptx
@@ -57,6 +59,7 @@ def test_the_audit_sees_fused_and_approximate_arithmetic():
     assert "approx" in found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", [TARGETS[0], TARGETS[-1]])
 @pytest.mark.parametrize("kernel", ["screened_losses", "screened_sums"])
 def test_a_quiet_cell_takes_at_most_15_instructions(target, kernel):

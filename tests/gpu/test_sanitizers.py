@@ -15,6 +15,8 @@ from tests.gpu.planted import plant_all
 from tests.gpu.sanitized import MARK
 from tests.gpu.toolchain import gxx, missing, real_cupy
 
+pytestmark = pytest.mark.slow
+
 CAUGHT = [
     ("address", "overrun", "AddressSanitizer: heap-buffer-overflow"),
     ("address", "signed overflow", "runtime error: signed integer overflow"),

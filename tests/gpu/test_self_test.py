@@ -36,6 +36,7 @@ def test_a_sound_device_passes_after_running_every_kernel(monkeypatch):
     assert launched == Signatures(cuda_source(), xp=None).kernels.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["monte_carlo", "fourier", "saddlepoint", "granularity", "large_portfolio"])
 def test_the_self_test_leaves_a_request_no_new_function_to_compile(kind, monkeypatch):
     kernels = StandIn().install(monkeypatch).memory.kernels
@@ -75,6 +76,7 @@ def test_a_device_that_computes_wrongly_is_turned_away(bug, symptom, monkeypatch
         start_with(bug, monkeypatch)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "fault"),
     [

@@ -117,6 +117,7 @@ def test_a_closed_pipe_ends_quietly():
     assert (done.returncode, done.stderr) == (141, b"")
 
 
+@pytest.mark.slow
 def test_a_long_run_shows_a_bar_on_a_terminal_and_ends_cleanly_on_ctrl_c(tmp_path):
     request = {
         "positions": [loan(n) for n in range(2000)],

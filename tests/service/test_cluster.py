@@ -14,6 +14,8 @@ from tests.service.processes import PATIENCE, Process, client_of, wait_for
 from tests.service.rigged import DEADLY, GRACE, HELD, Rig
 from tests.service.servers import SMALL, VARIED, ended, metric, numbers, problem, submit
 
+pytestmark = pytest.mark.slow
+
 LARGE = VARIED | {"standalone_by": [], "method": {"scenarios": 60_000, "seed": HELD}}
 
 

@@ -4,10 +4,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tailcast import Limits
 from tailcast_service.analyses import RISK
 from tests.service.processes import PATIENCE
 from tests.service.servers import ended, serving, submit
+
+pytestmark = pytest.mark.slow
 
 CHECKS = [
     "not_a_server_error",

@@ -4,10 +4,14 @@ import signal
 import sqlite3
 from contextlib import closing
 
+import pytest
+
 import tailcast
 from tests.service.processes import PATIENCE, Process, client_of, wait_for
 from tests.service.rigged import HELD, Rig
 from tests.service.servers import SMALL, VARIED, ended, numbers, submit
+
+pytestmark = pytest.mark.slow
 
 REQUEST = VARIED | {"method": {"scenarios": 5000, "seed": HELD}}
 

@@ -35,6 +35,7 @@ def job_of(client, name, request):
     return ended(client, accepted.headers["location"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [analysis.name for analysis in FROM_DATA])
 def test_an_example_has_one_answer_as_a_route_a_command_and_a_job(client, name):
     path = EXAMPLES / f"{name.replace('-', '_')}.json"

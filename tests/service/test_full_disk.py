@@ -65,6 +65,7 @@ def state(client):
     return metric(client, "tailcast_database_up"), metric(client, "tailcast_database_full")
 
 
+@pytest.mark.slow
 def test_when_another_program_fills_the_disk_jobs_end_and_deleting_frees_it(disk, tmp_path):
     rig = Rig(tmp_path)
     with Process("serve", "--port", "0", command=disk.within + rig.command, database_url=disk.url) as server:
@@ -90,6 +91,7 @@ def test_when_another_program_fills_the_disk_jobs_end_and_deleting_frees_it(disk
         assert disk.free > 5 * MIB
 
 
+@pytest.mark.slow
 def test_data_that_fills_the_disk_is_refused_until_some_is_deleted_even_after_a_restart(disk):
     def serve():
         return Process("serve", "--port", "0", command=disk.within + COMMAND, database_url=disk.url)
@@ -143,6 +145,7 @@ def test_a_file_that_cannot_shrink_takes_data_again_after_a_deletion(tmp_path, m
     assert blobs.read(database, "second", "data", Format.ARRAYS) == bytes(MIB)
 
 
+@pytest.mark.slow
 def test_a_result_that_postgresql_has_no_room_for_ends_its_job_and_shows_in_every_replica(postgres, backend):
     def reserves(client):
         with client.database.transaction() as connection:

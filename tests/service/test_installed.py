@@ -15,6 +15,8 @@ from tailcast_gpu.source import cuda_source
 from tests.service.processes import Process, client_of, environment
 from tests.service.servers import SMALL, numbers
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 FOLDERS = ["api_schemas", "cpu_fallback", "gpu", "service", "tailcast"]
 PACKAGES = ["tailcast", "tailcast_cpu", "tailcast_gpu", "tailcast_schemas", "tailcast_service"]
@@ -61,7 +63,10 @@ def git_url_of(source):
 
 
 @pytest.mark.parametrize("package", [wheel_of, git_url_of])
-def test_run_and_serve_work_outside_the_checkout_and_beside_users_modules(package, tmp_path, backend):
+def test_run_and_serve_work_outside_the_checkout_and_beside_users_modules(
+    package, tmp_path, backend, monkeypatch
+):
+    monkeypatch.delenv("PYTHONPATH", raising=False)  # It may name the checkout.
     source, home = tmp_path / "source", tmp_path / "environment"
     for name in FOLDERS:
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))

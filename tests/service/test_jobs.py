@@ -224,6 +224,7 @@ def test_a_list_keeps_its_place_while_jobs_arrive(api):
     assert "did you mean 'status'?" in misspelt.json()["detail"]
 
 
+@pytest.mark.slow
 def test_polling_need_not_read_a_large_result(api, long_job, monkeypatch):
     location, job = long_job
     summary = api.get(location, params={"view": "summary"})
@@ -237,6 +238,7 @@ def test_polling_need_not_read_a_large_result(api, long_job, monkeypatch):
     assert (unchanged.status_code, unchanged.content) == (304, b"")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("offset", "limit"), [(0, 3), (9_999, 2), (5, 20_000), (20_000, 99), (10**20, 1)])
 def test_contributions_come_in_pages(api, long_job, offset, limit):
     location, job = long_job
@@ -247,6 +249,7 @@ def test_contributions_come_in_pages(api, long_job, offset, limit):
     assert page["columns"]["ES 90% #2 std_error"] == whole["std_errors"][offset : offset + limit]
 
 
+@pytest.mark.slow
 def test_contributions_download_exactly_and_no_key_is_a_formula(api, long_job):
     location, job = long_job
     whole = job["result"]["measures"][0]["contributions"]["position"]

@@ -67,6 +67,7 @@ def pooled(direct_url):
                 pooler.kill()
 
 
+@pytest.mark.slow
 def test_a_cluster_starts_on_an_empty_database_and_runs_split_jobs(postgres, backend):
     direct = postgres.new_database()
     with pooled(direct) as url, ExitStack() as stack:

@@ -10,6 +10,8 @@ from tailcast_service.store import jobs
 from tests.service.processes import wait_for
 from tests.service.servers import SMALL, ended, serving, submit
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("faults", "status"), [(2, "succeeded"), (4, "failed")])
 def test_a_task_that_raised_runs_again_until_its_attempts_are_used(

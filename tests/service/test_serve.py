@@ -19,6 +19,7 @@ from tests.support.backends import BackendProxy
 KEY = "a-key-that-no-log-may-show"
 
 
+@pytest.mark.slow
 def test_a_server_logs_each_request_without_its_key_and_drains_on_sigterm(backend):
     with Process(
         "serve",
@@ -51,6 +52,7 @@ def test_a_server_logs_each_request_without_its_key_and_drains_on_sigterm(backen
         assert KEY not in server.output
 
 
+@pytest.mark.slow
 def test_a_gpu_demanded_and_absent_is_a_start_up_error(monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
     with Process("serve", "--port", "0", backend="gpu") as server:
@@ -59,6 +61,7 @@ def test_a_gpu_demanded_and_absent_is_a_start_up_error(monkeypatch):
         assert "Traceback" not in server.output
 
 
+@pytest.mark.slow
 def test_a_server_whose_device_is_lost_answers_503_and_exits(tmp_path):
     rig = Rig(tmp_path)
     with Process("serve", "--port", "0", command=rig.command) as server:
@@ -79,6 +82,7 @@ def test_a_lost_device_ends_readiness(backend):
         assert problem(client.get("/readyz"), 503, "not-ready")["detail"] == "the GPU has failed"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["serve", "worker"])
 def test_sigterm_is_handled_while_the_database_keeps_start_up_waiting(command):
     with socket.create_server(("127.0.0.1", 0)) as silent:

@@ -63,6 +63,7 @@ class Exclusive(BackendProxy):
         return self._lock
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [2, 7])
 @pytest.mark.parametrize(
     "method",
@@ -80,6 +81,7 @@ def test_split_calls_give_the_very_numbers_of_one_process(backend, workers, meth
     assert executor.kinds == {"Span", "ScenarioWeights"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*_book.json")), ids=lambda path: path.stem)
 def test_every_examples_book_survives_being_stored_and_split(backend, example):
     request = json.loads(example.read_text()) | {"method": {"scenarios": 2000}}

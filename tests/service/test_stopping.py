@@ -93,6 +93,7 @@ def test_a_lost_client_stops_validation(patient, hold, analysis):
     disconnect_from(patient, f"/v1/{analysis.name}", json.dumps(analysis.example), hold)
 
 
+@pytest.mark.slow
 @every_analysis
 def test_a_job_is_accepted_past_the_time_limit_and_a_cancel_stops_its_validation(hasty, hold, analysis):
     hold.at_validation(analysis)
@@ -103,6 +104,7 @@ def test_a_job_is_accepted_past_the_time_limit_and_a_cancel_stops_its_validation
     wait_for(lambda: hold.stopped == hold.entered)
 
 
+@pytest.mark.slow
 @every_analysis
 def test_a_job_that_its_worker_validates_fails_with_the_same_faults(hasty, patient, hold, analysis):
     job = {"analysis": analysis.name, "request": analysis.example | {"colour": "red"}}
@@ -234,6 +236,7 @@ COSTLY = costly_requests()
 MOST_CALLS = 50_000  # between two checks; some hundredths of a second
 
 
+@pytest.mark.slow
 @every_analysis
 @pytest.mark.usefixtures("fast_clock")
 def test_checks_are_few_calls_apart(backend, analysis):

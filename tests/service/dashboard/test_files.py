@@ -23,6 +23,8 @@ from tests.service.dashboard.browser import (
 )
 from tests.service.servers import serving
 
+pytestmark = pytest.mark.slow
+
 # Its PDs are in percent, and nothing says so.
 TOO_HIGH = "id,exposure,pd,lgd,loading\na,100,0.5,0.4,0.3\nb,250,0.8,0.4,0.3\nc,120,0.6,0.4,0.3\n"
 SETTINGS = "Settings, or an estimated model"

@@ -107,6 +107,7 @@ def test_an_example_runs_with_the_chosen_measures_and_its_page_shows_the_result(
     assert all(address.startswith(service.url) for address in page.addresses)
 
 
+@pytest.mark.slow
 def test_a_tape_shows_its_faults_at_their_rows_and_runs_once_mended(page, service):
     tape = "ID;EAD;PD;LGD;Loading;Sector\n0017;1000;1,2%;45%;0,4;banks\n<b>B</b>;{};2%;45%;0,4;energy\n"
     page.goto(service.url)
@@ -132,6 +133,7 @@ def test_a_tape_shows_its_faults_at_their_rows_and_runs_once_mended(page, servic
     assert [row["Position"] for row in rows(panel(page, "Positions"))] == ["<b>B</b>", "0017"]
 
 
+@pytest.mark.slow
 def test_every_example_is_offered_and_taken_for_its_own_analysis(page, service):
     tables = {
         "scenarios.csv": "measure",
@@ -168,6 +170,7 @@ def test_every_example_is_offered_and_taken_for_its_own_analysis(page, service):
     expect(panel(page, "Analysis")).to_contain_text("fit several analyses (Measure, Acceptability, Tail,")
 
 
+@pytest.mark.slow
 def test_a_table_of_data_is_read_with_the_chosen_options(page, service):
     table = "Day,Amount,VaR\n01/02/2025,-7,5\n02/02/2025,3,5\n03/02/2025,6,5\n"
     page.goto(service.url)
@@ -189,6 +192,7 @@ def test_a_table_of_data_is_read_with_the_chosen_options(page, service):
     expect(panel(page, QUESTION)).to_be_visible()
 
 
+@pytest.mark.slow
 def test_only_a_table_without_any_column_of_a_tape_is_asked_about(page, service):
     page.goto(service.url)
     drop(page, "unusual.csv", "Size,Chance,Severity\n100,0.01,0.4\n")
@@ -202,12 +206,14 @@ def test_only_a_table_without_any_column_of_a_tape_is_asked_about(page, service)
         expect(page.get_by_role("alert")).to_contain_text(name)
 
 
+@pytest.mark.slow
 def test_a_doubt_about_a_tape_is_shown_before_it_runs(page, service):
     page.goto(service.url)
     drop(page, "mixed.csv", "exposure,pd,lgd,currency\n1,0.01,0.4,EUR\n2,0.01,0.4,USD\n")
     expect(page.get_by_label("Warnings")).to_contain_text("2 currencies")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", ["Scenarios", "Daily P&L", "Operational losses", "Prices", "Ratings"])
 def test_an_example_of_data_gives_no_warning(page, service, label):
     page.goto(service.url)
@@ -217,6 +223,7 @@ def test_an_example_of_data_gives_no_warning(page, service, label):
     assert run(page, service)["result"]["warnings"] == []
 
 
+@pytest.mark.slow
 def test_no_label_of_a_chart_lies_across_a_rule(page, service):
     page.goto(service.url)
     labels = page.evaluate(
@@ -229,6 +236,7 @@ def test_no_label_of_a_chart_lies_across_a_rule(page, service):
             assert other["middle"] >= label["middle"] + 15  # a rule hangs from its label
 
 
+@pytest.mark.slow
 def test_a_page_writes_numbers_as_a_terminal_does(page, service):
     formats = [COMPACT, COUNT, PROBABILITY.signed, percent(2), replace(fixed(4), floor=1e-4)]
     formats += [amount_format([size]) for size in (1e-9, 0.02, 570, 3e9, 1e30)]
@@ -247,6 +255,7 @@ def test_a_page_writes_numbers_as_a_terminal_does(page, service):
         assert [text.translate(plain) for text in texts] == list(map(format, values))
 
 
+@pytest.mark.slow
 def test_a_requests_faults_are_marked_in_their_positions(page, service):
     positions = [{"id": f"L{n}", "exposure": 1, "pd": 0.01, "lgd": 0.5} for n in range(40)]
     positions[33] |= {"id": MARKUP, "pd": 2}
@@ -264,6 +273,7 @@ def test_a_requests_faults_are_marked_in_their_positions(page, service):
     assert page.locator("img, b").count() == 0
 
 
+@pytest.mark.slow
 def test_what_is_left_alone_in_a_request_is_sent_as_it_came(page, service):
     text = json.dumps(SMALL | {"method": {"seed": 2**64 - 1, "scenarios": 500}})
     page.goto(service.url)
@@ -279,6 +289,7 @@ def test_what_is_left_alone_in_a_request_is_sent_as_it_came(page, service):
     expect(page.get_by_role("alert")).to_contain_text("more than once")
 
 
+@pytest.mark.slow
 def test_a_job_shows_its_progress_and_can_be_cancelled_and_deleted(page, service):
     service.gate.opened.clear()
     try:
@@ -298,6 +309,7 @@ def test_a_job_shows_its_progress_and_can_be_cancelled_and_deleted(page, service
     expect(page.get_by_role("alert")).to_contain_text("Not found")
 
 
+@pytest.mark.slow
 def test_two_runs_stand_side_by_side(page, service):
     smaller = VARIED | {"positions": VARIED["positions"][:-2]}
     jobs = [ended(service.client, submit(service.client, request)) for request in (VARIED, smaller)]
@@ -320,6 +332,7 @@ def test_two_runs_stand_side_by_side(page, service):
     assert shows(row["Change"], -first["contributions"]["position"]["values"][-1])
 
 
+@pytest.mark.slow
 def test_100_000_positions_come_on_demand_and_sort_scroll_and_search_by_keyboard(page, service):
     count = 100_000
     positions = [
@@ -360,6 +373,7 @@ def run_example(page, service, label, **changes):
     return run(page, service)["result"]
 
 
+@pytest.mark.slow
 def test_what_if_shows_before_and_after_and_ranks_candidates(page, service):
     result = run_example(page, service, "What-if")
     row = rows(panel(page, "Measures"))[1]
@@ -371,6 +385,7 @@ def test_what_if_shows_before_and_after_and_ranks_candidates(page, service):
         assert shows(row["Change"], candidate["change"]["measures"][0]["value"])
 
 
+@pytest.mark.slow
 def test_stress_shows_scenarios_ladders_and_the_moves_behind_the_tail(page, service):
     result = run_example(page, service, "Stress")
     for row, scenario in zip(rows(panel(page, "Scenarios"))[1:], result["scenarios"], strict=True):
@@ -385,6 +400,7 @@ def test_stress_shows_scenarios_ladders_and_the_moves_behind_the_tail(page, serv
     assert shows(rows(panel(page, "Measures"))[0]["Stressed"], result["scenarios"][-1]["expected_loss"])
 
 
+@pytest.mark.slow
 def test_one_of_many_scenarios_is_fetched_when_it_is_chosen(page, service):
     scenarios = [{"name": f"S{n}", "factors": {"banks": -n / 10}} for n in range(11)]
     result = run_example(page, service, "Stress", scenarios=scenarios, ladders=None, reverse=None)
@@ -393,6 +409,7 @@ def test_one_of_many_scenarios_is_fetched_when_it_is_chosen(page, service):
     assert shows(rows(panel(page, "Measures"))[0]["Stressed"], result["scenarios"][3]["expected_loss"])
 
 
+@pytest.mark.slow
 def test_optimize_shows_the_frontier_and_the_sizes(page, service):
     result = run_example(page, service, "Optimize", frontier_points=2, tolerance=0.05)
     assert is_drawn(panel(page, "Efficient frontier"))
@@ -401,6 +418,7 @@ def test_optimize_shows_the_frontier_and_the_sizes(page, service):
     assert shows(rows(panel(page, "Risk and return"))[1][result["measure"]], result["optimum"]["risk"])
 
 
+@pytest.mark.slow
 def test_diversification_shows_its_curves_and_properties(page, service):
     result = run_example(page, service, "Diversification", replicas=8)
     assert all(
@@ -412,6 +430,7 @@ def test_diversification_shows_its_curves_and_properties(page, service):
     assert set(holds) == {True, False}
 
 
+@pytest.mark.slow
 def test_a_key_is_asked_for_when_the_service_wants_one(page, service):
     def give(key):
         page.get_by_label("Key", exact=True).fill(key)

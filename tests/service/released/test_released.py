@@ -41,6 +41,7 @@ def test_released_types_defaults_and_required_fields_still_hold(client, release)
     assert sorted(set(breaks(released, client.get("/openapi.json").json()))) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("schema", "edit", "words"),
     [

@@ -32,6 +32,7 @@ def stated_error(change):
     return change.integration_error + (change.lattice_error or 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", awkward.seeds(1))
 @pytest.mark.parametrize("kind", [*METHODS, "rounded"])
 @pytest.mark.parametrize("family", awkward.FAMILIES)
@@ -74,6 +75,7 @@ def countries_and_industries(count):
     return {"model": {"correlation": 0.5}, "positions": positions}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", METHODS)
 def test_a_small_loan_on_many_factors_adds_its_conditional_mean(kind):
     # The loan's PD given the book's worst 0.1% of years is 0.0438 +- 0.0007, by two million scenarios.
@@ -89,6 +91,7 @@ def test_a_small_loan_on_many_factors_adds_its_conditional_mean(kind):
         assert 0 <= var.value <= loss
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "trade",
     [
@@ -171,6 +174,7 @@ def test_selling_everything_leaves_no_risk(kind):
     assert values(result.after) == pytest.approx([0], abs=1e-20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", METHODS)
 @pytest.mark.parametrize(
     ("size", "pd", "loading"), [(2, 0.01, 0.45), (14, 0.001, 0), (-14, 0.01, 0.45), (30, 0.001, 0.2)]

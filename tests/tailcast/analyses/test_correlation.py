@@ -65,6 +65,7 @@ def test_ems_spearman_error():
     assert np.interp(0.7, rho, linear) == pytest.approx(0.7167359, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_kpt_overlap_bias():
     """Equation 2.1 on a unit random walk has mean 0.848 k; with Cochrane's factor it has mean k."""
     length, window, rng = 1640, 250, np.random.default_rng(1)
@@ -183,6 +184,7 @@ def assert_covers(intervals, truth):
     assert np.mean((lows <= truth) & (truth <= highs)) >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(lows))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window", [1, 5])
 @pytest.mark.parametrize("kind", KINDS)
 def test_intervals_cover_under_gaps_overlap_and_fat_tails(kind, window):

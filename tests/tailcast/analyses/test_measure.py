@@ -253,6 +253,7 @@ def test_the_order_of_a_sample_does_not_change_its_errors():
     assert mixed.measures[0].std_error == pytest.approx(20_000**-0.5, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", [0, 0.8])
 def test_errors_of_measures_and_contributions_cover(shift):
     """Two independent normal positions, drawn plainly or by importance sampling."""

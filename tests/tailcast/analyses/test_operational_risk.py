@@ -131,6 +131,7 @@ def var_of(parameters):
         )[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1, 2])
 def test_capital_intervals_are_the_extremes_of_a_general_optimiser_on_the_likelihood_region(size):
     groups = [pareto(0.3, 60, seed) for seed in range(size)]

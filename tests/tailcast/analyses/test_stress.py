@@ -46,6 +46,7 @@ def assert_near(measure, exact):
     assert abs(measure.value - exact) < 4 * measure.std_error + 1e-7 * abs(exact)
 
 
+@pytest.mark.slow
 def test_kupiecs_tables(backend):
     """A row's VaR is that of one position, and its expected result fixes the correlation with the shock."""
     rows = [tuple(map(float, row.split(":"))) for row in TABLES.split()]

@@ -112,6 +112,7 @@ def test_the_contribution_is_the_allocations_and_gives_the_return_on_capital(bac
     assert es.return_on_capital == pytest.approx(0.05 / (es.contribution - 2.5 * 0.02 * 0.6))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampling", ["plain", "auto"])
 def test_the_change_has_a_small_and_honest_error(backend, sampling):
     trade, measures = (
@@ -280,6 +281,7 @@ def test_refusals(trade, pointer, words):
     assert words in faults_of(tailcast.what_if, {"base": random_book(0), **trade})[pointer]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["var", "tce"])
 def test_the_change_allows_for_a_jump_on_one_side(backend, kind):
     # The loss passes 1 just less often than 1%, and after the trade just more often, so VaR rises by 1.

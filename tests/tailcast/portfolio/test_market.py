@@ -62,6 +62,7 @@ PAYOFFS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("marginal", "law"), MARGINALS)
 @pytest.mark.parametrize(("position", "gain"), PAYOFFS)
 def test_marginals_fold_into_every_payoff(marginal, law, position, gain):

@@ -170,6 +170,7 @@ def numbers_in(node):
             yield node, key
 
 
+@pytest.mark.slow
 @settings(
     max_examples=300,
     derandomize=True,

@@ -125,6 +125,7 @@ def test_barrier_claims_earn_the_riskless_rate(kind, level, jumps, maturity):
     assert portfolio.expected_loss == pytest.approx(-np.expm1(0.03) * portfolio.exposures[0], abs=2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("level", "jumps"), [(0.7, 0.02), (0.3, 0.05), (0.5, 0), (0.97, 0.01)])
 def test_barrier_table_matches_the_law_of_survivors(level, jumps):
     trend, start = jumps - 0.25**2 / 2, -np.log(level)

@@ -49,6 +49,7 @@ def verdicts(case, kind, levels):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["saddlepoint", "normal", "granularity", "large_portfolio"])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_no_figure_is_silently_wrong(family, kind):

@@ -51,6 +51,7 @@ def checked(book, law, method, record_property):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", awkward.seeds(2))
 @pytest.mark.parametrize("is_rounded", [False, True])
 @pytest.mark.parametrize("family", awkward.FAMILIES)

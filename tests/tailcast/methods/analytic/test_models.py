@@ -83,6 +83,7 @@ def test_fourier_matches_the_exact_law_of_a_long_short_book(dof):
     assert shares(result) == pytest.approx(book.contributions(measures, range(6)), abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BOOKS)
 def test_fourier_and_saddlepoint_agree_with_simulation(name):
     measures, fields = [{"kind": "es", "level": 0.99}, {"kind": "std"}], {"allocate_by": ["desk"]}
@@ -115,6 +116,7 @@ def test_a_hedged_normal_book_has_its_closed_form(kind):
     assert [each.systematic for each in result.measures] == pytest.approx(144 * per_variance, rel=0.004)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("document", "kinds"),
     [

@@ -39,6 +39,7 @@ def what_if(family, seed, fields):
     return result.change.measures, result.warnings, exact, after.resolution + before.resolution
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampling", LEVELS)
 @pytest.mark.parametrize("analysis", [risk, what_if])
 def test_no_figure_is_silently_wrong(analysis, sampling):

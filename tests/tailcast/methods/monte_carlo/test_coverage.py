@@ -33,6 +33,7 @@ def coverage(found, value):
     return np.mean([each.interval[0] - 1e-9 <= value <= each.interval[1] + 1e-9 for each in found])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_shortfall_a_spectral_measure_and_their_contributions(method, exact):
     results = runs(TABLE_13_1, MEASURES, METHODS[method], allocate_by=["position"])
@@ -44,6 +45,7 @@ def test_shortfall_a_spectral_measure_and_their_contributions(method, exact):
         assert ((covered >= 0.9) & (covered <= 0.99)).all(), covered
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampling", ["plain", "auto"])
 def test_var_on_a_discrete_law_even_next_to_a_jump(sampling):
     positions = [loan(n, 1 + n % 3, 0.02, loadings={"V": 0.5}) for n in range(12)]

@@ -7,6 +7,8 @@ import pytest
 import tailcast
 from tailcast.methods.monte_carlo import allocation
 
+pytestmark = pytest.mark.slow
+
 SCENARIOS = 50_000
 POSITION = {"id": "x", "kind": "linear", "delta": 1, "loadings": {"a": 0.5}}
 KINDS = {

@@ -58,6 +58,7 @@ def run(book, measures=ES, **method):
     return tailcast.run({**book, "measures": measures, "method": method})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BOOKS)
 def test_importance_sampling_agrees_with_plain_and_is_never_much_worse(name):
     book, least_gain = BOOKS[name]
@@ -114,6 +115,7 @@ def test_the_cap_wins_and_says_so():
     assert [warning.code for warning in result.warnings] == ["target_error_missed"]
 
 
+@pytest.mark.slow
 def test_an_error_of_zero_from_having_seen_nothing_does_not_meet_a_target():
     result = run({"positions": [loan("rare", 1000, 5e-6)]}, target_error=0.4)
     assert abs(result.measures[0].value - 5) < 4 * result.measures[0].std_error

@@ -28,6 +28,7 @@ def codes(result):
     return {warning.code for warning in result.warnings}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [{"scenarios": 30_000}, {"scenarios": 30_000, "sampling": "plain"}, {"target_error": 0.015}],
@@ -153,6 +154,7 @@ def test_var_allows_for_a_giant_that_the_run_may_not_draw():
     assert all(result.warnings for result in results)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "positions",
     [
@@ -178,6 +180,7 @@ def short_gamma(name, delta, gamma):
     return {"id": name, "kind": "delta_gamma", "delta": delta, "gamma": gamma, "loadings": {"V": 1}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delta", [1, 1.5])
 def test_importance_sampling_finds_the_lesser_of_two_tails(delta):
     positions = [short_gamma("x", delta, -2)]
