@@ -29,7 +29,8 @@ def test_the_public_surface():
         "RiskResult", "StressRequest", "StressResult", "TailRequest", "TailResult", "TailcastError",
         "TransitionsRequest", "TransitionsResult", "WhatIfRequest", "WhatIfResult", "acceptability",
         "backtest", "bounds", "copula", "correlation", "diversification", "measure", "operational_risk",
-        "optimize", "run", "select_backend", "stress", "tail", "transitions", "what_if",
+        "optimize", "read_tape", "run", "scenarios", "select_backend", "stress", "tail", "transitions",
+        "what_if",
     ]  # fmt: skip
 
 
