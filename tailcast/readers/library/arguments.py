@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterable, Mapping
 from functools import partial
+from numbers import Real
 from typing import Any, TypeGuard
 
 from pydantic import BaseModel
@@ -17,7 +18,10 @@ from tailcast.readers.options import OPTIONS, Option
 from tailcast.readers.submissions import Submission, parse_ratio, submitted
 from tailcast.readers.tables.frames import frame_file
 from tailcast_schemas.base import is_frame
+from tailcast_schemas.explain import suggestion
 from tailcast_schemas.faults import Fault
+from tailcast_schemas.methods import MonteCarlo
+from tailcast_schemas.model import Model
 from tailcast_schemas.results import Result
 
 _NESTED = (BaseModel, Mapping, list, tuple)
@@ -67,6 +71,19 @@ def plain(value: Any) -> Any:
     return value.tolist() if hasattr(type(value), "tolist") else value
 
 
+def refuse_unknown(function: str, names: Iterable[str], known: list[str]) -> None:
+    """Refuses keywords that the function does not take, and says where a field of a part belongs."""
+
+    def fault(name: str) -> Fault:
+        homes = [
+            home for home, part in (("method", MonteCarlo), ("model", Model)) if name in part.model_fields
+        ]
+        remedy = f"give it as {homes[0]}={{{name!r}: ...}}" if homes else suggestion(name, known)
+        return Fault.at(name, detail=f"{function} has no option {name!r}; {remedy}")
+
+    InvalidRequest.raise_if_any(fault(name) for name in names if name not in known)
+
+
 def _value_of(option: Option, value: Any, limits: Limits) -> object:
     name = option.name
     if option.form == "pairs":
@@ -96,12 +113,12 @@ def _lookup_file(source: Any, name: object, limits: Limits) -> File:
     return file if name is None else File(file.data, str(name), grid=file.grid)
 
 
-def _file_or_number(option: Option, value: Any, limits: Limits) -> File | float:
-    if (
-        option.form == "number_or_file"
-        and (number := parse_ratio(str(value)) if _is_scalar(value) else None) is not None
-    ):
-        return number
+def _file_or_number(option: Option, value: Any, limits: Limits) -> object:
+    if option.form == "number_or_file":
+        if isinstance(value, str) and (number := parse_ratio(value)) is not None:
+            return number
+        if isinstance(value, Real):
+            return plain(value)  # The request's own check bounds it.
     if isinstance(value, Mapping | BaseModel):
         text = json.dumps(plain(value), default=partial(_as_json, option))
         return File(text.encode(), f"the option {option.name}")
@@ -133,10 +150,6 @@ def _beside(folder: str, limits: Limits, name: str) -> File:
 
 def _is_path(value: object) -> TypeGuard[str | os.PathLike[str]]:
     return isinstance(value, str | os.PathLike)
-
-
-def _is_scalar(value: object) -> bool:
-    return isinstance(value, str | int | float) or getattr(value, "ndim", None) == 0
 
 
 def _refusal(detail: str, value: object) -> InvalidRequest:

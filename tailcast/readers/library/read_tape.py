@@ -4,19 +4,14 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from tailcast.errors import InvalidRequest
 from tailcast.limits import Limits
 from tailcast.readers.documents import is_document
 from tailcast.readers.files import DecimalMark
-from tailcast.readers.library.arguments import table_file
+from tailcast.readers.library.arguments import refuse_unknown, table_file
 from tailcast.readers.library.books import read_book
 from tailcast.readers.library.tape_request import TapeRequest
 from tailcast.readers.options import FOR_A_TAPE, FOR_ANY_TABLE
 from tailcast_schemas.base import is_frame
-from tailcast_schemas.explain import suggestion
-from tailcast_schemas.faults import Fault
-from tailcast_schemas.methods import MonteCarlo
-from tailcast_schemas.model import Model
 from tailcast_schemas.risk import RiskRequest
 
 _OPTIONS = (*FOR_ANY_TABLE, *FOR_A_TAPE)
@@ -81,16 +76,9 @@ def read_tape(
     """
     given = locals()
     options, limits = {name: given[name] for name in _OPTIONS}, limits or Limits.from_environment()
-    InvalidRequest.raise_if_any(_unknown(name) for name in fields if name not in _FIELDS)
+    refuse_unknown("read_tape", fields, [*_OPTIONS, *_FIELDS])
+    fields = {name: value for name, value in fields.items() if value is not None}
     file = table_file(path_or_frame, "the frame" if is_frame(path_or_frame) else "the tape", limits)
     if file.data.strip() and is_document(file):
         raise file.refusal("this is a request, not a tape; parse it, and give the dict to tailcast.run")
     return TapeRequest.of(read_book(file, options, fields, limits), limits)
-
-
-def _unknown(name: str) -> Fault:
-    homes = [
-        home for home, schema in (("method", MonteCarlo), ("model", Model)) if name in schema.model_fields
-    ]
-    remedy = f"give it as {homes[0]}={{{name!r}: ...}}" if homes else suggestion(name, [*_OPTIONS, *_FIELDS])
-    return Fault.at(name, detail=f"read_tape has no option {name!r}; {remedy}")

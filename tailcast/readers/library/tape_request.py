@@ -9,7 +9,7 @@ from tailcast.analyses.shared.tabular import PlacedPositions, faults_at_rows
 from tailcast.limits import Limits
 from tailcast.portfolio.table import PositionTable
 from tailcast.readers.documents import overlaid
-from tailcast.readers.library.arguments import plain
+from tailcast.readers.library.arguments import plain, refuse_unknown
 from tailcast.readers.parsed_input import ParsedInput, describe_reading
 from tailcast.readers.tapes.submissions import Book
 from tailcast_schemas.files import ColumnReading
@@ -76,6 +76,7 @@ class TapeRequest(RiskRequest):
         def as_document(named: Iterable[tuple[str, Any]]) -> dict[str, Any]:
             return {name: each if name == "positions" else plain(each) for name, each in named}
 
+        refuse_unknown("replace", fields, list(RiskRequest.model_fields))
         limits = Limits.from_environment()
         own = as_document((name, each) for name, each in self if name in self.model_fields_set)
         document = with_frames_read(overlaid(own, as_document(fields.items()), "monte_carlo"), limits)

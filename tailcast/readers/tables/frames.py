@@ -30,6 +30,8 @@ def frame_file(frame: Any, name: str) -> File:
         raise file.refusal(
             f"a column's type cannot be read ({error}); cast it to text or to floats"
         ) from None
+    except UnicodeError:
+        raise file.refusal("some text is not valid Unicode; load the frame with the right encoding") from None
     if is_pandas and frame.index.dtype.kind in "iu" and not _counts_from_zero(frame.index):
         name += " (by iloc)"  # Otherwise a row's number would pass for its label.
     return replace(file, name=name, grid=grid)
@@ -81,7 +83,9 @@ def _says_nothing(index: Any, headers: list[str]) -> bool:
 
 
 def _leaves(name: str, series: Any) -> _Leaves:
-    if series.dtype != object:
+    # Arrow holds periods, intervals and durations as bare numbers, whereas pandas spells them for a tag.
+    dtype = getattr(series.dtype, "categories", series).dtype
+    if dtype.kind != "m" and not str(dtype).startswith(("object", "period", "interval")):
         try:
             column = pa.chunked_array(pa.array(series, from_pandas=True))
             return iter([(header, cells_of(leaf)) for header, leaf in flat(name, column)])

@@ -127,6 +127,13 @@ def test_every_missing_value_is_an_empty_cell(gap, obligor):
     )
 
 
+def test_bands_and_periods_are_tags_as_pandas_spells_them():
+    source = frame(
+        band=pd.cut(COLUMNS["pd"], [0, 0.015, 1]), vintage=pd.period_range("2021Q4", periods=3, freq="Q")
+    )
+    assert positions_of(source)[0]["tags"] == {"sector": "x", "band": "(0.0, 0.015]", "vintage": "2021Q4"}
+
+
 def test_a_later_change_to_the_frame_does_not_reach_the_request():
     exposures = np.array(COLUMNS["exposure"])
     request = read_tape(pa.table(COLUMNS | {"exposure": exposures}), correlation=0.5)
@@ -348,6 +355,9 @@ def test_new_positions_that_do_not_fit_their_base_are_warned_of():
     [
         (lambda: read_tape(frame(), correlaton=0.5), "no option 'correlaton'.*'correlation'"),
         (lambda: read_tape(frame(), seed=1), r"give it as method=\{'seed'"),
+        (lambda: read_tape(frame(), correlation=0).replace(correlation=0.3), r"model=\{'correlation'"),
+        (lambda: read_tape(frame(), correlation=np.nan), "#/model/correlation: .*finite"),
+        (lambda: read_tape(frame(name=pd.Series(["\ud800"] * 3, dtype=object))), "not valid Unicode"),
         (lambda: read_tape(frame(), map="pd=PD"), "takes a dict"),
         (lambda: read_tape(frame(), decimal=","), "'point' or 'comma'"),
         (lambda: read_tape(frame(), sheet="Loans"), "goes with an xlsx workbook"),
