@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from tailcast.measures.sample import Span
-from tailcast.numerics.arrays import Floats
+from tailcast.numerics.arrays import Array, Floats
 
 
 class InfluenceTerm(NamedTuple):
@@ -27,6 +27,8 @@ class Weighting(NamedTuple):
     influences: Sequence[InfluenceTerm] = ()
     total: float = 1.0  # of the weights: the contribution of a certain loss of 1
     bandwidth: float | None = None
+    # The weight per probability of losses just above each weighted atom. By default it is the neighbours' mean.
+    above: Array | None = None
 
 
 class ThresholdSensitivity(NamedTuple):

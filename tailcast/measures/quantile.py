@@ -229,7 +229,8 @@ def tail_conditional_expectation(sample: Sample, tail: float) -> Estimate:
         if first < last and edge.first == int(sample.starts[threshold.atom]):
             masses = sample.masses[first : last + 1]
             edge = sample.share_out(first, masses / float(masses.sum()))
-        return Weighting(weights, sample.by_replicate(weights) - moves, [InfluenceTerm(edge, moves)])
+        normaliser, above = sample.by_replicate(weights) - moves, sample.xp.full(atoms, 1 / mass)
+        return Weighting(weights, normaliser, [InfluenceTerm(edge, moves)], above=above)
 
     deviations = within + threshold.moves(threshold_error)
     sensitivity = partial(threshold.sensitivity, farthest_from if may_jump else mean_from, own_error)

@@ -61,7 +61,9 @@ def _atom_weights(sample: Sample, distortion: Distortion) -> tuple[Array, Array,
 def _weighting(sample: Sample, distortion: Distortion) -> Weighting:
     cumulative, weights, slopes = _atom_weights(sample, distortion)
     influences = list(_influences(sample, distortion, cumulative, weights, slopes))
-    return Weighting(sample.share_out(0, weights), sample.replicate_probabilities, influences)
+    beyond = sample.xp.full(1, min(float(sample.masses[0]), distortion.reach) / 2)
+    above = sample.xp.concatenate([distortion.slope(beyond, sample.arrays), slopes[:-1]])
+    return Weighting(sample.share_out(0, weights), sample.replicate_probabilities, influences, above=above)
 
 
 def _rise_below_last_atom(sample: Sample, distortion: Distortion, atoms: int) -> float:

@@ -149,7 +149,9 @@ def simulated_result(
     index = portfolio.tail_index
     finite = [measure for measure in request.measures if not is_infinite(measure, index)]
     simulation = draw(finite, stage(0, 1))
-    allocations = allocate(simulation, stage(1, replay)) if replay else [Allocation({}, None)] * len(finite)
+    allocations = (
+        allocate(simulation, method, stage(1, replay)) if replay else [Allocation({}, None)] * len(finite)
+    )
     alone = {
         name: standalone(simulation, portfolio.groupings[name], finite, stage(1 + replay + place, 1))
         for place, name in enumerate(alone_by)

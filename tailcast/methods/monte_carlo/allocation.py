@@ -1,57 +1,105 @@
 """Euler allocation, by a second pass over the scenarios that carry weight."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from tailcast.backend.loss_terms import ABSENT
+from tailcast.backend.protocol import ScenarioWeights
 from tailcast.interruption import checkpoint
 from tailcast.measures.estimate import Weighting
+from tailcast.measures.sample import standard_error
 from tailcast.methods.estimates import Allocation, Shares
 from tailcast.methods.monte_carlo.columns import Columns, weight_matrix
+from tailcast.methods.monte_carlo.conditional.estimator import ConditionalEstimator, Improved
+from tailcast.methods.monte_carlo.conditional.states import summing
+from tailcast.methods.monte_carlo.rare_losses import RareLosses
 from tailcast.methods.monte_carlo.run import MonteCarloRun
 from tailcast.numerics.arrays import Floats, Ints
 from tailcast.portfolio.groups import Grouping
 from tailcast.progress import Progress, part_of
+from tailcast_schemas.measures import Measure
+from tailcast_schemas.methods import MonteCarlo
 
 _CHUNK_CELLS = 2**22  # positions x columns held at once
 _PASS_ENTRIES = 2**22  # beyond this many weights, further measures get a pass of their own
 _PASS_COLUMNS = 1024
+_HELD_CELLS = 2**23
 _ROUNDING = 1e-11
 
 
-def allocate(simulation: MonteCarloRun, progress: Progress) -> list[Allocation]:
-    """Returns each measure's contributions by every grouping, before any normalising."""
+def allocate(simulation: MonteCarloRun, method: MonteCarlo, progress: Progress) -> list[Allocation]:
+    """Returns an allocation for each measure, before any normalising."""
+    estimator = ConditionalEstimator.of(simulation) if method.sampling == "auto" else None
+    # A conditional estimate needs every position's columns at once.
+    width = (
+        min(_HELD_CELLS // simulation.portfolio.book.position_count, _PASS_COLUMNS)
+        if estimator
+        else _PASS_COLUMNS
+    )
     allocations: list[Allocation] = []
-    count = len(simulation.estimates)
-    for weightings in _passes(estimate.weighting() for estimate in simulation.estimates):
+    count, floors = len(simulation.estimates), _ErrorFloors(simulation)
+    for weightings in _passes((estimate.weighting() for estimate in simulation.estimates), width):
         done = len(allocations)
-        allocations += _replay(
-            simulation, weightings, part_of(progress, done / count, (done + len(weightings)) / count)
+        watch = part_of(progress, done / count, (done + len(weightings)) / count)
+        measures = simulation.measures[done : done + len(weightings)]
+        matrix, layouts = weight_matrix(simulation.sample, weightings)
+        readings = (
+            _read_together(simulation, estimator, measures, weightings, matrix, layouts, watch)
+            if estimator
+            else _read_in_chunks(simulation, matrix, layouts, watch)
         )
-
-    for name, grouping in simulation.portfolio.groupings.items():
-        rare = simulation.rare_losses(grouping)
-        for measure, allocation in zip(simulation.measures, allocations, strict=True):
-            checkpoint()
-            errors = allocation.shares[name].std_errors
-            np.maximum(
-                errors, simulation.unsampled_error.contribution_errors(measure, rare, len(errors)), out=errors
-            )
+        for measure, weighting, layout, reading in zip(measures, weightings, layouts, readings, strict=True):
+            shares = {
+                name: _finish(simulation, name, reading, weighting, layout.scale) for name in reading.shares
+            }
+            for name, (_, errors) in shares.items():
+                np.maximum(errors, floors.of(measure, name, reading.improved), out=errors)
+            allocations.append(Allocation(shares, weighting.bandwidth))
     return allocations
 
 
-def _passes(weightings: Iterable[Weighting]) -> Iterator[list[Weighting]]:
+def _passes(weightings: Iterable[Weighting], width: int) -> Iterator[list[Weighting]]:
     batch: list[Weighting] = []
     for weighting in weightings:
         batch.append(weighting)
         entries = sum(len(span.values) for each in batch for span in Columns.spans(each))
-        if entries > _PASS_ENTRIES or sum(map(Columns.width, batch)) > _PASS_COLUMNS:
+        if entries > _PASS_ENTRIES or sum(map(Columns.width, batch)) > width:
             yield batch
             batch = []
     if batch:
         yield batch
+
+
+class _Reading(NamedTuple):
+    """What a replay found for one measure, without the positions' constants."""
+
+    shares: dict[str, Shares]
+    own_sizes: Floats  # of each position's contribution, by the sample's own estimate
+    improved: Improved | None = None
+
+
+class _ErrorFloors:
+    """The least errors that rare losses leave in the sample's own estimates."""
+
+    def __init__(self, simulation: MonteCarloRun) -> None:
+        self._simulation = simulation
+        self._kept: dict[str, tuple[Ints, RareLosses]] = {}
+
+    def of(self, measure: Measure, name: str, improved: Improved | None) -> Floats:
+        """Conditional estimates see every rare loss. Those reach them only through the residual."""
+        checkpoint()
+        grouping = self._simulation.portfolio.groupings[name]
+        count, owners = len(grouping.keys), grouping.of_position.copy()
+        if improved:
+            owners[improved.conditional] = count
+        if name not in self._kept or not np.array_equal(self._kept[name][0], owners):
+            self._kept[name] = owners, self._simulation.rare_losses(Grouping(grouping.keys, owners))
+        floors = self._simulation.unsampled_error.contribution_errors(measure, self._kept[name][1], count + 1)
+        own: Floats = floors[:count]
+        return np.hypot(own, floors[count] * grouping.total(improved.residual_shares)) if improved else own
 
 
 class _GroupSums:
@@ -77,53 +125,68 @@ class _GroupSums:
         return touched[is_done], sums[is_done]
 
 
-def _replay(simulation: MonteCarloRun, weightings: list[Weighting], progress: Progress) -> list[Allocation]:
-    """Allocates several measures in one more pass over the scenarios that carry weight.
-
-    A position's contribution is the mean of its own losses under the measure's scenario weights (Overbeck,
-    equations 3, 7 and 12). No loss by position and scenario is stored: the backend draws those cells again
-    from their counters, and returns positions by columns of weighted sums. The columns are split by
-    replicate, which gives the standard errors. Positions go in chunks, ordered so that groups complete early
-    and few partial sums are held.
-    """
-    portfolio, book = simulation.portfolio, simulation.portfolio.book
-    matrix, layouts = weight_matrix(simulation.sample, weightings)
-    totals = {
-        name: _GroupSums(grouping, matrix.column_count) for name, grouping in portfolio.groupings.items()
-    }
-    found = [
-        {name: Shares(*np.zeros((2, len(grouping.keys)))) for name, grouping in portfolio.groupings.items()}
-        for _ in weightings
-    ]
-    own_sizes = np.zeros((len(weightings), book.position_count))
-
-    order, step = _completing_order(portfolio.groupings.values()), _CHUNK_CELLS // matrix.column_count
+def _replayed(
+    simulation: MonteCarloRun, matrix: ScenarioWeights, order: Ints, progress: Progress
+) -> Iterator[tuple[Ints, Floats]]:
+    """Draws the weighted scenarios again, and yields some positions at a time with their sums by column."""
+    portfolio, step = simulation.portfolio, _CHUNK_CELLS // matrix.column_count
     for start in range(0, len(order), step):
         positions = order[start : start + step]
-        part, watch = (
-            book.select(positions),
-            part_of(progress, start / len(order), (start + len(positions)) / len(order)),
-        )
+        part = portfolio.book.select(positions)
+        watch = part_of(progress, start / len(order), (start + len(positions)) / len(order))
         sums = simulation.backend.weighted_sums(simulation.sampler, part, matrix, watch)
-        rows = sums * portfolio.money.to_currency(1 / part.position_gains)[:, None]
-        for sizes, layout in zip(own_sizes, layouts, strict=True):
-            sizes[positions] = np.abs(rows[:, layout.replicates].sum(axis=1)) * layout.scale
+        yield positions, sums * portfolio.money.to_currency(1 / part.position_gains)[:, None]
+
+
+def _read_in_chunks(
+    simulation: MonteCarloRun, matrix: ScenarioWeights, layouts: list[Columns], progress: Progress
+) -> list[_Reading]:
+    """Returns the sample's own estimates, holding the columns of only some positions at a time."""
+    groupings, count = simulation.portfolio.groupings, simulation.portfolio.book.position_count
+    totals = {name: _GroupSums(grouping, matrix.column_count) for name, grouping in groupings.items()}
+    readings = [
+        _Reading(
+            {name: Shares(*np.zeros((2, len(each.keys)))) for name, each in groupings.items()},
+            np.zeros(count),
+        )
+        for _ in layouts
+    ]
+    for positions, rows in _replayed(simulation, matrix, _completing_order(groupings.values()), progress):
+        for reading, layout in zip(readings, layouts, strict=True):
+            reading.own_sizes[positions] = np.abs(rows[:, layout.replicates].sum(axis=1)) * layout.scale
         for name, total in totals.items():
             groups, group_rows = total.add(positions, rows)
-            for shares, layout in zip(found, layouts, strict=True):
+            for reading, layout in zip(readings, layouts, strict=True):
                 checkpoint()
-                shares[name].values[groups], shares[name].std_errors[groups] = layout.read(group_rows)
+                shares = reading.shares[name]
+                shares.values[groups], shares.std_errors[groups] = layout.read(group_rows)
+    return readings
 
-    return [
-        Allocation(
-            {
-                name: _finish(simulation, name, each, weighting, layout.scale, sizes)
-                for name, each in shares.items()
-            },
-            weighting.bandwidth,
-        )
-        for shares, weighting, layout, sizes in zip(found, weightings, layouts, own_sizes, strict=True)
-    ]
+
+def _read_together(
+    simulation: MonteCarloRun,
+    estimator: ConditionalEstimator,
+    measures: Sequence[Measure],
+    weightings: list[Weighting],
+    matrix: ScenarioWeights,
+    layouts: list[Columns],
+    progress: Progress,
+) -> Iterator[_Reading]:
+    """Yields, for each measure, conditional estimates where they are better than the sample's own."""
+    groupings, every = simulation.portfolio.groupings, np.arange(simulation.portfolio.book.position_count)
+    rows = np.empty((len(every), matrix.column_count))
+    for positions, part in _replayed(simulation, matrix, every, part_of(progress, 0, 0.5)):
+        rows[positions] = part
+    for place, (measure, weighting, layout) in enumerate(zip(measures, weightings, layouts, strict=True)):
+        progress(0.5 + 0.5 * place / len(layouts))
+        values, deviations = layout.split(rows)
+        own_sizes, shares = np.abs(values), {}
+        improved = estimator.improve(measure, weighting, values, deviations)
+        for name, grouping in groupings.items():
+            checkpoint()
+            members = summing(grouping.of_position, len(grouping.keys))
+            shares[name] = Shares(grouping.total(values), standard_error(members @ deviations))
+        yield _Reading(shares, own_sizes, improved)
 
 
 def _completing_order(groupings: Iterable[Grouping]) -> Ints:
@@ -133,13 +196,10 @@ def _completing_order(groupings: Iterable[Grouping]) -> Ints:
 
 
 def _finish(
-    simulation: MonteCarloRun,
-    name: str,
-    shares: Shares,
-    weighting: Weighting,
-    scale: float,
-    own_sizes: Floats,
+    simulation: MonteCarloRun, name: str, reading: _Reading, weighting: Weighting, scale: float
 ) -> Shares:
+    """Adds the positions' constants, and allows for rounding and for losses that were not seen."""
+    shares, own_sizes = reading.shares[name], reading.own_sizes
     checkpoint()
     portfolio, book = simulation.portfolio, simulation.portfolio.book
     grouping, to_currency = portfolio.groupings[name], portfolio.money.to_currency
@@ -159,6 +219,8 @@ def _finish(
     one_loss = to_currency(book.position_bounds) * (float((sizes**2).sum()) / (float(sizes.sum()) or 1.0))
     always_moves = book.terms.position[(book.terms.curve != ABSENT) & (book.terms.recovery == ABSENT)]
     one_loss[always_moves] *= own_sizes[always_moves] == 0
+    if reading.improved:
+        one_loss[reading.improved.conditional] = 0
     is_unseen = grouping.total(own_sizes) < grouping.total(one_loss) / grouping.sizes / 2
     if is_unseen.any() and values.any():
         errors[is_unseen] = np.maximum(errors, np.sqrt(grouping.total(one_loss**2) / grouping.sizes))[

@@ -13,7 +13,7 @@ from tailcast.measures.sample import Sample, Span, standard_error
 from tailcast.numerics.arrays import Array, Floats
 
 # Replicates are pooled to this many for contributions, whose standard errors are then good to about 9%.
-_BATCHES = 64
+BATCHES = 64
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,22 @@ class Columns:
 
     @staticmethod
     def width(weighting: Weighting) -> int:
-        return min(len(weighting.normaliser), _BATCHES) + len(weighting.influences)
+        return min(len(weighting.normaliser), BATCHES) + len(weighting.influences)
+
+    @classmethod
+    def unscaled(cls, weighting: Weighting) -> "Columns":
+        """Returns the layout of sums that hold this weighting alone, under its own weights."""
+        batches, width = min(len(weighting.normaliser), BATCHES), cls.width(weighting)
+        deviations = np.reshape([_pooled(each.deviations) for each in weighting.influences], (-1, batches))
+        return cls(slice(0, batches), slice(batches, width), 1.0, _pooled(weighting.normaliser), deviations)
 
     def read(self, sums: Floats) -> tuple[Floats, Floats]:
         """Returns the contribution and the standard error of each row."""
+        values, deviations = self.split(sums)
+        return values, standard_error(deviations)
+
+    def split(self, sums: Floats) -> tuple[Floats, Floats]:
+        """Returns the contribution of each row, and each batch's part in its error."""
         deviations = sums[:, self.replicates] * self.scale
         values = deviations.sum(axis=1)
         deviations -= np.einsum(
@@ -43,11 +55,11 @@ class Columns:
             np.column_stack([values, sums[:, self.influences]]),
             np.vstack([self.normaliser, self.influence_deviations]),
         )
-        return values, standard_error(deviations)
+        return values, deviations
 
 
 def _pooled(by_replicate: Floats) -> Floats:
-    return np.bincount(np.arange(len(by_replicate)) % _BATCHES, by_replicate).astype(np.float64)
+    return np.bincount(np.arange(len(by_replicate)) % BATCHES, by_replicate).astype(np.float64)
 
 
 def weight_matrix(sample: Sample, weightings: list[Weighting]) -> tuple[ScenarioWeights, list[Columns]]:
@@ -61,7 +73,7 @@ def weight_matrix(sample: Sample, weightings: list[Weighting]) -> tuple[Scenario
         # Each batch has a column of its own, so its weights can be larger and keep more digits.
         largest = _pooled(sample.by_replicate(Span(spans[0].first, xp.abs(spans[0].values)))).max()
         scales[0] = 2.0 ** math.frexp(largest * (1 + 1e-9))[1]
-        batches = (sample.replicates[weighting.weights.ranks] & (_BATCHES - 1)).astype(np.int32)
+        batches = (sample.replicates[weighting.weights.ranks] & (BATCHES - 1)).astype(np.int32)
         pieces += zip(spans, [batches + first, *range(middle, stop)], scales, strict=True)
         deviations = [
             _pooled(influence.deviations) * scale
