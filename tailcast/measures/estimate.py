@@ -3,7 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from tailcast.measures.sample import Span
+import numpy as np
+
+from tailcast.measures.sample import Sample, Span
 from tailcast.numerics.arrays import Array, Floats
 
 
@@ -27,8 +29,16 @@ class Weighting(NamedTuple):
     influences: Sequence[InfluenceTerm] = ()
     total: float = 1.0  # of the weights: the contribution of a certain loss of 1
     bandwidth: float | None = None
-    # The weight per probability of losses just above each weighted atom. By default it is the neighbours' mean.
+    # The weight per probability just above each weighted atom. By default it is the mean of its neighbours'.
     above: Array | None = None
+    # So many of the last influence terms are the weights at other atoms, to which the threshold may jump.
+    rival_count: int = 0
+
+    @classmethod
+    def with_rivals(cls, sample: Sample, weights: Span, rivals: Sequence[Span]) -> "Weighting":
+        """Returns a weighting whose contributions' errors allow for a jump to any of the rival weights."""
+        terms = [InfluenceTerm(each, np.zeros(sample.replicate_count)) for each in rivals]
+        return cls(weights, sample.by_replicate(weights), terms, rival_count=len(terms))
 
 
 class ThresholdSensitivity(NamedTuple):
@@ -53,6 +63,8 @@ class Estimate(NamedTuple):
     deviations: Floats  # each replicate's part in the error, from which a paired difference gets its own
     unsampled_error: float = 0.0  # how much of `std_error` allows for what the sample cannot show
     sensitivity: Callable[[], ThresholdSensitivity] | None = None  # of a measure that is read at a threshold
+    # Conditional contributions are too precise to smooth over ties. This gives None where they cannot serve.
+    conditional_weighting: Callable[[], Weighting | None] = lambda: None
 
 
 def around(value: float, std_error: float, critical_value: float) -> tuple[float, float]:

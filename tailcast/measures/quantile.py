@@ -12,6 +12,9 @@ from tailcast.measures.estimate import Estimate, InfluenceTerm, ThresholdSensiti
 from tailcast.measures.sample import Sample, Span, count_true, standard_error
 from tailcast.numerics.arrays import Array, Floats
 
+FEWEST_WEIGHTED = 20  # scenarios, for a conditional contribution
+_HEAVY_ATOM = 0.05  # of a kernel's weight
+_MOST_RIVALS = 8
 _FAR = 4.0  # standard errors
 _COURSE = np.linspace(-1, 1, 41)
 
@@ -52,6 +55,11 @@ class Threshold:
         worst, mildest = self.atoms_within(_FAR)
         is_tie = self.sample.xp.diff(self.sample.starts[worst : mildest + 2]) > 1
         return count_true(is_tie & (self.sample.masses[worst : mildest + 1] > self.error)) > 0
+
+    def is_on_tie(self) -> bool:
+        """Returns whether the atom has scenarios enough for a mean of its own, by Kish's count."""
+        weights = self.sample.share_out(self.atom, self.sample.xp.ones(1)).values
+        return float((weights**2).sum()) * FEWEST_WEIGHTED <= 1
 
     def error_of(self, value_at: Callable[[int], float]) -> float:
         """Returns the standard error of a function of the atom.
@@ -163,6 +171,18 @@ def value_at_risk(sample: Sample, tail: float) -> Estimate:
         influences = [InfluenceTerm(_slope_weights(sample, first, last), misses)] if first < last else []
         return Weighting(weights, sample.by_replicate(weights), influences, bandwidth=kernel.bandwidth)
 
+    def conditional_weighting() -> Weighting | None:
+        kernel, rivals = kernel_at(threshold, tail_scenarios), range(worst, mildest + 1)
+        is_tie = sample.xp.diff(sample.starts[kernel.first_atom :][: len(kernel.weights) + 1]) > 1
+        if kernel.bandwidth and not count_true(is_tie & (kernel.weights > _HEAVY_ATOM)):
+            return weighting()
+        if len(rivals) > _MOST_RIVALS or not threshold.is_on_tie():
+            return None
+        own, *others = (
+            sample.share_out(atom, sample.xp.ones(1)) for atom in dict.fromkeys([threshold.atom, *rivals])
+        )
+        return Weighting.with_rivals(sample, own, others)._replace(bandwidth=0.0)
+
     interval = float(sample.losses[mildest]), float(sample.losses[worst])
     sensitivity = partial(threshold.sensitivity, lambda atom: float(sample.losses[atom]))
     return Estimate(
@@ -171,6 +191,7 @@ def value_at_risk(sample: Sample, tail: float) -> Estimate:
         interval=interval,
         tail_scenarios=tail_scenarios,
         weighting=weighting,
+        conditional_weighting=conditional_weighting,
         deviations=threshold.moves(error),
         sensitivity=sensitivity,
     )
@@ -232,6 +253,15 @@ def tail_conditional_expectation(sample: Sample, tail: float) -> Estimate:
         normaliser, above = sample.by_replicate(weights) - moves, sample.xp.full(atoms, 1 / mass)
         return Weighting(weights, normaliser, [InfluenceTerm(edge, moves)], above=above)
 
+    def conditional_weighting() -> Weighting:
+        if not may_jump:
+            return weighting()
+        own, *others = (
+            Span(0, sample.probabilities[: int(sample.starts[atom + 1])] / float(sample.exceedance[atom + 1]))
+            for atom in dict.fromkeys([threshold.atom, *threshold.atoms_within(sample.critical_value)])
+        )
+        return Weighting.with_rivals(sample, own, others)._replace(above=sample.xp.full(atoms, 1 / mass))
+
     deviations = within + threshold.moves(threshold_error)
     sensitivity = partial(threshold.sensitivity, farthest_from if may_jump else mean_from, own_error)
     return Estimate(
@@ -240,6 +270,7 @@ def tail_conditional_expectation(sample: Sample, tail: float) -> Estimate:
         interval=interval,
         tail_scenarios=_tail_scenarios(threshold),
         weighting=weighting,
+        conditional_weighting=conditional_weighting,
         deviations=deviations,
         sensitivity=sensitivity,
     )

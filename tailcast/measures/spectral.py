@@ -19,6 +19,7 @@ from tailcast.numerics.arrays import Array
 
 _SMOOTHED_KINKS = 4
 _BANDS = 16
+_GIANT_GAP = 0.5  # of the range of the weighted losses
 
 
 def spectral_measure(sample: Sample, distortion: Distortion) -> Estimate:
@@ -42,6 +43,7 @@ def spectral_measure(sample: Sample, distortion: Distortion) -> Estimate:
         interval=interval,
         tail_scenarios=tail_scenarios,
         weighting=partial(_weighting, sample, distortion),
+        conditional_weighting=partial(_weighting, sample, distortion, keeps_ties=True),
         deviations=deviations,
     )
 
@@ -58,9 +60,9 @@ def _atom_weights(sample: Sample, distortion: Distortion) -> tuple[Array, Array,
     return cumulative, xp.maximum(xp.diff(cumulative), 0.0), slopes
 
 
-def _weighting(sample: Sample, distortion: Distortion) -> Weighting:
+def _weighting(sample: Sample, distortion: Distortion, keeps_ties: bool = False) -> Weighting:
     cumulative, weights, slopes = _atom_weights(sample, distortion)
-    influences = list(_influences(sample, distortion, cumulative, weights, slopes))
+    influences = list(_influences(sample, distortion, cumulative, weights, slopes, keeps_ties))
     beyond = sample.xp.full(1, min(float(sample.masses[0]), distortion.reach) / 2)
     above = sample.xp.concatenate([distortion.slope(beyond, sample.arrays), slopes[:-1]])
     return Weighting(sample.share_out(0, weights), sample.replicate_probabilities, influences, above=above)
@@ -78,7 +80,7 @@ def _rise_below_last_atom(sample: Sample, distortion: Distortion, atoms: int) ->
 
 
 def _influences(
-    sample: Sample, distortion: Distortion, cumulative: Array, weights: Array, slopes: Array
+    sample: Sample, distortion: Distortion, cumulative: Array, weights: Array, slopes: Array, keeps_ties: bool
 ) -> Iterator[InfluenceTerm]:
     """Yields the terms by which the ranking's sampling error enters the contributions.
 
@@ -98,6 +100,10 @@ def _influences(
         marks = xp.searchsorted(cumulative, xp.asarray(np.arange(1, _BANDS) / _BANDS), side="right")
         holders = (sample.arrays.to_host(marks) - 1).tolist()
         cuts.update(holders, (atom + 1 for atom, following in pairwise(holders) if atom == following))
+        # A giant's mean loss jumps at its own gap, so no band may span that.
+        gaps = sample.losses[: atoms - 1] - sample.losses[1:atoms]
+        if atoms > 1 and float(gaps.max()) > _GIANT_GAP * float(gaps.sum()):
+            cuts.update(int(gaps.argmax()) + step for step in (0, 1))
 
     worse = np.zeros(sample.replicate_count)  # the probability of the bands before this one
     for first, stop in pairwise(sorted(cuts)):
@@ -105,7 +111,11 @@ def _influences(
         if high - low > 1e-9 * high:
             inside = sample.per_probability(first, xp.clip(densities[first:stop], low, high) - low)
             if first in kink_in:
-                influence = kernel_weights(Threshold(sample, kink_in[first]))
+                threshold = Threshold(sample, kink_in[first])
+                is_sharp = (
+                    keeps_ties and float(sample.masses[first]) > threshold.error and threshold.is_on_tie()
+                )
+                influence = sample.share_out(first, xp.ones(1)) if is_sharp else kernel_weights(threshold)
             else:
                 influence = sample.share_out(first, falls[first:stop] / fall)
             yield InfluenceTerm(influence, sample.deviations(inside) + (high - low) * worse)

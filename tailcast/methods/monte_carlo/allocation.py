@@ -1,6 +1,6 @@
 """Euler allocation, by a second pass over the scenarios that carry weight."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,9 @@ from scipy import sparse
 from tailcast.backend.loss_terms import ABSENT
 from tailcast.backend.protocol import ScenarioWeights
 from tailcast.interruption import checkpoint
-from tailcast.measures.estimate import Weighting
-from tailcast.measures.sample import standard_error
+from tailcast.measures.estimate import Estimate, Weighting
 from tailcast.methods.estimates import Allocation, Shares
-from tailcast.methods.monte_carlo.columns import Columns, weight_matrix
+from tailcast.methods.monte_carlo.columns import Columns, Parts, weight_matrix
 from tailcast.methods.monte_carlo.conditional.estimator import ConditionalEstimator, Improved
 from tailcast.methods.monte_carlo.conditional.states import summing
 from tailcast.methods.monte_carlo.rare_losses import RareLosses
@@ -31,7 +30,7 @@ _ROUNDING = 1e-11
 
 
 def allocate(simulation: MonteCarloRun, method: MonteCarlo, progress: Progress) -> list[Allocation]:
-    """Returns an allocation for each measure, before any normalising."""
+    """Returns each measure's contributions by every grouping, before any normalising."""
     estimator = ConditionalEstimator.of(simulation) if method.sampling == "auto" else None
     # A conditional estimate needs every position's columns at once.
     width = (
@@ -41,13 +40,13 @@ def allocate(simulation: MonteCarloRun, method: MonteCarlo, progress: Progress) 
     )
     allocations: list[Allocation] = []
     count, floors = len(simulation.estimates), _ErrorFloors(simulation)
-    for weightings in _passes((estimate.weighting() for estimate in simulation.estimates), width):
-        done = len(allocations)
+    for choices in _passes((_choice(each, bool(estimator)) for each in simulation.estimates), width):
+        done, weightings = len(allocations), [each.weighting for each in choices]
         watch = part_of(progress, done / count, (done + len(weightings)) / count)
         measures = simulation.measures[done : done + len(weightings)]
         matrix, layouts = weight_matrix(simulation.sample, weightings)
         readings = (
-            _read_together(simulation, estimator, measures, weightings, matrix, layouts, watch)
+            _read_together(simulation, estimator, choices, matrix, layouts, watch)
             if estimator
             else _read_in_chunks(simulation, matrix, layouts, watch)
         )
@@ -61,12 +60,22 @@ def allocate(simulation: MonteCarloRun, method: MonteCarlo, progress: Progress) 
     return allocations
 
 
-def _passes(weightings: Iterable[Weighting], width: int) -> Iterator[list[Weighting]]:
-    batch: list[Weighting] = []
-    for weighting in weightings:
-        batch.append(weighting)
-        entries = sum(len(span.values) for each in batch for span in Columns.spans(each))
-        if entries > _PASS_ENTRIES or sum(map(Columns.width, batch)) > width:
+class _Choice(NamedTuple):
+    weighting: Weighting
+    is_conditional: bool
+
+
+def _choice(estimate: Estimate, may_condition: bool) -> _Choice:
+    weighting = estimate.conditional_weighting() if may_condition else None
+    return _Choice(weighting or estimate.weighting(), weighting is not None)
+
+
+def _passes(choices: Iterable[_Choice], width: int) -> Iterator[list[_Choice]]:
+    batch: list[_Choice] = []
+    for choice in choices:
+        batch.append(choice)
+        entries = sum(len(span.values) for each, _ in batch for span in Columns.spans(each))
+        if entries > _PASS_ENTRIES or sum(Columns.width(each) for each, _ in batch) > width:
             yield batch
             batch = []
     if batch:
@@ -128,7 +137,12 @@ class _GroupSums:
 def _replayed(
     simulation: MonteCarloRun, matrix: ScenarioWeights, order: Ints, progress: Progress
 ) -> Iterator[tuple[Ints, Floats]]:
-    """Draws the weighted scenarios again, and yields some positions at a time with their sums by column."""
+    """Draws the weighted scenarios again, and yields some positions at a time with their sums by column.
+
+    A position's contribution is the mean of its own losses under the measure's scenario weights (Overbeck,
+    equations 3, 7 and 12). No loss by position and scenario is stored: the backend draws those cells again
+    from their counters. The columns are split by replicate, which gives the standard errors.
+    """
     portfolio, step = simulation.portfolio, _CHUNK_CELLS // matrix.column_count
     for start in range(0, len(order), step):
         positions = order[start : start + step]
@@ -166,8 +180,7 @@ def _read_in_chunks(
 def _read_together(
     simulation: MonteCarloRun,
     estimator: ConditionalEstimator,
-    measures: Sequence[Measure],
-    weightings: list[Weighting],
+    choices: list[_Choice],
     matrix: ScenarioWeights,
     layouts: list[Columns],
     progress: Progress,
@@ -177,15 +190,16 @@ def _read_together(
     rows = np.empty((len(every), matrix.column_count))
     for positions, part in _replayed(simulation, matrix, every, part_of(progress, 0, 0.5)):
         rows[positions] = part
-    for place, (measure, weighting, layout) in enumerate(zip(measures, weightings, layouts, strict=True)):
+    for place, ((weighting, is_conditional), layout) in enumerate(zip(choices, layouts, strict=True)):
         progress(0.5 + 0.5 * place / len(layouts))
-        values, deviations = layout.split(rows)
-        own_sizes, shares = np.abs(values), {}
-        improved = estimator.improve(measure, weighting, values, deviations)
+        parts = layout.split(rows)
+        own_sizes, shares = np.abs(parts.values), {}
+        improved = estimator.improve(weighting, parts) if is_conditional else None
         for name, grouping in groupings.items():
             checkpoint()
             members = summing(grouping.of_position, len(grouping.keys))
-            shares[name] = Shares(grouping.total(values), standard_error(members @ deviations))
+            totals = Parts._make(members @ each for each in parts)
+            shares[name] = Shares(totals.values, totals.std_errors)
         yield _Reading(shares, own_sizes, improved)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,21 @@ from tailcast.numerics.arrays import Array, Floats
 
 # Replicates are pooled to this many for contributions, whose standard errors are then good to about 9%.
 BATCHES = 64
+_CRITICAL_VALUE = 1.96
+
+
+class Parts(NamedTuple):
+    """Contributions and the parts of their errors, all of which add up over the members of a group."""
+
+    values: Floats
+    deviations: Floats  # by batch
+    jumps: Floats  # to each rival weighting
+
+    @property
+    def std_errors(self) -> Floats:
+        """A jump carries the whole interval along, so it adds to the error in full."""
+        jumps: Floats = np.abs(self.jumps).max(axis=1, initial=0)
+        return standard_error(self.deviations) + jumps / _CRITICAL_VALUE
 
 
 @dataclass(frozen=True)
@@ -25,6 +41,7 @@ class Columns:
     scale: float  # by which the weights were divided
     normaliser: Floats
     influence_deviations: Floats  # times the scale of each influence term
+    rival_count: int = 0
 
     @staticmethod
     def spans(weighting: Weighting) -> list[Span]:
@@ -39,14 +56,21 @@ class Columns:
         """Returns the layout of sums that hold this weighting alone, under its own weights."""
         batches, width = min(len(weighting.normaliser), BATCHES), cls.width(weighting)
         deviations = np.reshape([_pooled(each.deviations) for each in weighting.influences], (-1, batches))
-        return cls(slice(0, batches), slice(batches, width), 1.0, _pooled(weighting.normaliser), deviations)
+        return cls(
+            slice(0, batches),
+            slice(batches, width),
+            1.0,
+            _pooled(weighting.normaliser),
+            deviations,
+            weighting.rival_count,
+        )
 
     def read(self, sums: Floats) -> tuple[Floats, Floats]:
         """Returns the contribution and the standard error of each row."""
-        values, deviations = self.split(sums)
-        return values, standard_error(deviations)
+        parts = self.split(sums)
+        return parts.values, parts.std_errors
 
-    def split(self, sums: Floats) -> tuple[Floats, Floats]:
+    def split(self, sums: Floats) -> Parts:
         """Returns the contribution of each row, and each batch's part in its error."""
         deviations = sums[:, self.replicates] * self.scale
         values = deviations.sum(axis=1)
@@ -55,7 +79,8 @@ class Columns:
             np.column_stack([values, sums[:, self.influences]]),
             np.vstack([self.normaliser, self.influence_deviations]),
         )
-        return values, deviations
+        rivals = sums[:, self.influences.stop - self.rival_count : self.influences.stop]
+        return Parts(values, deviations, rivals - values[:, None])
 
 
 def _pooled(by_replicate: Floats) -> Floats:
@@ -87,6 +112,7 @@ def weight_matrix(sample: Sample, weightings: list[Weighting]) -> tuple[Scenario
                 scales[0],
                 _pooled(weighting.normaliser),
                 influence_deviations,
+                weighting.rival_count,
             )
         )
         first = stop

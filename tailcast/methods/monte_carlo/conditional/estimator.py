@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcast.measures.estimate import Weighting
+from tailcast.measures.quantile import FEWEST_WEIGHTED
 from tailcast.measures.sample import standard_error
-from tailcast.methods.monte_carlo.columns import Columns
+from tailcast.methods.monte_carlo.columns import Columns, Parts
 from tailcast.methods.monte_carlo.conditional.densities import Densities
 from tailcast.methods.monte_carlo.conditional.idiosyncratic import IdiosyncraticPart
 from tailcast.methods.monte_carlo.conditional.ranked import RankedScenarios
@@ -15,10 +16,8 @@ from tailcast.methods.monte_carlo.conditional.states import States, stepped_posi
 from tailcast.methods.monte_carlo.conditional.systematic import SystematicPart
 from tailcast.methods.monte_carlo.run import MonteCarloRun
 from tailcast.numerics.arrays import Floats, Ints
-from tailcast_schemas import measures
 
 MOST_POSITIONS = 200_000  # Each holds a row of batches until the residual is known.
-_FEWEST_SCENARIOS = 20  # that carry the weight
 _FEWEST_CELLS = 2**20
 _CELLS_PER_EVALUATION = 600  # Each part costs about a tenth of the simulation, whose cells are cheaper.
 _MOST_ROUNDS = 50
@@ -60,18 +59,13 @@ class ConditionalEstimator:
     def _limits(self) -> list[Floats]:
         return list(map(self._run.portfolio.money.to_currency, self._states.loss_limits()))
 
-    def improve(
-        self, measure: measures.Measure, weighting: Weighting, values: Floats, deviations: Floats
-    ) -> Improved | None:
+    def improve(self, weighting: Weighting, usual_reading: Parts) -> Improved | None:
         """Takes the sample's own estimates, and changes them in place. Returns None if they are to stay."""
-        weights = abs(weighting.weights.values)
+        weights, (values, deviations, jumps) = abs(weighting.weights.values), usual_reading
         one_scenario = float((weights**2).sum()) / (float(weights.sum()) or 1.0)
-        if (
-            isinstance(measure, measures.Std | measures.GaussianValueAtRisk)
-            or one_scenario * _FEWEST_SCENARIOS > 1
-        ):
+        if one_scenario * FEWEST_WEIGHTED > 1:
             return None
-        own, own_deviations = self._estimates(weighting, 1 / one_scenario)
+        own, own_deviations, own_jumps = self._estimates(weighting, 1 / one_scenario)
         usual, usual_deviations = values[self._positions], deviations[self._positions]
 
         # The variance that the sample's own estimate should have is that of a count of defaults. What the
@@ -94,10 +88,11 @@ class ConditionalEstimator:
         conditional, residual_shares = self._positions[rows], np.zeros(len(values))
         values[conditional], shares = spread
         deviations[conditional] = own_deviations[rows] + np.outer(shares, residual_deviations)
+        jumps[conditional] = own_jumps[rows] + np.outer(shares, (jumps[conditional] - own_jumps[rows]).sum(axis=0))
         residual_shares[conditional] = shares
         return Improved(conditional, residual_shares)
 
-    def _estimates(self, weighting: Weighting, tail_scenarios: float) -> tuple[Floats, Floats]:
+    def _estimates(self, weighting: Weighting, tail_scenarios: float) -> Parts:
         (ranked, systematic, idiosyncratic), money = self._parts, self._run.portfolio.money
         rounding = 1e-14 * float(np.abs(ranked.atom_losses[[0, -1]]).max())
         tolerance = money.to_currency(money.tie_tolerance + 0.5) + rounding

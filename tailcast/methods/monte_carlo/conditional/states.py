@@ -50,8 +50,8 @@ def sums_of_factors(variables: Variables, factors: Floats) -> Floats:
 def stepped_positions(book: LossTerms) -> Ints:
     """Returns the positions whose obligors only take steps, have risk of their own and recover by chance.
 
-    An obligor with a position that moves in every scenario is left out whole, as is one whose recovery is tied
-    to the factors, or whose positions are on several variables that share one draw.
+    An obligor with a position that moves in every scenario is left out whole, as is one whose recovery is
+    tied to the factors, or whose positions are on several variables that share one draw.
     """
     terms, variables = book.terms, book.variables
     is_tied = np.append(np.diff(variables.loadings.starts) > 0, False)[terms.recovery]

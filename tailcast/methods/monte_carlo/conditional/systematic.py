@@ -91,7 +91,7 @@ def _weights(ranked: RankedScenarios, densities: Densities, ranks: Ints, chances
 
 
 def _regressors(factors: Floats, losses: Floats, scores: Floats, count: int) -> Floats:
-    """Returns scenarios by regressors: 1, the loss, the factors and their squares, as far as `count` allows."""
+    """Returns scenarios by regressors: 1, the loss, the factors and their squares, if `count` allows."""
     checkpoint()
     rows, shares = np.vstack([losses, factors]), scores / scores.sum()
     rows -= (rows @ shares)[:, None]
