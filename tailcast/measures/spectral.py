@@ -103,7 +103,7 @@ def _influences(
         # A giant's mean loss jumps at its own gap, so no band may span that.
         gaps = sample.losses[: atoms - 1] - sample.losses[1:atoms]
         if atoms > 1 and float(gaps.max()) > _GIANT_GAP * float(gaps.sum()):
-            cuts.update(int(gaps.argmax()) + step for step in (0, 1))
+            cuts.add(int(gaps.argmax()) + 1)
 
     worse = np.zeros(sample.replicate_count)  # the probability of the bands before this one
     for first, stop in pairwise(sorted(cuts)):
