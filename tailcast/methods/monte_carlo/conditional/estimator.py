@@ -1,5 +1,6 @@
 """Puts conditional estimates in place of the sample's own, so that they still add up to the measure."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ MOST_POSITIONS = 200_000  # Each holds a row of batches until the residual is kn
 _FEWEST_CELLS = 2**20
 _CELLS_PER_EVALUATION = 600  # Each part costs about a tenth of the simulation, whose cells are cheaper.
 _MOST_ROUNDS = 50
+_SKEW_SCENARIOS = 25  # This was set by the coverage on a book with one giant.
 _FAR = 5.0  # standard errors
 
 
@@ -87,8 +89,12 @@ class ConditionalEstimator:
             return None
         conditional, residual_shares = self._positions[rows], np.zeros(len(values))
         values[conditional], shares = spread
-        deviations[conditional] = own_deviations[rows] + np.outer(shares, residual_deviations)
-        jumps[conditional] = own_jumps[rows] + np.outer(shares, (jumps[conditional] - own_jumps[rows]).sum(axis=0))
+        # A default probability is skewed over the factors, so a few scenarios usually understate its spread.
+        widening = math.sqrt(1 + _SKEW_SCENARIOS * one_scenario)
+        deviations[conditional] = widening * own_deviations[rows] + np.outer(shares, residual_deviations)
+        jumps[conditional] = own_jumps[rows] + np.outer(
+            shares, (jumps[conditional] - own_jumps[rows]).sum(axis=0)
+        )
         residual_shares[conditional] = shares
         return Improved(conditional, residual_shares)
 
