@@ -8,12 +8,13 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import tailcast
-from benchmarks import analytic, decisions, estimation, files, release, scaling, speed
+from benchmarks import analytic, contributions, decisions, estimation, files, release, scaling, speed
 from benchmarks.harness import Bench
 
 PARTS = {
     "loans": speed.loans,
     "instruments": speed.other_instruments,
+    "contributions": contributions.by_loan,
     "analytic": analytic.methods,
     "decisions": decisions.decisions,
     "estimation": estimation.estimators,

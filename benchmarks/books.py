@@ -41,3 +41,33 @@ def bespoke_book(count: int = 10_000) -> Document:
     ]
     pds = np.exp(rng.uniform(np.log(0.0002), np.log(0.08), count))
     return _document(rng, pds.tolist(), rng.uniform(0.2, 0.7, count).tolist(), loadings)
+
+
+def high_grade_book(count: int = 500) -> Document:
+    """Lumpy exposures, tiny PDs and a weak factor, so that single names drive the tail."""
+    exposures = np.random.default_rng(3).lognormal(0, 1.5, count).tolist()
+    common = {"lgd": 0.45, "loadings": {"economy": 0.3}}
+    pds = [0.0002, 0.0005, 0.002]
+    return {
+        "positions": [
+            {"id": f"L{n}", "exposure": x, "pd": pds[n % 3], **common} for n, x in enumerate(exposures)
+        ]
+    }
+
+
+def bank_book(count: int = 10_000) -> Document:
+    """Every loan has its own PD, a random LGD, and loadings on one of 40 countries and two of 60 industries."""
+    rng = np.random.default_rng(4)
+    countries, industries = [f"country{n}" for n in range(40)], [f"industry{n}" for n in range(60)]
+    loadings = [
+        {
+            countries[rng.integers(40)]: rng.uniform(0.15, 0.3),
+            industries[main]: rng.uniform(0.1, 0.25),
+            industries[other]: 0.05,
+        }
+        for main, other in (rng.choice(60, 2, replace=False) for _ in range(count))
+    ]
+    pds = rng.choice(RATED_PDS, count, p=RATED_SHARES) * rng.uniform(0.7, 1.3, count)
+    positions = _document(rng, pds.tolist(), [0.45] * count, loadings)["positions"]
+    model = {"factors": countries + industries, "correlation": 0.5}
+    return {"model": model, "positions": [each | {"lgd_std": 0.25} for each in positions]}

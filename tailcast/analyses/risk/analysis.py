@@ -149,8 +149,12 @@ def simulated_result(
     index = portfolio.tail_index
     finite = [measure for measure in request.measures if not is_infinite(measure, index)]
     simulation = draw(finite, stage(0, 1))
+    # Only the sample's own contributions are sure to stay within stand-alone measures of the same sample.
+    may_condition = method.sampling == "auto" and not alone_by
     allocations = (
-        allocate(simulation, method, stage(1, replay)) if replay else [Allocation({}, None)] * len(finite)
+        allocate(simulation, may_condition, stage(1, replay))
+        if replay
+        else [Allocation({}, None)] * len(finite)
     )
     alone = {
         name: standalone(simulation, portfolio.groupings[name], finite, stage(1 + replay + place, 1))

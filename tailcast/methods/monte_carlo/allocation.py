@@ -20,7 +20,6 @@ from tailcast.numerics.arrays import Floats, Ints
 from tailcast.portfolio.groups import Grouping
 from tailcast.progress import Progress, part_of
 from tailcast_schemas.measures import Measure
-from tailcast_schemas.methods import MonteCarlo
 
 _CHUNK_CELLS = 2**22  # positions x columns held at once
 _PASS_ENTRIES = 2**22  # beyond this many weights, further measures get a pass of their own
@@ -29,9 +28,9 @@ _HELD_CELLS = 2**23
 _ROUNDING = 1e-11
 
 
-def allocate(simulation: MonteCarloRun, method: MonteCarlo, progress: Progress) -> list[Allocation]:
+def allocate(simulation: MonteCarloRun, may_condition: bool, progress: Progress) -> list[Allocation]:
     """Returns each measure's contributions by every grouping, before any normalising."""
-    estimator = ConditionalEstimator.of(simulation) if method.sampling == "auto" else None
+    estimator = ConditionalEstimator.of(simulation) if may_condition else None
     # A conditional estimate needs every position's columns at once.
     width = (
         min(_HELD_CELLS // simulation.portfolio.book.position_count, _PASS_COLUMNS)

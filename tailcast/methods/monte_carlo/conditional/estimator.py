@@ -1,6 +1,7 @@
 """Puts conditional estimates in place of the sample's own, so that they still add up to the measure."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from tailcast.methods.monte_carlo.columns import Columns, Parts
 from tailcast.methods.monte_carlo.conditional.densities import Densities
 from tailcast.methods.monte_carlo.conditional.idiosyncratic import IdiosyncraticPart
 from tailcast.methods.monte_carlo.conditional.ranked import RankedScenarios
-from tailcast.methods.monte_carlo.conditional.states import States, stepped_positions
+from tailcast.methods.monte_carlo.conditional.states import States, in_order_of_keys, stepped_positions
 from tailcast.methods.monte_carlo.conditional.systematic import SystematicPart
 from tailcast.methods.monte_carlo.run import MonteCarloRun
 from tailcast.numerics.arrays import Floats, Ints
@@ -33,7 +34,7 @@ class Improved(NamedTuple):
 
 class ConditionalEstimator:
     def __init__(self, run: MonteCarloRun, positions: Ints) -> None:
-        self._run, self._positions, self._book = run, positions, run.portfolio.book.select(positions)
+        self._run, (self._positions, self._book) = run, in_order_of_keys(run.portfolio.book, positions)
         terms = len(run.portfolio.book.terms.amount)
         self._cells = max(terms * run.sample.scenario_count // _CELLS_PER_EVALUATION, _FEWEST_CELLS)
 
@@ -46,7 +47,7 @@ class ConditionalEstimator:
 
     @cached_property
     def _parts(self) -> tuple[RankedScenarios, SystematicPart, IdiosyncraticPart]:
-        portfolio = self._run.portfolio
+        portfolio = replace(self._run.portfolio, book=self._book)
         systematic, idiosyncratic = (
             SystematicPart(portfolio, self._book),
             IdiosyncraticPart(portfolio, self._states),

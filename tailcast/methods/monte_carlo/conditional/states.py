@@ -1,6 +1,6 @@
 """The obligors whose law given the factors is a few states, and the probabilities of those."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -67,10 +67,18 @@ def stepped_positions(book: LossTerms) -> Ints:
     return np.flatnonzero(is_stepped)
 
 
+def in_order_of_keys(book: LossTerms, positions: Ints) -> tuple[Ints, LossTerms]:
+    """Returns these positions and their book in an order that does not depend on the request's."""
+    firsts, keys = book.terms.take(book.term_starts[positions]), book.variables.keys
+    positions = positions[np.lexsort((book.position_bounds[positions], firsts.upper, keys[firsts.variable]))]
+    book, order = book.select(positions), np.argsort(keys, kind="stable")
+    places = np.append(np.argsort(order), ABSENT)
+    terms = book.terms._replace(variable=places[book.terms.variable], recovery=places[book.terms.recovery])
+    return positions, replace(book, variables=book.variables.take(order), terms=terms)
+
+
 def _edges(terms: Terms) -> tuple[Ranges, Ints, Ints]:
-    """Cuts each variable's line at its terms' gates. Returns the pieces, and where each term's run of them
-    starts and stops.
-    """
+    """Cuts each variable's line at its terms' gates. Returns the pieces, and each term's run of them."""
     gates, variables = np.concatenate([terms.lower, terms.upper]), np.tile(terms.variable, 2)
     first, place = distinct_rows(gates, variables)
     starts, stops = np.split(place, 2)

@@ -49,7 +49,7 @@ def _mean_readings(book: LossTerms) -> Floats:
     curved = np.flatnonzero(curves != ABSENT)
     for rows in np.split(curved, range(0, len(curved), _CHUNK_CELLS // len(_SCORES))[1:]):
         checkpoint()
-        means[rows] = book.curves.at(curves[rows, None], _SCORES) @ shares
+        means[rows] = (book.curves.at(curves[rows, None], _SCORES) * shares).sum(axis=1)
     return means[place]
 
 
@@ -96,10 +96,8 @@ def _regressors(factors: Floats, losses: Floats, scores: Floats, count: int) -> 
     rows, shares = np.vstack([losses, factors]), scores / scores.sum()
     rows -= (rows @ shares)[:, None]
     spreads = np.sqrt(rows**2 @ shares)
-    rows = (
-        rows[spreads > 1e-9 * np.abs(rows).max(axis=1)]
-        / spreads[spreads > 1e-9 * np.abs(rows).max(axis=1), None]
-    )
+    varies = np.ptp(rows, axis=1) > 0
+    rows = rows[varies] / spreads[varies, None]
     most = count // _SCENARIOS_PER_REGRESSOR
     powers = [rows, rows**2] if 2 * len(rows) <= most else [rows] if len(rows) <= most else [rows[:1]]
     return np.vstack([np.ones(len(losses)), *powers]).T

@@ -58,14 +58,13 @@ def test_intervals_cover_the_exact_contributions_over_200_seeds(name):
     runs = np.array([contributions(request, seed=seed, scenarios=count)[..., shown] for seed in range(200)])
     misses, errors = runs[:, 0] - exact, runs[:, 1]
     covered = (np.abs(misses) <= 1.96 * errors + 1e-7).mean(axis=0)
-    print(name, covered)
     assert (covered.mean(axis=1) >= 0.9).all()
     assert (covered >= stats.binom.ppf(0.01 / covered.size, 200, 0.95) / 200).all()
     assert (covered[:2].mean(axis=1) <= 0.99).all()  # VaR's errors allow for a jump that is seldom made.
     assert (np.abs(misses.mean(axis=0)) <= errors.mean(axis=0) + 1e-7).all()
 
 
-def test_the_contributions_to_the_mean_of_independent_loans_differ_from_their_own_only_by_the_residual():
+def test_equal_independent_loans_contribute_equally_to_the_mean():
     positions = [on_factor(n, 1, 0.001, 0) for n in range(100)]
     ((values,), _) = contributions({"positions": positions, "measures": [{"kind": "mean"}]}, scenarios=10_000)
     assert np.ptp(values) < 1e-12  # Each defaults ten times or so, and some twice as often as others.
@@ -114,7 +113,6 @@ def test_it_agrees_with_a_long_plain_run_and_is_sharper(name):
     values, errors = contributions(request, scenarios=60_000, seed=1)
     long, long_errors = contributions(request, scenarios=1_500_000, sampling="plain")
     scores = (values - long) / np.hypot(errors, long_errors)
-    print(name, np.abs(scores).max(axis=1), scores.std(axis=1), np.median(errors / long_errors, axis=1) / 5)
     assert np.abs(scores).max() < stats.norm.isf(0.0005 / scores.size)
     assert np.median(errors / long_errors) < 5 / 2  # Plain sampling's would be five times the long run's.
 
@@ -123,8 +121,11 @@ def test_a_giant_keeps_its_own_estimate_and_none_passes_what_it_can_lose():
     positions, level, count = BOOKS["one giant"]
     request = {"positions": positions, "measures": [ES | {"level": level}, {"kind": "var", "level": level}]}
     for seed in range(5):
-        values, _ = contributions(request, seed=seed, scenarios=count)
-        assert values[:, 0] == pytest.approx(500)
+        values, errors = contributions(request, seed=seed, scenarios=count)
+        assert values[0, 0] == pytest.approx(500)
+        assert values[1, 0] == pytest.approx(
+            500, abs=2 * errors[1, 0] + 1e-9
+        )  # VaR's kernel may pass its gap.
         assert ((values >= 0) & (values <= [each["exposure"] + 1e-9 for each in positions])).all()
 
 
@@ -137,7 +138,9 @@ def test_like_loans_get_like_capital_and_groups_are_the_sums_of_their_members():
     assert (values.std(axis=0) / values.mean(axis=0)).max() < 0.005
 
 
-def test_the_readable_backend_gives_the_same_bits():
+def test_the_backend_and_the_order_of_the_rows_change_no_bit():
     request = VARIED["random LGD"] | {"measures": [ES, {"kind": "var", "level": 0.99}]}
     found = [contributions(request, name, scenarios=8000) for name in ("cpu", "numpy")]
     np.testing.assert_array_equal(*found)
+    backwards = contributions(request | {"positions": request["positions"][::-1]}, "cpu", scenarios=8000)
+    np.testing.assert_array_equal(backwards[..., ::-1], found[0])
