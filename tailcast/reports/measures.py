@@ -14,7 +14,7 @@ _MOST_MARKS = 8
 _WIDEST_LINEAR = 30  # A tail that reaches this many times the last mark gets a log scale of losses too.
 _NEARLY_CERTAIN = 0.99  # Rarer gains are left off, or one windfall would squeeze the tail into a corner.
 _PREDICTIVE = (
-    "The same quantile of the law averaged over the posterior, so with the doubt about its parameters"
+    "The same quantile of the law averaged over the posterior, so with the uncertainty of its parameters"
 )
 
 

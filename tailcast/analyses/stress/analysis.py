@@ -10,7 +10,7 @@ from tailcast.analyses.shared.requests import most_scenarios
 from tailcast.analyses.shared.running import Execute, answer
 from tailcast.analyses.stress.ladders import Climb
 from tailcast.analyses.stress.reverse import Search
-from tailcast.analyses.stress.scenarios import Stressed, Subject, prepare_scenario, under_law
+from tailcast.analyses.stress.scenarios import StressBase, Stressed, prepare_scenario, under_law
 from tailcast.analyses.stress.span import Scan
 from tailcast.backend.protocol import Backend
 from tailcast.context import RunContext
@@ -67,34 +67,34 @@ def prepare(document: object, limits: Limits) -> Execute[StressResult]:
     """Compiles the base and checks each stress against it, and returns the function that runs them."""
     request = parse_decision(StressRequest, document, limits)
     base, count = request.base, len(request.scenarios)
-    method, subject = monte_carlo_of(base, "a stress test"), Subject(base, limits)
+    method, stress_base = monte_carlo_of(base, "a stress test"), StressBase(base, limits)
     with faults_within("base"):
-        most = most_scenarios(base, method, subject.portfolio, limits)
-    cells = (count + 1) * most * (len(base.positions) + subject.portfolio.sampler.factor_count)
+        most = most_scenarios(base, method, stress_base.portfolio, limits)
+    cells = (count + 1) * most * (len(base.positions) + stress_base.portfolio.sampler.factor_count)
     limits.check("max_cells", cells, "cells (stresses times positions times scenarios)", "scenarios")
-    rows = count * sum(len(grouping.keys) for grouping in subject.portfolio.groupings.values())
+    rows = count * sum(len(grouping.keys) for grouping in stress_base.portfolio.groupings.values())
     limits.check("max_positions", rows, "rows of contributions (stresses times groups)", "scenarios")
     InvalidRequest.raise_if_any(repeated_names([each.name for each in request.scenarios], "scenarios"))
     # Each is prepared again when its turn comes, so that only one stressed book is held at a time.
     warnings = [
         warning
         for index, scenario in enumerate(request.scenarios)
-        for warning in prepare_scenario(subject, scenario, index).warnings
+        for warning in prepare_scenario(stress_base, scenario, index).warnings
     ]
-    climb = None if request.ladders is None else Climb(subject, request.ladders)
-    scan = None if request.span is None else Scan(subject, request.span)
-    search = None if request.reverse is None else Search(subject, request.reverse)
+    climb = None if request.ladders is None else Climb(stress_base, request.ladders)
+    scan = None if request.span is None else Scan(stress_base, request.span)
+    search = None if request.reverse is None else Search(stress_base, request.reverse)
 
     def execute(context: RunContext) -> StressResult:
         context.expect(1 + count + sum(part is not None for part in (climb, scan, search)))
         with context.on_backend("base", "method"):
             unstressed, simulation = simulated(
-                base, subject.portfolio, most, context.backend, context.stage()
+                base, stress_base.portfolio, most, context.backend, context.stage()
             )
             reverse = search.result(simulation, context.stage()) if search else None
             del simulation
             scenarios = [
-                _result(scenario, prepare_scenario(subject, scenario, index), unstressed, most, context)
+                _result(scenario, prepare_scenario(stress_base, scenario, index), unstressed, most, context)
                 for index, scenario in enumerate(request.scenarios)
             ]
             ladders = list(climb.ladders(context.stage())) if climb else []

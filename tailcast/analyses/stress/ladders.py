@@ -6,20 +6,20 @@ from functools import partial
 import numpy as np
 
 from tailcast.analyses.stress.distributions import FactorDistribution
-from tailcast.analyses.stress.scenarios import Subject
+from tailcast.analyses.stress.scenarios import StressBase
 from tailcast.analyses.stress.shocks import factor_places
 from tailcast.progress import Progress
 from tailcast_schemas.decisions.stress import LadderOptions, LadderResult
 
 
 class Climb:
-    def __init__(self, subject: Subject, ladders: LadderOptions) -> None:
-        self._dependence, self._moves = subject.dependence("ladders"), ladders.moves
+    def __init__(self, stress_base: StressBase, ladders: LadderOptions) -> None:
+        self._dependence, self._moves = stress_base.dependence("ladders"), ladders.moves
         factors = self._dependence.factors
         self._places = factor_places(ladders.factors or factors, factors, "ladders", "factors")
-        self._expectations = subject.expectations(max(map(abs, ladders.moves)))
+        self._expectations = stress_base.expectations(max(map(abs, ladders.moves)))
         cells = 2 * len(self._places) * len(ladders.moves) * (self._expectations.cells + len(factors) ** 2)
-        subject.limits.check("max_analytic_cells", cells, "cells of work (name fewer factors)", "ladders")
+        stress_base.limits.check("max_analytic_cells", cells, "cells of work (name fewer factors)", "ladders")
 
     def ladders(self, progress: Progress) -> Iterator[LadderResult]:
         law, total = FactorDistribution.of(self._dependence), self._expectations.total

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from tailcast.analyses.stress.distributions import FactorDistribution
-from tailcast.analyses.stress.scenarios import Subject
+from tailcast.analyses.stress.scenarios import StressBase
 from tailcast.backend.streams import GROUP
 from tailcast.errors import LimitExceeded
 from tailcast.methods.monte_carlo.columns import weight_matrix
@@ -27,8 +27,8 @@ _DRAWN_CELLS = 2**22
 
 
 class Search:
-    def __init__(self, subject: Subject, reverse: ReverseOptions) -> None:
-        self._dependence, self._losses = subject.dependence("reverse"), reverse.losses
+    def __init__(self, stress_base: StressBase, reverse: ReverseOptions) -> None:
+        self._dependence, self._losses = stress_base.dependence("reverse"), reverse.losses
         self.warnings: list[ResultWarning] = []
         if not reverse.losses:
             return
@@ -37,10 +37,12 @@ class Search:
                 f"{count:,} factors exceed the limit of {MAX_SEARCHED_FACTORS} for a search; remove losses"
             )
             raise LimitExceeded([Fault.at("reverse", "losses", detail=detail)])
-        self._expectations = subject.expectations(_FARTHEST - 4)
+        self._expectations = stress_base.expectations(_FARTHEST - 4)
         laws = len(reverse.losses) * (count + 3) * (2 * len(_RADII) + _POLISHED * _STEPS // 3)
         cells = laws * (self._expectations.cells + count**2)
-        subject.limits.check("max_analytic_cells", cells, "cells of work (give fewer)", "reverse", "losses")
+        stress_base.limits.check(
+            "max_analytic_cells", cells, "cells of work (give fewer)", "reverse", "losses"
+        )
 
     def result(self, simulation: MonteCarloRun, progress: Progress) -> ReverseResult:
         tails, moves = list(tail_moves(simulation, part_of(progress, 0, 0.5))), []

@@ -35,7 +35,7 @@ _LONGEST_REACH = 34.0
 _NEGLIGIBLE = 1e-7
 
 
-class Subject:
+class StressBase:
     """The book that is stressed."""
 
     def __init__(self, request: RiskRequest, limits: Limits) -> None:
@@ -86,20 +86,20 @@ class Stressed:
     warnings: list[ResultWarning]
 
 
-def prepare_scenario(subject: Subject, scenario: StressScenario, index: int) -> Stressed:
+def prepare_scenario(stress_base: StressBase, scenario: StressScenario, index: int) -> Stressed:
     """Raises all that is wrong with the scenario."""
     checkpoint()
-    path, request, portfolio = ("scenarios", index), subject.request, subject.portfolio
+    path, request, portfolio = ("scenarios", index), stress_base.request, stress_base.portfolio
     warnings, shrinkage = list[ResultWarning](), None
     if scenario.credit:
         positions, warnings = shocked_positions(
-            request, scenario.credit, subject.position_filter, scenario.name, *path, "credit"
+            request, scenario.credit, stress_base.position_filter, scenario.name, *path, "credit"
         )
         request = request.model_copy(update={"positions": positions})
     if scenario.correlations:
-        dependence = subject.dependence(*path, "correlations")
+        dependence = stress_base.dependence(*path, "correlations")
         matrix, shrinkage = shocked_correlation(
-            dependence, scenario.correlations, subject.shares, *path, "correlations"
+            dependence, scenario.correlations, stress_base.shares, *path, "correlations"
         )
         checkpoint()
         if (matrix != dependence.correlation).any():
@@ -111,18 +111,20 @@ def prepare_scenario(subject: Subject, scenario: StressScenario, index: int) -> 
                 "base's matrix was mixed in."
             )
             warnings.append(ResultWarning(code="correlation_repaired", message=message))
-    if request is not subject.request:
+    if request is not stress_base.request:
         with _under(scenario):
-            portfolio = compile_portfolio(request, subject.limits)
+            portfolio = compile_portfolio(request, stress_base.limits)
 
     law, fixed, reach = None, np.zeros(0, np.int64), SCORE_REACH
     if scenario.factors or any(size != 1 for size in scenario.volatility_multipliers.values()):
-        subject.dependence(*path, "factors" if scenario.factors else "volatility_multipliers")
+        stress_base.dependence(*path, "factors" if scenario.factors else "volatility_multipliers")
         law, fixed = _law(portfolio, scenario, path)
-        reach = subject.reach_for(law.distance, max(scenario.volatility_multipliers.values(), default=1.0))
+        reach = stress_base.reach_for(
+            law.distance, max(scenario.volatility_multipliers.values(), default=1.0)
+        )
         if reach > SCORE_REACH:
             with _under(scenario):
-                portfolio = compile_portfolio(request, subject.limits, reach)
+                portfolio = compile_portfolio(request, stress_base.limits, reach)
         if portfolio.power_tails.position.size:
             _check_tails(Expectations(portfolio), law, path)
     return Stressed(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tailcast.analyses.stress.scenarios import Subject
+from tailcast.analyses.stress.scenarios import StressBase
 from tailcast.errors import InvalidRequest
 from tailcast.portfolio.compile import compile_portfolio
 from tailcast.portfolio.mappings import array_of
@@ -23,10 +23,10 @@ _NO_RESIDUAL = 1e-6
 
 
 class Scan:
-    def __init__(self, subject: Subject, span: SpanOptions) -> None:
-        self._subject, self._span = subject, span
-        self._rows = subject.position_filter.rows(span.where, "span")
-        self._positions = positions = PositionTable.of(subject.request.positions).take(self._rows)
+    def __init__(self, stress_base: StressBase, span: SpanOptions) -> None:
+        self._stress_base, self._span = stress_base, span
+        self._rows = stress_base.position_filter.rows(span.where, "span")
+        self._positions = positions = PositionTable.of(stress_base.request.positions).take(self._rows)
         InvalidRequest.raise_if_any(
             Fault.at(
                 "span",
@@ -43,7 +43,7 @@ class Scan:
 
         Two obligors are one underlying only if they have the same loadings and no risk of their own.
         """
-        book = self._subject.portfolio.book.select(self._rows)
+        book = self._stress_base.portfolio.book.select(self._rows)
         variables = book.variables.take(np.unique(book.terms.variable))
         starts, columns, values = variables.loadings
         names = {
@@ -92,14 +92,14 @@ class Scan:
                 self._positions.numbers("annual_volatility") + shift, _LEAST_VOLATILITY
             ),
         )
-        stated = self._subject.request.model
+        stated = self._stress_base.request.model
         model = Model(horizon_years=stated.horizon_years, annual_interest_rate=stated.annual_interest_rate)
         request = request_of(model, moved)
         try:
-            found = compile_portfolio(request, self._subject.limits)
+            found = compile_portfolio(request, self._stress_base.limits)
         except InvalidRequest:
             detail = "the move is too large to value the positions at; check its units"
             raise InvalidRequest([Fault.at("span", "price_range", detail=detail)]) from None
         # An option's exposure is its value today, which the shifted volatility has changed too.
-        repriced = self._subject.portfolio.exposures[self._rows] - found.exposures
+        repriced = self._stress_base.portfolio.exposures[self._rows] - found.exposures
         return found.expected_loss + math.fsum(repriced.tolist())
