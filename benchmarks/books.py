@@ -56,7 +56,7 @@ def high_grade_book(count: int = 500) -> Document:
 
 
 def bank_book(count: int = 10_000) -> Document:
-    """Every loan has its own PD, a random LGD, and loadings on one of 40 countries and two of 60 industries."""
+    """Every loan has its own PD, a random LGD, and loadings on a country and two industries."""
     rng = np.random.default_rng(4)
     countries, industries = [f"country{n}" for n in range(40)], [f"industry{n}" for n in range(60)]
     loadings = [

@@ -36,7 +36,7 @@ def _runs(environment: dict[str, str], request: books.Document) -> tuple[float, 
 
 
 def by_loan(bench: Bench) -> Iterator[Row]:
-    """The error is the median loan's spread over seeds. Sooner is by its square times the seconds of a run."""
+    """The error is the median loan's spread over seeds. Sooner is by its square times a run's seconds."""
     with released() as old:
         for name, book, level, method in (
             ("Rated", books.rated_book, 0.999, {}),

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from tailcast.errors import InvalidRequest
 from tailcast.interruption import checked
@@ -100,3 +101,9 @@ def _repeated_ids(ids: list[str]) -> Iterator[Fault]:
                 "same obligor if they are on one name"
             )
             yield Fault.at("positions", index, "id", detail=detail, position_id=name)
+
+
+def summing(groups: Ints, count: int, weights: Floats | None = None) -> "sparse.csr_array[np.float64]":
+    """Returns the matrix that adds up rows by their groups."""
+    values = np.ones(len(groups)) if weights is None else weights
+    return sparse.csr_array((values, (groups, np.arange(len(groups)))), (count, len(groups)))

@@ -14,7 +14,7 @@ from tailcast.measures.estimate import Estimate, Weighting
 from tailcast.measures.sample import Span
 from tailcast.methods.monte_carlo.columns import Columns
 from tailcast.numerics.arrays import Floats, Ints
-from tailcast.portfolio.groups import Grouping
+from tailcast.portfolio.groups import Grouping, summing
 from tailcast_schemas import measures
 from tailcast_schemas.from_data.measure import MeasuredGroups
 from tailcast_schemas.results import Contributions
@@ -82,7 +82,7 @@ class Allocator:
         one_scenario = abs(ratio) * float(sizes @ sizes) / (float(sizes.sum()) or 1.0)
 
         def of(grouping: Grouping) -> Floats:
-            errors = layout.read(_rows_by(grouping.of_position, len(grouping.keys)) @ rows)[1]
+            errors = layout.read(summing(grouping.of_position, len(grouping.keys)) @ rows)[1]
             # No change seen does not prove that there is none: the error is then that of missing one.
             if (is_still := errors <= _CERTAIN * grouping.total(np.abs(values))).any():
                 missed = one_scenario * np.sqrt(grouping.total(self._ranges**2) / grouping.sizes)
@@ -111,7 +111,3 @@ class Allocator:
         places = (rows, self._sample.order[span.ranks])
         weights = sparse.coo_array((self._sign * span.values, places), (height, len(self._matrix)))
         return np.asarray(weights.tocsc() @ self._matrix)
-
-
-def _rows_by(groups: Ints, count: int) -> "sparse.csr_array[np.float64]":
-    return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), (count, len(groups)))

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from tailcast.backend.loss_terms import ABSENT
 from tailcast.backend.protocol import ScenarioWeights
@@ -13,11 +12,10 @@ from tailcast.measures.estimate import Estimate, Weighting
 from tailcast.methods.estimates import Allocation, Shares
 from tailcast.methods.monte_carlo.columns import Columns, Parts, weight_matrix
 from tailcast.methods.monte_carlo.conditional.estimator import ConditionalEstimator, Improved
-from tailcast.methods.monte_carlo.conditional.states import summing
 from tailcast.methods.monte_carlo.rare_losses import RareLosses
 from tailcast.methods.monte_carlo.run import MonteCarloRun
 from tailcast.numerics.arrays import Floats, Ints
-from tailcast.portfolio.groups import Grouping
+from tailcast.portfolio.groups import Grouping, summing
 from tailcast.progress import Progress, part_of
 from tailcast_schemas.measures import Measure
 
@@ -124,9 +122,8 @@ class _GroupSums:
             return groups, rows
         np.subtract.at(self._missing, groups, 1)
         touched, place = np.unique(np.concatenate([self._open, groups]), return_inverse=True)
-        held, count = len(self._open), len(groups)
-        members = sparse.csr_array((np.ones(count), (place[held:], np.arange(count))), (len(touched), count))
-        sums = np.asarray(members @ rows)
+        held = len(self._open)
+        sums = np.asarray(summing(place[held:], len(touched)) @ rows)
         sums[place[:held]] += self._sums
         is_done = self._missing[touched] == 0
         self._open, self._sums = touched[~is_done], sums[~is_done]

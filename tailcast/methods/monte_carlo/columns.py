@@ -79,7 +79,7 @@ class Columns:
             np.column_stack([values, sums[:, self.influences]]),
             np.vstack([self.normaliser, self.influence_deviations]),
         )
-        rivals = sums[:, self.influences.stop - self.rival_count : self.influences.stop]
+        rivals = sums[:, self.influences][:, len(self.influence_deviations) - self.rival_count :]
         return Parts(values, deviations, rivals - values[:, None])
 
 

@@ -31,7 +31,7 @@ def request_of(model="gaussian", **method):
         "positions": loans,
         "model": MODELS[model],
         "measures": [{"kind": "var", "level": LEVEL}, {"kind": "es", "level": LEVEL}],
-        "allocate_by": ["desk"],
+        "standalone_by": ["desk"],  # which keeps the contributions the sample's own
         "method": {"scenarios": 10_000, "seed": 4} | method,
     }
 

@@ -90,9 +90,9 @@ def test_only_the_trade_is_drawn_until_the_base_is_dropped(backend):
     assert_same(rebuilt, first, rel=0)
 
 
-@pytest.mark.parametrize("batches", [columns._BATCHES, REPLICATES])
+@pytest.mark.parametrize("batches", [columns.BATCHES, REPLICATES])
 def test_the_contribution_is_the_allocations_and_gives_the_return_on_capital(backend, monkeypatch, batches):
-    monkeypatch.setattr(columns, "_BATCHES", batches)
+    monkeypatch.setattr(columns, "BATCHES", batches)
     # What-if takes its error from all the replicates, and allocation from the same ones pooled into batches.
     # The ratio of the two has this standard error: 7.7% for 64 batches, and none without pooling.
     ratio_error = np.sqrt((1 / (batches - 1) - 1 / (REPLICATES - 1)) / 2)

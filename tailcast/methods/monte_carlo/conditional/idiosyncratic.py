@@ -9,9 +9,10 @@ from tailcast.backend.loss_terms import ABSENT
 from tailcast.interruption import checkpoint
 from tailcast.methods.monte_carlo.conditional.densities import Densities
 from tailcast.methods.monte_carlo.conditional.ranked import RankedScenarios
-from tailcast.methods.monte_carlo.conditional.states import States, summing
+from tailcast.methods.monte_carlo.conditional.states import States
 from tailcast.numerics.arrays import Floats, Ints
 from tailcast.portfolio.compile import CompiledPortfolio
+from tailcast.portfolio.groups import summing
 
 _MOST_CLASSES = 16  # Obligors smaller than that many halvings of the largest share the last class.
 _FEWEST_SCENARIOS = 48
@@ -77,9 +78,9 @@ class IdiosyncraticPart:
     ) -> Floats:
         pairs, losses = states.pairs, ranked.losses(ranks)
         obligors = summing(states.obligor_of_position, int(states.obligor_of_position.max()) + 1)
-        own = obligors @ ranked.position_losses(states.book, ranks)
+        own = np.asarray(obligors @ ranked.position_losses(states.book, ranks))
         amounts = self._amounts(ranked, states, len(ranks))
-        totals = summing(states.state_of_pair, len(states.obligor_of_state)) @ amounts
+        totals = np.asarray(summing(states.state_of_pair, len(states.obligor_of_state)) @ amounts)
         weights, before = ranked.probabilities[ranks] / chances, densities.table[:, densities.slots(losses)]
         by_batch = summing(ranked.batches(ranks), ranked.batch_count, weights).T.toarray()
         sums = np.empty((len(pairs.amount), ranked.batch_count + len(before) - 1))

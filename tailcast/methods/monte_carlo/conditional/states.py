@@ -142,9 +142,3 @@ class States:
         has_one_outcome[self.obligor_of_state[self.state_of_pair[self.pairs.curve != ABSENT]]] = False
         down, up = (np.where(has_one_outcome, each, most - least) for each in (-least, most))
         return down[self.obligor_of_position], up[self.obligor_of_position]
-
-
-def summing(groups: Ints, count: int, weights: Floats | None = None) -> sparse.csr_array:
-    """Returns the matrix that adds up rows by their groups."""
-    values = np.ones(len(groups)) if weights is None else weights
-    return sparse.csr_array((values, (groups, np.arange(len(groups)))), (count, len(groups)))
