@@ -65,7 +65,10 @@ def _weighting(sample: Sample, distortion: Distortion, keeps_ties: bool = False)
     influences = list(_influences(sample, distortion, cumulative, weights, slopes, keeps_ties))
     beyond = sample.xp.full(1, min(float(sample.masses[0]), distortion.reach) / 2)
     above = sample.xp.concatenate([distortion.slope(beyond, sample.arrays), slopes[:-1]])
-    return Weighting(sample.share_out(0, weights), sample.replicate_probabilities, influences, above=above)
+    has_edge = len(weights) < sample.atom_count and float(above[-1]) > float(above.max()) / 2
+    edge = float(sample.losses[len(weights) - 1] - sample.losses[sample.atom_at(0.5)]) if has_edge else np.inf
+    shared = sample.share_out(0, weights)
+    return Weighting(shared, sample.replicate_probabilities, influences, above=above, edge=edge)
 
 
 def _rise_below_last_atom(sample: Sample, distortion: Distortion, atoms: int) -> float:

@@ -1,6 +1,5 @@
 """The `tailcast` command. Each command imports what it needs, so that `--help` is quick."""
 
-import sys
 from itertools import groupby
 from typing import Annotated, Any
 
@@ -90,6 +89,4 @@ def worker(
 
 
 def main() -> None:
-    # Arrow imports pandas wherever that is installed, which takes 0.2 s. No command has a use for it.
-    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
     app(prog_name="tailcast")

@@ -32,7 +32,7 @@ def tail_sample(
         or not _FEWEST_IN_REACH / len(losses) <= reach <= _WIDEST_REACH
         or portfolio.sampler.supplied.weights.size
         or request.tranches
-        or portfolio.groupings
+        or (portfolio.groupings and not request.standalone_by)  # Conditional contributions read the body.
         or request.exceedance_at
     ):
         return None

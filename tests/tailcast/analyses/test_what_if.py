@@ -98,7 +98,7 @@ def test_the_contribution_is_the_allocations_and_gives_the_return_on_capital(bac
     ratio_error = np.sqrt((1 / (batches - 1) - 1 / (REPLICATES - 1)) / 2)
     base = random_book(1) | {
         "measures": ALL_MEASURES,
-        "allocate_by": ["position"],
+        "standalone_by": ["position"],  # which keeps the contributions the sample's own, as the trade's is
         "method": {"scenarios": 20_000},
     }
     result = tailcast.what_if({"base": base, "add": [NEW], "expected_return": 0.05}, backend)
@@ -149,7 +149,7 @@ def test_sorting_only_the_tail_changes_no_figure(backend):
     measures = [ES | {"kind": kind} for kind in ("es", "var", "tce")] + [ES | {"kind": "power", "degree": 3}]
     base = random_book(1, 300) | {
         "measures": measures,
-        "allocate_by": ["desk"],
+        "standalone_by": ["desk"],  # Conditional contributions would read the body.
         "method": {"scenarios": 30_001},
     }
     # A probability of exceedance may read the body, so asking for one has it sorted.
