@@ -33,7 +33,7 @@ class Weighting(NamedTuple):
     above: Array | None = None
     # So many of the last influence terms are the weights at other atoms, to which the threshold may jump.
     rival_count: int = 0
-    edge: float = np.inf  # How far above the median loss the weights begin, if at once, as those of ES do.
+    may_jump: bool = True  # If not, the rivals show only how a contribution bends as the threshold moves.
 
     @classmethod
     def with_rivals(cls, sample: Sample, weights: Span, rivals: Sequence[Span]) -> "Weighting":

@@ -57,9 +57,21 @@ class Threshold:
         return count_true(is_tie & (self.sample.masses[worst : mildest + 1] > self.error)) > 0
 
     def is_on_tie(self) -> bool:
-        """Returns whether the atom has scenarios enough for a mean of its own, by Kish's count."""
-        weights = self.sample.share_out(self.atom, self.sample.xp.ones(1)).values
-        return float((weights**2).sum()) * FEWEST_WEIGHTED <= 1
+        """Returns whether the atom has scenarios enough for a mean of its own."""
+        return _is_enough(self.sample.share_out(self.atom, self.sample.xp.ones(1)))
+
+    def has_wide_interval(self) -> bool:
+        """Returns whether the 95% interval holds scenarios enough for a mean of its own."""
+        return _is_enough(self.likely_weights())
+
+    def likely_weights(self) -> Span:
+        """Returns weights for a mean over the atoms that lie within the threshold's 95% interval."""
+        sample, (worst, mildest) = self.sample, self.atoms_within(self.sample.critical_value)
+        xp, reach = sample.xp, sample.critical_value * self.error
+        weights = xp.diff(
+            xp.clip(sample.exceedance[worst : mildest + 2], self.tail - reach, self.tail + reach)
+        )
+        return sample.share_out(worst, weights / float(weights.sum()) if worst < mildest else xp.ones(1))
 
     def error_of(self, value_at: Callable[[int], float]) -> float:
         """Returns the standard error of a function of the atom.
@@ -98,6 +110,10 @@ class Threshold:
     def moves(self, error: float) -> Floats:
         """Returns the replicates' deviations of a figure that rises with the threshold and has this error."""
         return self.deviations * (error / self.error if self.error else 0.0)
+
+
+def _is_enough(weights: Span) -> bool:
+    return float((weights.values**2).sum()) * FEWEST_WEIGHTED <= 1
 
 
 def effective_scenarios(sample: Sample, weights: Array, reach: float) -> float:

@@ -66,9 +66,30 @@ def _weighting(sample: Sample, distortion: Distortion, keeps_ties: bool = False)
     beyond = sample.xp.full(1, min(float(sample.masses[0]), distortion.reach) / 2)
     above = sample.xp.concatenate([distortion.slope(beyond, sample.arrays), slopes[:-1]])
     has_edge = len(weights) < sample.atom_count and float(above[-1]) > float(above.max()) / 2
-    edge = float(sample.losses[len(weights) - 1] - sample.losses[sample.atom_at(0.5)]) if has_edge else np.inf
-    shared = sample.share_out(0, weights)
-    return Weighting(shared, sample.replicate_probabilities, influences, above=above, edge=edge)
+    rivals = list(_blurred_edge(sample, distortion, float(above[-1]))) if keeps_ties and has_edge else []
+    shared, terms = sample.share_out(0, weights), influences + rivals
+    return Weighting(
+        shared, sample.replicate_probabilities, terms, above=above, rival_count=len(rivals), may_jump=False
+    )
+
+
+def _blurred_edge(sample: Sample, distortion: Distortion, slope: float) -> Iterator[InfluenceTerm]:
+    """Yields the weights with their edge spread over its 95% interval, if scenarios enough lie there.
+
+    An influence term is linear in the edge's error. These weights show how far a contribution bends with it.
+    """
+    threshold, xp = Threshold(sample, distortion.reach), sample.xp
+    if threshold.has_wide_interval():
+        reach = min(sample.critical_value * threshold.error, distortion.reach, 1 - distortion.reach)
+        start, tails = (
+            distortion.reach - reach,
+            sample.exceedance[: sample.atom_at(distortion.reach + reach) + 2],
+        )
+        cumulative = distortion.value(xp.minimum(tails, start), sample.arrays)
+        weights = xp.diff(cumulative + slope / 2 * xp.clip(tails - start, 0, 2 * reach))
+        yield InfluenceTerm(
+            sample.share_out(0, weights / float(weights.sum())), np.zeros(sample.replicate_count)
+        )
 
 
 def _rise_below_last_atom(sample: Sample, distortion: Distortion, atoms: int) -> float:
@@ -115,10 +136,8 @@ def _influences(
             inside = sample.per_probability(first, xp.clip(densities[first:stop], low, high) - low)
             if first in kink_in:
                 threshold = Threshold(sample, kink_in[first])
-                is_sharp = (
-                    keeps_ties and float(sample.masses[first]) > threshold.error and threshold.is_on_tie()
-                )
-                influence = sample.share_out(first, xp.ones(1)) if is_sharp else kernel_weights(threshold)
+                is_sharp = keeps_ties and threshold.has_wide_interval()
+                influence = threshold.likely_weights() if is_sharp else kernel_weights(threshold)
             else:
                 influence = sample.share_out(first, falls[first:stop] / fall)
             yield InfluenceTerm(influence, sample.deviations(inside) + (high - low) * worse)

@@ -42,6 +42,7 @@ class Columns:
     normaliser: Floats
     influence_deviations: Floats  # times the scale of each influence term
     rival_count: int = 0
+    may_jump: bool = True
 
     @staticmethod
     def spans(weighting: Weighting) -> list[Span]:
@@ -63,6 +64,7 @@ class Columns:
             _pooled(weighting.normaliser),
             deviations,
             weighting.rival_count,
+            weighting.may_jump,
         )
 
     def read(self, sums: Floats) -> tuple[Floats, Floats]:
@@ -80,7 +82,11 @@ class Columns:
             np.vstack([self.normaliser, self.influence_deviations]),
         )
         rivals = sums[:, self.influences][:, len(self.influence_deviations) - self.rival_count :]
-        return Parts(values, deviations, rivals - values[:, None])
+        moves = rivals - values[:, None]
+        if self.may_jump:
+            return Parts(values, deviations, moves)
+        # A bend is one more source of variance, with half the square of its size at the interval's end.
+        return Parts(values, np.hstack([deviations, moves / 2, -moves / 2]), moves[:, :0])
 
 
 def _pooled(by_replicate: Floats) -> Floats:
@@ -113,6 +119,7 @@ def weight_matrix(sample: Sample, weightings: list[Weighting]) -> tuple[Scenario
                 _pooled(weighting.normaliser),
                 influence_deviations,
                 weighting.rival_count,
+                weighting.may_jump,
             )
         )
         first = stop

@@ -36,6 +36,9 @@ class Densities:
             slots[2::2] = (atoms[1:] + atoms[:-1]) / 2
             if span is self.spans[0] and weighting.above is not None:
                 slots[::2] = to_host(weighting.above)
+        if weighting.above is not None:  # Rival weights, too, go on beyond the worst loss.
+            rivals = self.table[len(self.spans) - weighting.rival_count :]
+            rivals[:, 0] = rivals[:, 1]
         losses = ranked.atom_losses[first:stop]
         self._edges = np.maximum.accumulate(np.add.outer(-losses, [-tolerance, tolerance]).ravel())
         sizes = [np.abs(span.values).sum() or 1.0 for span in self.spans]

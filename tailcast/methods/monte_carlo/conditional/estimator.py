@@ -24,7 +24,6 @@ _FEWEST_CELLS = 2**20
 _CELLS_PER_EVALUATION = 600  # Each part costs about a tenth of the simulation, whose cells are cheaper.
 _MOST_ROUNDS = 50
 _SKEW_SCENARIOS = 25  # This was set by the coverage on a book with one giant.
-_NEAR_EDGE = 0.5
 _FAR = 5.0  # standard errors
 
 
@@ -78,9 +77,7 @@ class ConditionalEstimator:
         bounds = np.maximum(-least, most)
         sizes = np.minimum(np.abs(own), bounds)
         expected, variances = sizes * (bounds - sizes) * one_scenario, standard_error(own_deviations) ** 2
-        is_sharper = variances < np.maximum(expected, standard_error(usual_deviations) ** 2)
-        # A loss that alone lands near the edge makes a contribution bend with the edge, which is drawn.
-        rows = np.flatnonzero(is_sharper & (np.abs(bounds - weighting.edge) >= _NEAR_EDGE * weighting.edge))
+        rows = np.flatnonzero(variances < np.maximum(expected, standard_error(usual_deviations) ** 2))
         residual, residual_deviations = (
             (first[rows] - second[rows]).sum(axis=0)
             for first, second in ((usual, own), (usual_deviations, own_deviations))
