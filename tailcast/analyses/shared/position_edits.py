@@ -12,7 +12,7 @@ from tailcast.interruption import checked
 from tailcast.numerics.arrays import Array, Floats, Ints
 from tailcast.portfolio.groups import Grouping
 from tailcast.portfolio.mappings import Mappings
-from tailcast.portfolio.table import Column, PositionTable
+from tailcast.portfolio.table import Column, PositionTable, is_stated
 from tailcast_schemas.explain import suggestion
 from tailcast_schemas.faults import Fault
 from tailcast_schemas.positions import BasePosition, credit, market, structural
@@ -52,8 +52,9 @@ def _scaled(positions: PositionTable[Any], field: str, multipliers: Floats) -> C
     column = positions.columns.get(field)
     if isinstance(column, Mappings):
         return replace(column, values=_times(column.values, multipliers[column.row_of_entries()]))
-    is_listed = column is not None and column.dtype == object
-    return _times(column if is_listed else positions.numbers(field), multipliers)
+    values = column if column is not None and column.dtype == object else positions.numbers(field)
+    # An absent column stays absent: the field may hold mappings, which a column of NaN cannot join.
+    return _times(values, multipliers) if is_stated(values).any() else None
 
 
 def _times(values: Array, multipliers: Floats) -> Array:

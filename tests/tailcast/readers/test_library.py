@@ -395,3 +395,13 @@ def test_the_examples_of_the_manual_run():
     assert names["contributions"].tolist() == pytest.approx(found)
     assert names["change"].expected_loss == pytest.approx(1e6 * 0.01 * 0.45)
     assert [name for name in types.__all__ if f"`{name}`" not in page] == []
+
+
+def test_a_resized_tape_without_gammas_can_be_joined_by_a_position_with_them(tmp_path):
+    (tmp_path / "book.csv").write_text("id,kind,deltas.a\nx,quadratic,1\ny,quadratic,2\n")
+    fields = {"measures": [{"kind": "std"}], "method": {"scenarios": 1000, "sampling": "plain"}}
+    stated = [{"id": name, "kind": "quadratic", "deltas": {"a": n}} for name, n in (("x", 1), ("y", 2))]
+    trade = {"resize": {"x": 2}, "add": [{"id": "z", "kind": "quadratic", "gammas": {"a": {"a": 1}}}]}
+    read = tailcast.what_if({"base": tailcast.read_tape(tmp_path / "book.csv", **fields), **trade})
+    typed = tailcast.what_if({"base": {"positions": stated, "allocate_by": ["position"], **fields}, **trade})
+    assert read.after.measures == typed.after.measures
