@@ -15,6 +15,7 @@ from tests.support.backends import BackendProxy
 
 HELD = 7001  # every call but the first range of scenarios waits while the rig holds
 DEADLY = 7002  # the process dies, as it would for want of memory
+FEW_SCENARIOS = -2  # stands for the first scenario where conditional contributions read a few
 GRACE = 3600  # seconds added to each heartbeat, so that a worker on a busy machine is not taken for dead
 
 
@@ -55,7 +56,8 @@ class _Rigged(BackendProxy):
         return self._backend.simulate(sampler, book, start, stop, progress)
 
     def weighted_sums(self, sampler, book, weights, progress):
-        self._pass(sampler.seed, -1, progress)
+        is_each_alone = weights.column_count == len(weights.values)
+        self._pass(sampler.seed, FEW_SCENARIOS if is_each_alone else -1, progress)
         return self._backend.weighted_sums(sampler, book, weights, progress)
 
     def _pass(self, seed, start, progress):

@@ -11,7 +11,7 @@ import pytest
 
 import tailcast
 from tests.service.processes import PATIENCE, Process, client_of, wait_for
-from tests.service.rigged import DEADLY, GRACE, HELD, Rig
+from tests.service.rigged import DEADLY, FEW_SCENARIOS, GRACE, HELD, Rig
 from tests.service.servers import SMALL, VARIED, ended, metric, numbers, problem, submit
 
 pytestmark = pytest.mark.slow
@@ -120,7 +120,7 @@ def test_both_passes_are_split_across_workers_and_nothing_is_pickled(cluster, un
     wait_for(lambda: cluster.client.get(location).json()["progress"].items() >= counts.items())
     cluster.rig.release()
     assert numbers(ended(cluster.client, location)["result"]) == undisturbed
-    starts = Counter(start for _, _, start in cluster.rig.calls("computed"))
+    starts = Counter(start for _, _, start in cluster.rig.calls("computed") if start != FEW_SCENARIOS)
     assert starts == Counter([*range(0, 60_000, 7500), -1, -1])
     assert len(cluster.rig.processes("computed")) == 2
     assert cluster.count("tailcast_shards") == cluster.count("tailcast_blobs WHERE name LIKE 'scratch%'") == 0
