@@ -20,6 +20,7 @@ from benchmarks.harness import MILLION, Bench, Row
 _COMMIT = "f369c1c"
 _COMMAND = "import importlib.metadata as m; m.entry_points(group='console_scripts')['tailcast'].load()()"
 _ONE_LOAN = "id,exposure,pd,lgd,loading\nL1,1000000,0.01,0.45,0.4\n"
+_LOAN = {"id": "L1", "exposure": 1e6, "pd": 0.01, "lgd": 0.45, "loadings": {"common": 0.4}}
 
 
 class Outcome(NamedTuple):
@@ -57,6 +58,7 @@ def commands(bench: Bench) -> Iterator[Row]:
     """The two sides take turns, after a run of each that compiles its kernels."""
     with released() as old, TemporaryDirectory() as folder:
         Path(folder, "one.csv").write_text(_ONE_LOAN)
+        Path(folder, "one.json").write_text(json.dumps({"positions": [_LOAN]}))
         Path(folder, "plain.json").write_text('{"method": {"sampling": "plain", "scenarios": 1024}}')
         pyarrow.csv.write_csv(synthetic_tape(MILLION), Path(folder, "million.csv"))
         large = ["million.csv", "--correlation", "0.5", "--by", "sector", "--settings", "plain.json"]
@@ -65,6 +67,7 @@ def commands(bench: Bench) -> Iterator[Row]:
             _run(side, folder, ["one.csv"])
         for work, arguments, repeats in (
             ("`tailcast run` on a CSV of one loan", ["one.csv"], 7),
+            ("The same on a request in JSON", ["one.json"], 7),
             ("A CSV of 1M loans to measures by sector, 1,024 plain scenarios", large, 3),
         ):
             turns = [[_run(side, folder, arguments) for side in sides] for _ in range(repeats)]
@@ -74,8 +77,8 @@ def commands(bench: Bench) -> Iterator[Row]:
                 (statistics.median(run.seconds for run in runs), max(run.peak_bytes for run in runs))
                 for runs in zip(*turns, strict=True)
             )
-            yield Row(
-                work,
-                f"{takes:.1f} s, {has / 1e9:.2f} GB",
-                f"{takes / was:.0%} of 0.1.0's {was:.1f} s, and {has / had:.0%} of its {had / 1e9:.2f} GB",
-            )
+            measured, ratio = f"{takes:.1f} s", f"{takes / was:.0%} of 0.1.0's {was:.1f} s"
+            if arguments is large:  # A child's peak is at least its parent's, which hides a small run's.
+                measured += f", {has / 1e9:.2f} GB"
+                ratio += f", and {has / had:.0%} of its {had / 1e9:.2f} GB"
+            yield Row(work, measured, ratio)

@@ -56,7 +56,7 @@ class _Rigged(BackendProxy):
         return self._backend.simulate(sampler, book, start, stop, progress)
 
     def weighted_sums(self, sampler, book, weights, progress):
-        is_each_alone = weights.column_count == len(weights.values)
+        is_each_alone = (weights.values == 1).all()
         self._pass(sampler.seed, FEW_SCENARIOS if is_each_alone else -1, progress)
         return self._backend.weighted_sums(sampler, book, weights, progress)
 
